@@ -20,6 +20,10 @@ _GROWTH = 4.0
 """The history is forgotten when the squared change grows by this factor: acceleration has gone wrong."""
 _STALL, _REST, _REST_DAMPING = 8, 12, 0.6
 
+_SWING = 0.9
+"""A plain step overshot if the next change undoes this share of it."""
+_SHORTER, _MOST_DAMPING, _EASING = 0.6, 0.9, 0.03
+
 _put = lax.dynamic_update_index_in_dim
 
 Lanes = Float[Array, " lanes"]
@@ -59,6 +63,8 @@ class _History(NamedTuple):
     """The squared change when the lane last made headway, or began anew."""
     stalled: Int[Array, " lanes"]
     """Sweeps since then. It is negative during a rest."""
+    damping: Lanes
+    """It rises after a step that overshot, and eases back to the schedule's."""
     clock: Int[Array, ""]
 
 
@@ -97,7 +103,7 @@ def _step(
     Acceleration is drawn to any small residual, even where there is no fixed point; damping leads away.
     """
     resting = past.stalled < 0
-    damping = jnp.where(resting, jnp.maximum(schedule.damping, _REST_DAMPING), schedule.damping)
+    damping = jnp.where(resting, jnp.maximum(past.damping, _REST_DAMPING), past.damping)
     target = point + (1 - damping) * change
     patient = (past.clock < _STALL + _REST) | (schedule.accelerate_below == 0)
     allowed = ~resting & ((residual < schedule.accelerate_below) | ~patient)
@@ -116,7 +122,12 @@ def _step(
     stalled = jnp.where(resting | ~headway, past.stalled + 1, 0)
     stalled = jnp.where((stalled >= _STALL) & (schedule.accelerate_below > 0), -_REST, stalled)
     record = jnp.where(resting | headway, size, past.record)
-    return point, _History(targets, changes, gram, length, lowest, record, stalled, past.clock + 1)
+    # Some fixed points repel at any usual damping, and the history is forgotten before it can help.
+    before = (slot - 1) % MEMORY
+    overshot = (past.length == 1) & (products[before] < -_SWING * gram[before, before])
+    calmer = jnp.maximum(damping, jnp.minimum(1 - _SHORTER * (1 - damping), _MOST_DAMPING))
+    damping = jnp.where(overshot, calmer, past.damping + _EASING * (schedule.damping - past.damping))
+    return point, _History(targets, changes, gram, length, lowest, record, stalled, damping, past.clock + 1)
 
 
 def iterate(
@@ -157,7 +168,7 @@ def iterate(
     vectors = jnp.zeros((MEMORY, *start.shape), start.dtype)
     count, unknown = jnp.zeros(lanes, jnp.int32), jnp.full(lanes, jnp.inf, start.dtype)
     gram = jnp.zeros((MEMORY, MEMORY, lanes), start.dtype)
-    past = _History(vectors, vectors, gram, count, unknown, unknown, count, jnp.int32(0))
+    past = _History(vectors, vectors, gram, count, unknown, unknown, count, schedule.damping, jnp.int32(0))
     state = (
         Progress(start, unknown, count, jnp.zeros((TRACE, lanes), start.dtype), extra),
         past,

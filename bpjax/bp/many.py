@@ -10,7 +10,7 @@ import numpy as np
 
 from bpjax.bp import device
 from bpjax.bp.layout import Layout
-from bpjax.bp.shape import Packing, Shape, node_counts, pack
+from bpjax.bp.shape import Packing, Shape, pack_into
 from bpjax.bp.solve import Solution
 from bpjax.bp.solver import Problems, Rows, Solver, checked_packing, joined, solve_rows
 from bpjax.bp.starts import STARTS
@@ -32,28 +32,12 @@ _STACKED_USERS_ON_CPU = 16
 """Beyond it the call costs nothing beside the solve, and a stack would only be one more thing to compile."""
 
 
-def _holds(shape: Shape, packing: Packing) -> bool:
-    """Whether the groups fit. `packing.shape` cannot tell, since it is rounded up."""
-    counts, block = node_counts(packing.size), packing.block[packing.unit]
-    return (
-        len(counts) <= shape.depth + 1
-        and packing.block.max() < shape.blocks
-        and packing.place.max() < shape.block_units
-        and packing.capacity.max() <= shape.capacity
-        and packing.load.max(initial=0) <= shape.max_load
-        and all(np.bincount(block, c).max(initial=0) < shape.nodes(level) for level, c in enumerate(counts))
-    )
-
-
 def shared_packing(game: Game) -> tuple[Packing, Shape]:
     """A shape that many games share. It depends on this game alone, and so do the game's figures."""
     own = checked_packing(game)
-    chunks = int(node_counts(own.size)[0].sum())
     for shape in _CLASSES:
-        if own.shape.users == shape.users and own.shape.ranks <= shape.ranks and own.shape.units <= shape.units:
-            packing = own if own.shape.blocks == shape.blocks else pack(game, chunks // shape.blocks + 1)
-            if _holds(shape, packing):
-                return packing, shape
+        if own.shape.users == shape.users and (packing := pack_into(game, shape)) is not None:
+            return packing, shape
     return own, own.shape
 
 

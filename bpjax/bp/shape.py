@@ -14,6 +14,8 @@ from jaxtyping import Bool, Int
 from bpjax.network.game import Game
 
 CHUNK = 4
+_FINE_FROM = 30_000
+"""With this many links, padding costs more than compiling does, so sizes are rounded more finely."""
 
 
 class Shape(NamedTuple):
@@ -76,26 +78,26 @@ def node_counts(size: Int[np.ndarray, " groups"]) -> list[Int[np.ndarray, " grou
     return counts
 
 
-def _round_up(size: float, usual: tuple[int, ...] = ()) -> int:
-    """The next usual size, and beyond those the next of four sizes per doubling."""
+def round_up(size: float, usual: tuple[int, ...] = (), *, fine: bool = False) -> int:
+    """The next usual size, and beyond those the next of four sizes per doubling, or of sixteen if `fine`."""
     whole = int(np.ceil(size))
-    step = 2 ** max(whole.bit_length() - 3, 0)
+    step = 2 ** max(whole.bit_length() - (5 if fine else 3), 0)
     return next((s for s in usual if s >= whole), -(-whole // step) * step)
 
 
-def _deal(chunks: Int[np.ndarray, " units"], blocks: int, places: int) -> tuple[np.ndarray, np.ndarray]:
+def _deal(weight: Int[np.ndarray, " units"], blocks: int, places: int) -> tuple[np.ndarray, np.ndarray]:
     """Give each unit, largest first, to the emptiest block that has a place left."""
-    block, place = np.zeros((2, len(chunks)), int)
+    block, place = np.zeros((2, len(weight)), int)
     heap = [(0, 0, b) for b in range(blocks)]
-    for unit in np.argsort(-chunks, kind="stable"):
+    for unit in np.argsort(-weight, kind="stable"):
         filled, place[unit], block[unit] = heapq.heappop(heap)
         if place[unit] + 1 < places:
-            heapq.heappush(heap, (filled + chunks[unit], place[unit] + 1, block[unit]))
+            heapq.heappush(heap, (filled + weight[unit], place[unit] + 1, block[unit]))
     return block, place
 
 
-def pack(game: Game, block_chunks: int) -> Packing:
-    """Group a game's links, and pack its units into blocks of about `block_chunks` chunks."""
+def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
+    """Group a game's links, and pack its units into blocks of about `block_chunks` chunks, or those of `into`."""
     fits = game.weight <= game.capacity[game.unit]
     fills = np.bincount(game.unit[fits], game.weight[fits], game.num_units) > game.capacity
     capacity = np.where(fills, game.capacity, 0)
@@ -106,26 +108,50 @@ def pack(game: Game, block_chunks: int) -> Packing:
 
     counts = node_counts(size)
     chunks = np.bincount(unit, counts[0], game.num_units).astype(int)
-    blocks = _round_up(min(chunks.sum() / block_chunks, chunks.sum() // chunks.max(initial=1)), (1,))
-    places = _round_up(min(1.1 * game.num_units / blocks, game.num_units), (12,) if blocks == 1 else ())
-    block, place = _deal(chunks, blocks, places)
+    fine = len(links) >= _FINE_FROM
+    blocks = round_up(min(chunks.sum() / block_chunks, chunks.sum() // chunks.max(initial=1)), (1,), fine=fine)
+    places = round_up(min(1.1 * game.num_units / blocks, game.num_units), (12,) if blocks == 1 else (), fine=fine)
+    if into is not None:
+        blocks, places = into.blocks, into.block_units
+    # The level that is fullest for its size decides the padding, so that is the one to balance first.
+    fullest = max((c * 2**level for level, c in enumerate(counts)), key=np.sum)
+    block, place = _deal(chunks + 4 * np.bincount(unit, fullest, game.num_units).astype(int), blocks, places)
 
     needed = max((np.bincount(block[unit], c).max(initial=1) - 1) * 2**level + 1 for level, c in enumerate(counts))
-    needed = _round_up(needed, (48, 96, 192, 320))
-    padded_capacity = _round_up(span - 1, (12, 16, 20, 24))
+    needed = round_up(needed, (48, 96, 192, 320), fine=fine)
+    padded_capacity = round_up(span - 1, (12, 16, 20, 24))
     shape = Shape(
-        users=_round_up(game.num_users + 1, (16, 32, 64, 128, 256)),
-        ranks=_round_up(np.bincount(game.user).max(initial=0), (4,)),
-        units=_round_up(game.num_units + 1, (16, 32, 64, 128)),
+        users=round_up(game.num_users + 1, (16, 32, 64, 128, 256), fine=fine),
+        ranks=round_up(np.bincount(game.user).max(initial=0), (4,)),
+        units=round_up(game.num_units + 1, (16, 32, 64, 128)),
         blocks=blocks,
         block_units=places,
         block_chunks=needed,
         # Spare levels cost little, and without them the largest group alone would decide the shape.
         depth=max(len(counts) - 1, (needed // places).bit_length()),
         capacity=padded_capacity,
-        max_load=min(padded_capacity, _round_up(load.max(initial=0), (10, 15, 19))),
+        max_load=min(padded_capacity, round_up(load.max(initial=0), (10, 15, 19))),
     )
     order = np.argsort(block[unit], kind="stable")
     links = links[np.argsort(np.argsort(order)[group], kind="stable")]
     roomy = fits & ~fills[game.unit]
     return Packing(links, size[order], unit[order], load[order], block, place, capacity, roomy, shape)
+
+
+def pack_into(game: Game, shape: Shape) -> Packing | None:
+    """A packing that `shape` holds, if there is one."""
+    if (
+        game.num_users >= shape.users
+        or np.bincount(game.user).max(initial=0) > shape.ranks
+        or game.num_units > min(shape.units - 1, shape.blocks * shape.block_units)
+    ):
+        return None
+    packing = pack(game, shape.block_chunks, shape)
+    counts, block = node_counts(packing.size), packing.block[packing.unit]
+    holds = (
+        len(counts) <= shape.depth + 1
+        and packing.capacity.max() <= shape.capacity
+        and packing.load.max(initial=0) <= shape.max_load
+        and all(np.bincount(block, c).max(initial=0) < shape.nodes(level) for level, c in enumerate(counts))
+    )
+    return packing if holds else None

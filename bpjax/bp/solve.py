@@ -21,6 +21,9 @@ TOLERANCE = 1e-5
 DEGENERATE = 1e-15
 """Where an m(blocked) + m(free) is below this, the floor holds the messages, and the entropy means nothing."""
 
+HELD = -1.0
+"""In place of a unit's x: the messages on its links stay as they start. The entropy then treats them as given."""
+
 _SAME_POINT = 0.1
 _PATIENCE = 240
 """Long, because the fixed points in which a whole district is congested form slowly."""
@@ -78,8 +81,8 @@ def solve(
     on = take(x, layout.edge_unit)
 
     def update(point: Vectors) -> tuple[Vectors, Units]:
-        messages, unit_entropy = sweep(layout, presence, x, point.reshape(start.shape))
-        return messages.reshape(-1, lanes), unit_entropy
+        messages, unit_entropy = sweep(layout, presence, x, before := point.reshape(start.shape))
+        return jnp.where(on == HELD, before, messages).reshape(-1, lanes), unit_entropy
 
     def project(point: Vectors) -> Vectors:
         return _valid(point.reshape(start.shape)).reshape(-1, lanes)
@@ -96,5 +99,7 @@ def solve(
     messages = jnp.where(on == 0, 1, point.reshape(start.shape))
     users = update_users(layout.tied, presence, messages)
     roomy = jnp.where(layout.roomy[..., None], on * jnp.log(users.free + users.used + FLOOR), 0)
-    entropy = over_rows(jnp.add, users.entropy + total(list(roomy))) + unit_entropy.sum(0)
+    overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
+    ungrouped = jnp.where(on == HELD, jnp.log(overlap), roomy)
+    entropy = over_rows(jnp.add, users.entropy + total(list(ungrouped))) + unit_entropy.sum(0)
     return Solution(messages, users.link_use, users.unserved, entropy, residual, sweeps, trace)

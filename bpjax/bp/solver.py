@@ -1,5 +1,6 @@
 """Runs any number of problems of one game through the kernel, a tile of lanes at a time."""
 
+import copy
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -64,6 +65,12 @@ class Rows(NamedTuple):
         for field, values in zip(self, rows, strict=True):
             field[index] = values
 
+    def after(self, earlier: "Rows") -> "Rows":
+        """These rows, with the sweeps and residuals of the run that they went on from put first."""
+        sweep = np.arange(self.trace.shape[1]) - earlier.sweeps[:, None]
+        trace = np.where(sweep < 0, earlier.trace, np.take_along_axis(self.trace, np.maximum(sweep, 0), 1))
+        return self._replace(sweeps=earlier.sweeps + self.sweeps, trace=trace)
+
     def converged(self, tolerance: float = TOLERANCE) -> Bool[np.ndarray, " rows"]:
         return (self.residual <= tolerance) & np.isfinite(self.entropy)
 
@@ -127,6 +134,13 @@ class Solver:
         self.layout, self.edge = lay_out(game, self.packing, self.shape)
         self.presence = self.pad_users(game.presence)
 
+    def in_double(self) -> "Solver":
+        twin = copy.copy(self)
+        twin.double, twin.dtype = True, np.dtype(np.float64)
+        for cached in ("tiling", "stack"):
+            vars(twin).pop(cached, None)
+        return twin
+
     @functools.cached_property
     def tiling(self) -> device.Tiling:
         return device.tiling(self.shape, self.dtype.itemsize)
@@ -141,11 +155,11 @@ class Solver:
         """The rows that keep every core and device busy."""
         return self.tile * self.tiling.threads
 
-    @property
-    def chunk(self) -> int:
-        """The rows whose messages and results may be held at once."""
+    def parts(self, count: int) -> list[slice]:
+        """`count` rows, in runs whose messages and results may be held at once."""
         row = 8 * self.shape.ranks * self.shape.users * self.dtype.itemsize
-        return self.tile * max(1, device.memory_budget() // (4 * row * self.tile))
+        most = self.width * max(1, device.memory_budget() // (4 * row * self.width))
+        return [slice(first, min(first + most, count)) for first in range(0, count, most)]
 
     def precision(self) -> AbstractContextManager[Any]:
         """The context that the kernel runs in. It holds for this thread alone."""

@@ -54,8 +54,8 @@ def cold(solver: Solver, presence: np.ndarray, x: np.ndarray, attempt: int = 0) 
     return Problems(presence, x, solver.spread(messages), damping, accelerate_below, TOLERANCE, sweeps)
 
 
-def run_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> Rows:
-    """A first run from a known fixed point of a similar x.
+def near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> tuple[Problems, int, np.ndarray]:
+    """Starts from a known fixed point of a similar x, the row that is that point, and the units near the change.
 
     A warm start keeps a fixed point after it has stopped being the best. Better ones arise where x
     has changed, so the other starts begin afresh there, within one or two hops.
@@ -68,8 +68,13 @@ def run_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> Ro
     start = np.concatenate([np.where(afresh, problems.start[: len(afresh)], known.messages), carried])
     main = len(afresh)
     problems.accelerate_below[main:] = 2.0
-    sweeps = [_GLANCE] * main + [MAX_SWEEPS] + [2 * _GLANCE] * (len(carried) - 1)
-    rows = solver.run(problems._replace(start=start, max_sweeps=sweeps), STARTS, rivals=True)
+    return problems._replace(start=start), main, around[-1]
+
+
+def _run_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> Rows:
+    problems, main, _ = near(solver, x, known)
+    sweeps = [_GLANCE] * main + [MAX_SWEEPS] + [2 * _GLANCE] * len(known.rivals)
+    rows = solver.run(problems._replace(max_sweeps=sweeps), STARTS, rivals=True)
     if rows.converged()[main]:
         elsewhere = np.abs(rows.messages - rows.messages[main]).max((1, 2, 3)) > 4 * _DIFFERENT
         more = np.flatnonzero(elsewhere & ~rows.converged() & (rows.residual < _CLOSING_IN))
@@ -82,7 +87,7 @@ def run_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> Ro
     return rows
 
 
-def _distinct(rows: Rows) -> Rows:
+def distinct(rows: Rows) -> Rows:
     sound = rows.messages[:, 1].min((1, 2)) > DEGENERATE
     rows = rows.pick(sound) if sound.any() else rows
     kept: list[int] = []
@@ -125,7 +130,7 @@ def _crossed(solver: Solver, presence: np.ndarray, x: np.ndarray, found: Rows) -
             for g in better:
                 merged = np.where(grafts[g][1], rows.messages[g], merged)
             rows = joined([rows, solver.run(warm(presence, x, merged), 1)])
-        found = _distinct(joined([found, rows.pick(rows.converged())])).pick(slice(STARTS))
+        found = distinct(joined([found, rows.pick(rows.converged())])).pick(slice(STARTS))
         if not better:
             break
     return found
@@ -138,15 +143,19 @@ def best_of(
     if not rows.converged().any():
         # A residual that is not finite means that a unit's Z left the range of the float type.
         if not solver.double and not np.isfinite(rows.residual).all():
-            solver = Solver(solver.game, solver.packing, solver.shape, double=True)
+            solver = solver.in_double()
             rows = solver.run(cold(solver, presence, x), STARTS, rivals=True)
         if not rows.converged().any():
             rows = solver.run(cold(solver, presence, x, attempt=1), STARTS, rivals=True)
         if not rows.converged().any():
             return FixedPoints(rows.pick([np.argmin(rows.residual)]), False)
-    found = _distinct(rows.pick(rows.converged()))
+    found = distinct(rows.pick(rows.converged()))
     return FixedPoints(_crossed(solver, presence, x, found) if len(found.entropy) > 1 else found, True)
 
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
     return best_of(solver, presence, x, solver.run(cold(solver, presence, x), STARTS, rivals=True))
+
+
+def find_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> FixedPoints:
+    return best_of(solver, solver.presence, x, _run_near(solver, x, known))

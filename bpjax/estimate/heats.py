@@ -36,5 +36,5 @@ def run_heats(
         budget = np.where(wanted[chosen], sweeps, later[0])
         resumed = problems.pick(chosen)._replace(start=rows.messages[chosen], max_sweeps=budget)
         more = solver.run(resumed, len(chosen))
-        rows.put(chosen, more._replace(sweeps=more.sweeps + rows.sweeps[chosen]))
+        rows.put(chosen, more.after(rows.pick(chosen)))
     return rows, ~wanted & ~rows.converged(problems.tolerance)

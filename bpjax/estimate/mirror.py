@@ -6,8 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from bpjax.bp.solver import Rows, Solver
-from bpjax.bp.starts import STARTS
-from bpjax.estimate import fixed_point
+from bpjax.estimate import districts, fixed_point
 from bpjax.estimate.base import Estimate, Estimator, Merit, Scores, in_turn
 from bpjax.estimate.fixed_point import FixedPoints, Known
 from bpjax.estimate.heats import Hopeful, run_heats
@@ -36,17 +35,14 @@ class Mirror(Estimator):
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         solver, x = self.solver, self.chance_on(on)
         if near is not None:
-            return self.conclude(on, fixed_point.run_near(solver, x, near.state))
+            return self.conclude(on, districts.find_near(solver, x, near.state))
         # A search checks its plan from cold, and then the plan's figures are taken in the same way.
         if self._last_cold is None or not np.array_equal(self._last_cold.state.x, x):
-            first_run = solver.run(fixed_point.cold(solver, solver.presence, x), STARTS, rivals=True)
-            self._last_cold = self.conclude(on, first_run)
+            self._last_cold = self.conclude(on, districts.find(solver, solver.presence, x))
         return self._last_cold
 
-    def conclude(self, on: Bool[np.ndarray, " units"], first_run: Rows) -> Estimate:
-        """The estimate, given a run from several starts."""
+    def conclude(self, on: Bool[np.ndarray, " units"], found: FixedPoints) -> Estimate:
         solver = self.solver
-        found = fixed_point.best_of(solver, solver.presence, self.chance_on(on), first_run)
         best, totals = found.rows.pick(0), solver.totals(found.rows)
         satisfaction, load, unserved = totals[:, 0].tolist()
         return Estimate(
@@ -73,15 +69,13 @@ class Mirror(Estimator):
         solver = self.solver
         start = (near or self.estimate(on[0])).state.messages
         totals, converged, dropped = np.zeros((3, len(on))), np.zeros(len(on), bool), np.zeros(len(on), bool)
-        for first in range(0, len(on), solver.chunk):
-            part = slice(first, first + solver.chunk)
-            problems, hopeful = fixed_point.warm(solver.presence, self.chance_on(on[part]), start), None
-            if merit is not None:
-                problems, hopeful = (
-                    problems._replace(tolerance=_RACE_TOLERANCE),
-                    self._hopeful(merit, totals, part),
-                )
-            rows, dropped[part] = run_heats(solver, problems, len(problems.x), hopeful)
+        for part in solver.parts(len(on)):
+            problems = fixed_point.warm(solver.presence, self.chance_on(on[part]), start)
+            if merit is None:
+                rows = districts.converge(solver, problems, len(problems.x))
+            else:
+                problems = problems._replace(tolerance=_RACE_TOLERANCE)
+                rows, dropped[part] = run_heats(solver, problems, len(problems.x), self._hopeful(merit, totals, part))
             totals[:, part], converged[part] = solver.totals(rows), rows.converged(problems.tolerance)
         return Scores.of(totals, converged, dropped)
 
@@ -112,12 +106,11 @@ class Mirror(Estimator):
         solver, steps = self.solver, in_turn(on, units)
         turn = solver.pad_units(Neighbours(self.game, on).nearest(units))[solver.layout.edge_unit]
         totals, converged = np.zeros((3, len(units))), np.zeros(len(units), bool)
-        for first in range(0, len(units), solver.chunk):
-            part = np.arange(first, min(first + solver.chunk, len(units)))
-            start = np.where(turn <= part[:, None, None, None], after.state.messages, before.state.messages)
-            rows, _ = run_heats(
-                solver, fixed_point.warm(solver.presence, self.chance_on(steps[part]), start), len(part)
-            )
+        for part in solver.parts(len(units)):
+            done = turn <= np.arange(len(units))[part, None, None, None]
+            start = np.where(done, after.state.messages, before.state.messages)
+            problems = fixed_point.warm(solver.presence, self.chance_on(steps[part]), start)
+            rows = districts.converge(solver, problems, len(start))
             totals[:, part], converged[part] = solver.totals(rows), rows.converged()
         return Scores.of(totals, converged, np.zeros(len(units), bool))
 
@@ -133,12 +126,12 @@ class Mirror(Estimator):
         ]
         before = np.array([*worths, near.user_unserved])
         totals = np.tile(before.sum(1, keepdims=True), len(units))
-        for first in range(0, len(together), solver.chunk):
-            x = self.chance_on(together[first : first + solver.chunk])
+        for part in solver.parts(len(together)):
+            x = self.chance_on(together[part])
             problems = fixed_point.warm(solver.presence, x, near.state.messages)
             rows = solver.run(problems._replace(tolerance=1e-3, max_sweeps=_SCREEN_SWEEPS), len(x))
             changes = solver.user_totals(rows)[..., : game.num_users] - before[:, None]
-            for index, change in enumerate(changes.transpose(1, 0, 2), first):
+            for index, change in enumerate(changes.transpose(1, 0, 2), part.start):
                 members = np.flatnonzero(lane == index)
                 owner = neighbours.nearest(units[members])[neighbours.home]
                 owned = (neighbours.home >= 0) & (owner >= 0)

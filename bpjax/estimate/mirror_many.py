@@ -6,7 +6,7 @@ from jaxtyping import Bool
 from bpjax.bp.many import Stack, StackSolver, stackable_solver
 from bpjax.bp.solver import Rows
 from bpjax.bp.starts import STARTS
-from bpjax.estimate import fixed_point
+from bpjax.estimate import districts, fixed_point
 from bpjax.estimate.base import Estimate
 from bpjax.estimate.mirror import Mirror
 
@@ -22,8 +22,9 @@ class MirrorBatch:
     def add(self, mirror: Mirror, on: Bool[np.ndarray, " units"]) -> int:
         """Gives the ticket for `estimate`."""
         ticket = len(self._added)
-        solver = mirror.solver = stackable_solver(mirror.game)
-        if isinstance(solver, StackSolver):
+        if not districts.applies(mirror.game):
+            mirror.solver = stackable_solver(mirror.game)
+        if isinstance(solver := mirror.solver, StackSolver):
             problems = fixed_point.cold(solver, solver.presence, mirror.chance_on(on))
             member = solver.member(problems, range(STARTS), rivals=True)
             solver.stack.trace(member)
@@ -39,5 +40,7 @@ class MirrorBatch:
     def estimate(self, ticket: int) -> Estimate:
         """A game that `solve` has not solved is solved alone."""
         mirror, on = self._added[ticket]
-        first_run = self._first_runs.pop(ticket, None)
-        return mirror.estimate(on) if first_run is None else mirror.conclude(on, first_run)
+        if (first_run := self._first_runs.pop(ticket, None)) is None:
+            return mirror.estimate(on)
+        solver = mirror.solver
+        return mirror.conclude(on, fixed_point.best_of(solver, solver.presence, mirror.chance_on(on), first_run))

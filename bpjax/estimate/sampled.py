@@ -6,9 +6,8 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.bp.solver import Rows, Solver
-from bpjax.estimate import fixed_point
+from bpjax.estimate import districts, fixed_point
 from bpjax.estimate.base import Estimate, Estimator
-from bpjax.estimate.heats import run_heats
 from bpjax.estimate.sampling import draw, summarise
 from bpjax.network.game import Game
 
@@ -27,13 +26,12 @@ class Sampled(Estimator):
 
     def _solve(self, on: Bool[np.ndarray, " units"]) -> Iterator[Rows]:
         solver = self.solver
-        for first in range(0, len(self.present), solver.chunk):
-            part = slice(first, first + solver.chunk)
+        for part in solver.parts(len(self.present)):
             presence, x = solver.pad_users(self.present[part]), solver.pad_units(on & self.working[part])
             problems = fixed_point.cold(solver, presence[0], x[0]).pick(0)._replace(presence=presence, x=x)
-            rows, _ = run_heats(solver, problems, len(x))
+            rows = districts.converge(solver, problems, len(x))
             for row in np.flatnonzero(~rows.converged()):
-                rows.put(row, fixed_point.find(solver, presence[row], x[row]).rows.pick(0))
+                rows.put(row, districts.find(solver, presence[row], x[row]).rows.pick(0))
             yield rows
 
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:

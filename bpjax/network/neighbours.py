@@ -20,8 +20,9 @@ class Neighbours:
         self.home[users] = game.unit[links[first]]
         pairs = self.home[game.user[links]], game.unit[links]
         size = game.num_units
-        one_way = sparse.csr_array((np.ones(len(links), bool), pairs), shape=(size, size))
-        self.adjacent = one_way + one_way.T + sparse.eye_array(size, dtype=bool, format="csr")
+        one_way = sparse.csr_array((np.ones(len(links)), pairs), shape=(size, size))
+        self._shared = one_way + one_way.T
+        self.adjacent = self._shared.astype(bool) + sparse.eye_array(size, dtype=bool, format="csr")
 
     def around(self, units: Bool[np.ndarray, " units"], hops: int) -> Bool[np.ndarray, " units"]:
         """The units within `hops` of the given ones."""
@@ -44,6 +45,14 @@ class Neighbours:
         position = np.full(len(source), -1)
         position[units] = np.arange(len(units))
         return np.where(source >= 0, position[np.maximum(source, 0)], -1)
+
+    def closest(self, units: Bool[np.ndarray, " units"], first: int) -> Int[np.ndarray, " _"]:
+        """The units that can be reached, from `first` and the given ones outwards. Shared users shorten a hop."""
+        lengths = self._shared.copy()
+        lengths.data = 1 + lengths.data**-0.5
+        distance = dijkstra(lengths, indices=np.flatnonzero(units), min_only=True)
+        distance[first] = -1
+        return np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
 
     def colour(self, units: Int[np.ndarray, " n"], hops: int) -> Int[np.ndarray, " n"]:
         """A colour for each unit, such that units within `hops` of each other differ."""
