@@ -96,7 +96,7 @@ def _mixture(gram: Float[Array, "memory memory lanes"], known: Array) -> Float[A
 
 
 def _step(
-    past: _History, point: Vectors, change: Vectors, residual: Lanes, schedule: Schedule
+    past: _History, point: Vectors, change: Vectors, residual: Lanes, moves: Array, schedule: Schedule
 ) -> tuple[Vectors, _History]:
     """The next point. A lane that makes no headway takes a rest of plain, well-damped steps.
 
@@ -104,7 +104,8 @@ def _step(
     """
     resting = past.stalled < 0
     damping = jnp.where(resting, jnp.maximum(past.damping, _REST_DAMPING), past.damping)
-    target = point + (1 - damping) * change
+    # A lane stays by a step of length 0: choosing the old point afterwards would not be vectorised.
+    target = point + jnp.where(moves, 1 - damping, 0) * change
     patient = (past.clock < _STALL + _REST) | (schedule.accelerate_below == 0)
     allowed = ~resting & ((residual < schedule.accelerate_below) | ~patient)
     slot = past.clock % MEMORY
@@ -116,7 +117,7 @@ def _step(
     length = jnp.where(trusted, past.length + 1, 1)
     lowest = jnp.where(trusted, jnp.minimum(size, past.lowest), size)
     age = (slot - jnp.arange(MEMORY, dtype=jnp.int32)[:, None]) % MEMORY
-    weights = _mixture(gram, age < length)
+    weights = jnp.where(moves, _mixture(gram, age < length), age == 0)
     point = total([weight * target for weight, target in zip(weights, targets, strict=True)])
     headway = size < past.record / 2
     stalled = jnp.where(resting | ~headway, past.stalled + 1, 0)
@@ -154,9 +155,9 @@ def iterate(
         image, extra = update(point)
         change = jnp.where(jnp.isfinite(image), image - point, 1)
         residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, over_rows(jnp.maximum, jnp.abs(change)))
-        point, past = _step(past, point, change, residual, schedule)
+        point, past = _step(past, point, change, residual, active & ~(residual <= schedule.tolerance), schedule)
         now = Progress(
-            point=jnp.where(active & ~(residual <= schedule.tolerance), point, now.point),
+            point=point,
             residual=jnp.where(active, residual, now.residual),
             sweeps=now.sweeps + active,
             trace=now.trace.at[past.clock - 1].set(residual, mode="drop"),

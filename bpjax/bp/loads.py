@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from bpjax.bp.polynomial import Polynomials, correlate, shift, strided
+from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, multiply_spaced, shift
 
 Units = Float[Array, "units lanes"]
 Stage = Float[Array, "loads phases*units terms lanes"]
@@ -20,7 +20,6 @@ def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_til
 
     The groups come with z scaled by the tilt. log Z is NaN where Z left the range of the float type.
     """
-    totals = room.shape[1]
     tilt = jnp.exp(log_tilt)[:, None]
 
     def advance(state: Polynomials) -> Polynomials:
@@ -40,12 +39,12 @@ def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_til
     def forward(state: Polynomials, step: tuple[Array, Array]) -> tuple[Polynomials, Polynomials]:
         load, group = step
         state = advance(state)
-        return strided(group, state, totals, 1, -load), state
+        return multiply_spaced(group, state, load), state
 
     def backward(back: Polynomials, step: tuple[Array, Array, Array]) -> tuple[Polynomials, Polynomials]:
         load, group, state = step
         back = retreat(back)
-        return strided(group, back, totals, 1, load), strided(state, back, group.shape[1], load, 1)
+        return multiply_spaced(group, back, -load), correlate_spaced(state, back, group.shape[1], load)
 
     state = advance_apart(stages[0][0], 1)
     steps, first = [], 2

@@ -127,8 +127,8 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
         blocks=blocks,
         block_units=places,
         block_chunks=needed,
-        # Spare levels cost little, and without them the largest group alone would decide the shape.
-        depth=max(len(counts) - 1, (needed // places).bit_length()),
+        # Without spare levels the largest group alone would decide the shape. They are dear at a large capacity.
+        depth=max(len(counts) - 1, (needed // places).bit_length() if padded_capacity <= 48 else 0),
         capacity=padded_capacity,
         max_load=min(padded_capacity, round_up(load.max(initial=0), (10, 15, 19))),
     )

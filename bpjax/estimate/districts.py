@@ -72,7 +72,7 @@ def converge(solver: Solver, problems: Problems, count: int, needed: int | None 
         if not len(late := np.flatnonzero(~rows.converged()[:needed])):
             break
         rest = problems.pick(late)._replace(start=rows.messages[late])
-        districts = cover(solver.game, (np.atleast_2d(rest.x) > 0).any(0), _moving(solver, rest))
+        districts = cover(solver.game, np.atleast_2d(rest.x).max(0) > 0, _moving(solver, rest))
         for units in districts or []:
             _mend(solver, units, rest)
         more = solver.run(rest._replace(max_sweeps=_SURVEY if districts else 4 * _SURVEY), len(late))

@@ -56,7 +56,7 @@ def test_four_devices_give_the_plan_of_one(small):
 def test_a_small_memory_budget_gives_the_same_plan(small, monkeypatch):
     expected = bpjax.plan(small, steps=2)
     monkeypatch.setenv("BPJAX_MEMORY_GB", str(2.2 * device.lane_bytes(Solver(small.game).shape, 4) / 1e9))
-    assert Solver(small.game).chunk < small.num_units
+    assert len(Solver(small.game).parts(small.num_units)) > 1
     assert bpjax.plan(small, steps=2).off == expected.off
 
 
