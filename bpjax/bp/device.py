@@ -36,6 +36,10 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def block_chunks() -> int:
     """A CPU takes blocks that fit its level 2 cache, and a GPU all units at once."""
     return 300 if on_cpu() else 2**30
@@ -66,8 +70,7 @@ def tiling(shape: Shape, itemsize: int) -> Tiling:
     narrowest_vector = 16 if xla.unrolls_loops() else 8
     wanted = narrowest_vector if on_cpu() else max(256, shape.units // devices)
     lanes = min(1 << (wanted - 1).bit_length(), 1 << (fitting.bit_length() - 1))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return Tiling(lanes, devices, min(cores, fitting // lanes) if on_cpu() and devices == 1 else 1)
+    return Tiling(lanes, devices, min(cores(), fitting // lanes) if on_cpu() and devices == 1 else 1)
 
 
 @functools.cache

@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
 
+import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from bpjax.bp import device
 from bpjax.estimate.base import Estimate, Estimator, Merit, Scores
 from bpjax.estimate.queues import BLOCK, Links
 from bpjax.estimate.race import race
@@ -23,7 +26,10 @@ _CHUNK_LINKS = 1 << 22
 """The most samples x links to walk at once."""
 _KEPT_LINKS = 1 << 23
 """The most samples x links whose queues are kept between calls. The rest are drawn again."""
+_CHUNK_BYTES = 64 * _CHUNK_LINKS
 _LEAST_PILOT = 32
+
+_T = TypeVar("_T")
 
 
 class Outcome(NamedTuple):
@@ -72,7 +78,7 @@ class Simulation(Estimator):
             sums, converged = self._sum(on, self._starts)
             return Scores.of(sums / samples, converged, none)
 
-        parts = [self._totals(on, start) for start in self._starts[:chunks]]
+        parts = list(self._each(lambda start: self._totals(on, start), self._starts[:chunks]))
         pilot = np.concatenate([totals for totals, _ in parts], axis=1)
         converged = np.all([settled for _, settled in parts], axis=0)
 
@@ -108,15 +114,31 @@ class Simulation(Estimator):
 
     def assignments(self, on: Bool[np.ndarray, " units"]) -> Iterator[tuple[np.ndarray, ...]]:
         """Per chunk of samples: the (sample in the chunk, link) pairs in use, and which settled."""
-        for start in self._starts:
-            outcome = self._play(np.asarray(on, bool)[None], start, record=True)
+
+        def pairs(start: int) -> tuple[np.ndarray, ...]:
+            outcome = self._play(start)(np.asarray(on, bool)[None], True)
             step, sample = np.nonzero(np.concatenate(outcome.used)[:, :, 0])
-            yield sample, outcome.queue[step, sample], outcome.settled[: len(self.present) - start, 0]
+            return sample, outcome.queue[step, sample], outcome.settled[: len(self.present) - start, 0]
+
+        return self._each(pairs, self._starts)
+
+    def _each(self, job: Callable[[int], _T], starts: range) -> Iterator[_T]:
+        """Do a job for each chunk of samples, on all cores and devices. A chunk always goes to the same device."""
+        devices = jax.local_devices()
+        workers = max(len(devices), min(device.cores(), device.memory_budget() // _CHUNK_BYTES))
+
+        def placed(start: int) -> _T:
+            with jax.default_device(devices[start // self._width % len(devices)]), self._links.precision():
+                return job(start)
+
+        with ThreadPoolExecutor(workers) as pool:
+            # In waves, so that results do not pile up unread.
+            for first in range(0, len(starts), 4 * workers):
+                yield from pool.map(placed, starts[first : first + 4 * workers])
 
     def _sum(self, on: np.ndarray, starts: range) -> tuple[np.ndarray, np.ndarray]:
         sums, converged = np.zeros((3, len(on))), np.ones(len(on), bool)
-        for start in starts:
-            totals, settled = self._totals(on, start)
+        for totals, settled in self._each(lambda start: self._totals(on, start), starts):
             sums += totals.sum(axis=1)
             converged &= settled
         return sums, converged
@@ -125,24 +147,26 @@ class Simulation(Estimator):
         """The totals [3, samples, batch] of one chunk of samples, and the rows that settled in all."""
         present = self.present[start : start + self._width].sum(axis=1)
         totals, settled = np.empty((3, len(present), len(on))), np.empty(len(on), bool)
+        play = self._play(start)
         for row in range(0, len(on), LANES):
             rows, count = slice(row, row + LANES), min(LANES, len(on) - row)
-            outcome = self._play(_padded(on[rows], LANES), start, record=False)
+            outcome = play(_padded(on[rows], LANES), False)
             totals[:, :, rows] = outcome.totals[:, : len(present), :count]
             settled[rows] = outcome.settled[:, :count].all(axis=0)
         totals[2] = present[:, None] - totals[2]
         return totals, settled
 
-    def _play(self, on: np.ndarray, start: int, *, record: bool) -> Outcome:
+    def _play(self, start: int) -> Callable[[np.ndarray, bool], Outcome]:
+        """`Play` for one chunk of samples, from on/off vectors."""
         chunk = slice(start, start + self._width)
-        with self._links.precision():
-            if start not in self._plays:
-                if len(self._plays) * self._width * max(self.game.num_links, BLOCK) > _KEPT_LINKS:
-                    self._plays.popitem()
-                # Keys 0 and 1 belong to the patterns.
-                rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, start)))
-                self._plays[start] = self._prepare(_padded(self.present[chunk], self._width), rng)
-            return self._plays[start](self._links.room(on, _padded(self.working[chunk], self._width)), record)
+        if (play := self._plays.get(start)) is None:
+            # Keys 0 and 1 belong to the patterns.
+            rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, start)))
+            play = self._prepare(_padded(self.present[chunk], self._width), rng)
+            if start * max(self.game.num_links, BLOCK) <= _KEPT_LINKS:
+                self._plays[start] = play
+        working = _padded(self.working[chunk], self._width)
+        return lambda on, record: play(self._links.room(on, working), record)
 
 
 def _padded(flags: np.ndarray, rows: int) -> np.ndarray:

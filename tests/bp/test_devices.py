@@ -43,14 +43,15 @@ def test_four_devices_give_the_plan_of_one(small):
         "import json, jax, bpjax; from bpjax.bp.solver import Solver;"
         "network = bpjax.generate('s3', users=100, units=12); plan = bpjax.plan(network, steps=4, search='exhaustive');"
         "print(json.dumps([Solver(network.game).tiling.devices, plan.off, plan.result.satisfaction,"
-        " bpjax.plan(network, steps=4).off]))"
+        " bpjax.plan(network, steps=4).off, bpjax.plan(network, steps=2, method='arrivals').result.satisfaction]))"
     )
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu", "XLA_FLAGS": ""}
     output = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True).stdout
-    devices, off, satisfaction, greedy_off = json.loads(output)
+    devices, off, satisfaction, greedy_off, arrivals = json.loads(output)
     expected = bpjax.plan(small, steps=4, search="exhaustive")
     assert (devices, tuple(off), tuple(greedy_off)) == (4, expected.off, bpjax.plan(small, steps=4).off)
     assert satisfaction == pytest.approx(expected.result.satisfaction, rel=1e-5)
+    assert arrivals == bpjax.plan(small, steps=2, method="arrivals").result.satisfaction
 
 
 def test_a_small_memory_budget_gives_the_same_plan(small, monkeypatch):

@@ -101,7 +101,7 @@ def textbook_log_z(q, loads, capacity):
     return logsumexp(table[slacks, capacity - slacks])
 
 
-@pytest.mark.parametrize(("degree", "capacity", "max_load"), [(3000, 20, 3), (150, 300, 30)])
+@pytest.mark.parametrize(("degree", "capacity", "max_load"), [(3000, 20, 3), (60, 45, 8), (150, 300, 30)])
 def test_hubs_and_large_capacities_against_the_textbook_form(degree, capacity, max_load):
     rng = np.random.default_rng(0)
     loads = rng.integers(1, max_load + 1, degree)
