@@ -24,6 +24,9 @@ _SWING = 0.9
 """A plain step overshot if the next change undoes this share of it."""
 _SHORTER, _MOST_DAMPING, _EASING = 0.6, 0.9, 0.03
 
+_LATE, _FAR, _STIFFEST = 40, 0.02, 0.96
+"""A stiff problem that stalls after so many sweeps, at such a residual, halves its steps for good, up to a damping."""
+
 _put = lax.dynamic_update_index_in_dim
 
 Lanes = Float[Array, " lanes"]
@@ -64,7 +67,8 @@ class _History(NamedTuple):
     stalled: Int[Array, " lanes"]
     """Sweeps since then. It is negative during a rest."""
     damping: Lanes
-    """It rises after a step that overshot, and eases back to the schedule's."""
+    """It rises after a step that overshot, and eases back to the usual one."""
+    usual: Lanes
     clock: Int[Array, ""]
 
 
@@ -96,7 +100,7 @@ def _mixture(gram: Float[Array, "memory memory lanes"], known: Array) -> Float[A
 
 
 def _step(
-    past: _History, point: Vectors, change: Vectors, residual: Lanes, moves: Array, schedule: Schedule
+    past: _History, point: Vectors, change: Vectors, residual: Lanes, moves: Array, schedule: Schedule, stiff: bool
 ) -> tuple[Vectors, _History]:
     """The next point. A lane that makes no headway takes a rest of plain, well-damped steps.
 
@@ -127,8 +131,13 @@ def _step(
     before = (slot - 1) % MEMORY
     overshot = (past.length == 1) & (products[before] < -_SWING * gram[before, before])
     calmer = jnp.maximum(damping, jnp.minimum(1 - _SHORTER * (1 - damping), _MOST_DAMPING))
-    damping = jnp.where(overshot, calmer, past.damping + _EASING * (schedule.damping - past.damping))
-    return point, _History(targets, changes, gram, length, lowest, record, stalled, damping, past.clock + 1)
+    usual = past.usual
+    damping = jnp.where(overshot, calmer, past.damping + _EASING * (usual - past.damping))
+    if stiff:
+        swinging = (stalled == -_REST) & (past.clock > _LATE) & (residual > _FAR) & (usual < _STIFFEST)
+        usual = jnp.where(swinging, jnp.minimum((1 + usual) / 2, _STIFFEST), usual)
+        damping = jnp.maximum(damping, usual)
+    return point, _History(targets, changes, gram, length, lowest, record, stalled, damping, usual, past.clock + 1)
 
 
 def iterate(
@@ -138,11 +147,13 @@ def iterate(
     schedule: Schedule,
     project: Callable[[Vectors], Vectors] = lambda point: point,
     wanted: Callable[[Progress], Array | bool] = lambda progress: True,
+    stiff: bool = False,
 ) -> Progress:
     """Seek point = update(point)[0], for as long as a lane is `wanted` and has sweeps left.
 
     A lane stays at the point where its residual met the tolerance, so its result does not depend
     on the other lanes. A sweep with a NaN in its extra output cannot count as converged.
+    `stiff` says that a stall far from the answer is a swing that only much shorter steps will end.
     """
 
     def running(now: Progress) -> Array:
@@ -155,7 +166,8 @@ def iterate(
         image, extra = update(point)
         change = jnp.where(jnp.isfinite(image), image - point, 1)
         residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, over_rows(jnp.maximum, jnp.abs(change)))
-        point, past = _step(past, point, change, residual, active & ~(residual <= schedule.tolerance), schedule)
+        moves = active & ~(residual <= schedule.tolerance)
+        point, past = _step(past, point, change, residual, moves, schedule, stiff)
         now = Progress(
             point=point,
             residual=jnp.where(active, residual, now.residual),
@@ -169,7 +181,8 @@ def iterate(
     vectors = jnp.zeros((MEMORY, *start.shape), start.dtype)
     count, unknown = jnp.zeros(lanes, jnp.int32), jnp.full(lanes, jnp.inf, start.dtype)
     gram = jnp.zeros((MEMORY, MEMORY, lanes), start.dtype)
-    past = _History(vectors, vectors, gram, count, unknown, unknown, count, schedule.damping, jnp.int32(0))
+    damping = schedule.damping
+    past = _History(vectors, vectors, gram, count, unknown, unknown, count, damping, damping, jnp.int32(0))
     state = (
         Progress(start, unknown, count, jnp.zeros((TRACE, lanes), start.dtype), extra),
         past,

@@ -14,6 +14,8 @@ from jaxtyping import Bool, Int
 from bpjax.network.game import Game
 
 CHUNK = 4
+MAX_SINGLE_CAPACITY = 48
+"""In grid steps. Beyond it the unit update leaves the range of float32."""
 _FINE_FROM = 30_000
 """With this many links, padding costs more than compiling does, so sizes are rounded more finely."""
 
@@ -128,7 +130,7 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
         block_units=places,
         block_chunks=needed,
         # Without spare levels the largest group alone would decide the shape. They are dear at a large capacity.
-        depth=max(len(counts) - 1, (needed // places).bit_length() if padded_capacity <= 48 else 0),
+        depth=max(len(counts) - 1, (needed // places).bit_length() if padded_capacity <= MAX_SINGLE_CAPACITY else 0),
         capacity=padded_capacity,
         max_load=min(padded_capacity, round_up(load.max(initial=0), (10, 15, 19))),
     )

@@ -24,6 +24,9 @@ DEGENERATE = 1e-15
 HELD = -1.0
 """In place of a unit's x: the messages on its links stay as they start. The entropy then treats them as given."""
 
+_STIFF_BEYOND = 24
+"""A unit that holds more steps than this flips from open to full on a slight change in its neighbours' messages."""
+
 _SAME_POINT = 0.1
 _PATIENCE = 240
 """Long, because the fixed points in which a whole district is congested form slowly."""
@@ -93,7 +96,8 @@ def solve(
     # A unit that is off blocks its links from the first sweep, however heavy the damping.
     point = jnp.where(on == 0, 1, start).reshape(-1, lanes)
     no_entropy = jnp.zeros((layout.blocks.units.size, lanes), x.dtype)
-    point, residual, sweeps, trace, unit_entropy = iterate(update, point, no_entropy, schedule, project, wanted)
+    stiff = layout.blocks.room.shape[-1] - 1 > _STIFF_BEYOND
+    point, residual, sweeps, trace, unit_entropy = iterate(update, point, no_entropy, schedule, project, wanted, stiff)
 
     # Rounding in the acceleration would leave a trace of load on units that are off.
     messages = jnp.where(on == 0, 1, point.reshape(start.shape))

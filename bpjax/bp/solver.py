@@ -16,15 +16,13 @@ from jaxtyping import Bool, Float, Int
 from bpjax.bp import device
 from bpjax.bp.anderson import Schedule
 from bpjax.bp.layout import Layout, lay_out
-from bpjax.bp.shape import Packing, Shape, pack
+from bpjax.bp.shape import MAX_SINGLE_CAPACITY, Packing, Shape, pack
 from bpjax.bp.solve import TOLERANCE, Solution, solve
 from bpjax.errors import InputError
 from bpjax.network.game import Game
 
 MAX_CAPACITY = 1024
 """In grid steps. Beyond it the unit update leaves the range of float64."""
-_MAX_SINGLE_CAPACITY = 48
-"""The same for float32."""
 
 
 class Problems(NamedTuple):
@@ -129,7 +127,7 @@ class Solver:
         self.game = game
         self.packing = packing or checked_packing(game)
         self.shape = shape or self.packing.shape
-        self.double = double or x64_enabled() or self.shape.capacity > _MAX_SINGLE_CAPACITY
+        self.double = double or x64_enabled() or self.shape.capacity > MAX_SINGLE_CAPACITY
         self.dtype = np.dtype(np.float64 if self.double else np.float32)
         self.layout, self.edge = lay_out(game, self.packing, self.shape)
         self.presence = self.pad_users(game.presence)
@@ -137,8 +135,9 @@ class Solver:
     def in_double(self) -> "Solver":
         twin = copy.copy(self)
         twin.double, twin.dtype = True, np.dtype(np.float64)
-        for cached in ("tiling", "stack"):
-            vars(twin).pop(cached, None)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), functools.cached_property):
+                delattr(twin, name)
         return twin
 
     @functools.cached_property

@@ -18,9 +18,8 @@ from bpjax.estimate import fixed_point
 from bpjax.estimate.fixed_point import FixedPoints, Known
 from bpjax.estimate.heats import run_heats
 from bpjax.network.game import Game
+from bpjax.network.neighbours import LARGE
 
-_LARGE = 200
-"""The units from which a game is solved by districts."""
 _SURVEY = 25
 """The sweeps of a run on the whole game."""
 _UNSETTLED = 0.1
@@ -32,7 +31,7 @@ _RUNNERS_UP = 7
 
 
 def applies(game: Game) -> bool:
-    return game.num_units >= _LARGE
+    return game.num_units >= LARGE
 
 
 def _by_unit(solver: Solver, values: Float[np.ndarray, "ranks users"]) -> Float[np.ndarray, " units"]:

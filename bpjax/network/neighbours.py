@@ -1,11 +1,16 @@
 """Which units are close enough to affect one another."""
 
+from functools import cached_property
+
 import numpy as np
 from jaxtyping import Bool, Int
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bpjax.network.game import Game
+
+LARGE = 200
+"""From this many units most are far from each other: solves go by districts, and greedy goes in rounds."""
 
 
 class Neighbours:
@@ -46,11 +51,15 @@ class Neighbours:
         position[units] = np.arange(len(units))
         return np.where(source >= 0, position[np.maximum(source, 0)], -1)
 
-    def closest(self, units: Bool[np.ndarray, " units"], first: int) -> Int[np.ndarray, " _"]:
-        """The units that can be reached, from `first` and the given ones outwards. Shared users shorten a hop."""
+    @cached_property
+    def _lengths(self) -> sparse.csr_array:
         lengths = self._shared.copy()
         lengths.data = 1 + lengths.data**-0.5
-        distance = dijkstra(lengths, indices=np.flatnonzero(units), min_only=True)
+        return lengths
+
+    def closest(self, units: Bool[np.ndarray, " units"], first: int) -> Int[np.ndarray, " _"]:
+        """The units that can be reached, from `first` and the given ones outwards. Shared users shorten a hop."""
+        distance = dijkstra(self._lengths, indices=np.flatnonzero(units), min_only=True)
         distance[first] = -1
         return np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
 

@@ -7,13 +7,11 @@ from itertools import islice
 import numpy as np
 
 from bpjax.estimate.base import Estimate, each_off, in_turn
-from bpjax.network.neighbours import Neighbours
+from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.base import Found, Move
 from bpjax.search.goal import Goal, Outcomes
 from bpjax.search.judge import Judge, Verdict
 
-LARGE = 200
-"""From this many units, candidates are screened, and far-apart units go in one round."""
 _FINALISTS = 16
 _AUDIT_EVERY = 16
 _APART = 2

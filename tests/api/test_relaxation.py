@@ -35,6 +35,15 @@ def test_gradients_match_differences_in_float64(seed):
         np.testing.assert_allclose(jax.grad(f)(corner), one_sided, rtol=1e-4, atol=1e-4)
 
 
+def test_the_gradient_at_a_large_capacity_matches_a_difference():
+    """Beyond 24 steps the polynomial products are loops, and no longer written out."""
+    with jax.enable_x64(True):
+        f = bpjax.relaxed_objective(bpjax.generate("s3", users=30, units=3, nearest=2, capacity=32, max_load=10))
+        (x, direction), h = np.random.default_rng(0).uniform(0.3, 0.9, (2, 3)), 1e-5
+        central = (f(x + h * direction) - f(x - h * direction)) / (2 * h)
+        np.testing.assert_allclose(jax.grad(f)(x) @ direction, central, rtol=1e-5)
+
+
 def test_a_failure_can_be_detected():
     f = bpjax.relaxed_objective(loopy(0), has_aux=True)
     assert f(np.full(6, 0.5))[1].converged

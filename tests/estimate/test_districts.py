@@ -36,6 +36,29 @@ def test_districts_find_the_fixed_point_of_the_whole(large, whole, monkeypatch):
     assert found.satisfaction == pytest.approx(solver.totals(expected)[0, 0], rel=1e-3)
 
 
+def test_sampled_patterns_by_districts_match_those_solved_whole(large, monkeypatch):
+    found = bpjax.evaluate(large, method="sampled", samples=4)
+    monkeypatch.setattr(districts, "LARGE", 1000)
+    expected = bpjax.evaluate(large, method="sampled", samples=4)
+    assert found.converged and expected.converged
+    assert found.satisfaction == pytest.approx(expected.satisfaction, rel=1e-3)
+
+
+def test_a_sweep_solves_a_large_network_as_evaluate_does(large, tmp_path):
+    row = bpjax.sweep({"grid": {"scenario": "s3", "users": 4000, "units": 200}}, tmp_path / "out").iloc[0]
+    expected = bpjax.evaluate(large)
+    assert row.converged and row.sweeps == expected.sweeps
+    assert row.satisfaction == pytest.approx(expected.satisfaction, rel=1e-6)
+
+
+def test_a_hub_does_not_make_all_units_neighbours(large):
+    game = large.game
+    links = list(zip(game.user, game.unit, game.weight, game.satisfaction, strict=True))
+    with_hub = oracles.make_game(game.presence, [20] * 201, links + [(user, 200, 1, 0) for user in range(4000)])
+    (units,) = cover(with_hub, np.ones(201, bool), np.eye(201)[0])
+    assert 200 not in units and set(units) >= set(cover(game, np.ones(200, bool), np.eye(200)[0])[0][:20])
+
+
 def test_a_patch_mends_its_own_messages_and_no_others(large, whole):
     solver, x, expected = whole
     units = cover(large.game, x > 0, np.eye(200)[0])[0]
