@@ -180,11 +180,12 @@ def shapes(quick: bool) -> None:
         networks["capacity 500, loads to 50"] = bpjax.generate("s3", users=5000, units=30, capacity=500, max_load=50)
     rows, costs = [], []
     for name, network in networks.items():
-        found = bpjax.evaluate(network)
+        found, seconds = timed(lambda network=network: bpjax.evaluate(network))
         costs.append(sweep_seconds(network) / network.num_links)
         rows.append([name, f"{network.num_links:,}", f"{1e9 * costs[-1]:.0f}", f"{costs[-1] / costs[0]:.1f}"])
-        rows[-1] += [found.converged, f"{found.satisfaction:,.1f}"]
-    print(common.markdown("Shapes", ["network", "links", "ns a link", "ratio", "converged", "satisfaction"], rows))
+        rows[-1] += [f"{seconds:.0f}", found.converged, f"{found.satisfaction:,.1f}"]
+    header = ["network", "links", "ns a link", "ratio", "first evaluate, s", "converged", "satisfaction"]
+    print(common.markdown("Shapes", header, rows))
 
 
 def arrivals(quick: bool) -> None:
