@@ -1,7 +1,7 @@
 """Speed and memory. Run it alone on a quiet machine; it needs g++.
 
 scalar: 13 greedy steps beside scalar.cpp, on S3 seeds 0 to 4.
-scale: ten times S3 against S3.       single: the same, one unit at a time.
+scale: ten times S3 against S3.       single: its rounds against one unit at a time; about an hour.
 city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
 gradient: a gradient against a value.  peak: the share of the arithmetic peak that a sweep reaches.
@@ -111,13 +111,13 @@ def scalar(quick: bool) -> None:
     print(common.markdown(f"{steps} greedy steps", [*header, "satisfaction, C++", "ours"], rows))
 
 
-def sixteen_percent(users: int, units: int, seeds: int, one_at_a_time: bool) -> dict:
+def sixteen_percent(users: int, units: int, seeds: int) -> dict:
     """Means over the seeds."""
     runs = []
     for seed in range(seeds):
         network = bpjax.generate("s3", seed, users=users, units=units)
         sweep = sweep_seconds(network)  # which also compiles
-        plan = bpjax.plan(network, steps=round(0.16 * units), one_at_a_time=one_at_a_time)
+        plan = bpjax.plan(network, steps=round(0.16 * units))
         runs.append([sweep, plan.seconds, plan.loss, plan.converged])
     return dict(zip(("sweep", "seconds", "loss", "converged"), np.mean(runs, axis=0), strict=True))
 
@@ -125,7 +125,7 @@ def sixteen_percent(users: int, units: int, seeds: int, one_at_a_time: bool) -> 
 def scale(quick: bool) -> None:
     """Ten times S3 holds ten S3s' worth of easy and hard districts, so it stands against the mean of ten draws."""
     small, large = [(100, 12, 1)] * 2 if quick else [(1000, 50, 10), (10_000, 500, 1)]
-    jobs = {"S3": (*small, False), "ten times S3": (*large, False)}
+    jobs = {"S3": small, "ten times S3": large}
     found = {name: apart(sixteen_percent, *job) for name, job in jobs.items()}
     base, rows = found["S3"][0], []
     for name, (run, peak) in found.items():
@@ -141,9 +141,16 @@ def scale(quick: bool) -> None:
 
 
 def single(quick: bool) -> None:
-    """The loss that `scale`'s rounds stand against."""
-    run = sixteen_percent(*((100, 12) if quick else (10_000, 500)), seeds=1, one_at_a_time=True)
-    print(common.markdown("One unit at a time", ["loss", "converged"], [[f"{run['loss']:.3%}", run["converged"] == 1]]))
+    """What greedy's rounds lose on ten times S3."""
+    users, units, rows = *((100, 12) if quick else (10_000, 500)), []
+    for seed in range(1 if quick else 2):
+        network = bpjax.generate("s3", seed, users=users, units=units)
+        plans = [bpjax.plan(network, steps=round(0.16 * units), one_at_a_time=flag) for flag in (False, True)]
+        losses = [plan.loss for plan in plans]
+        rows.append([seed, *(f"{loss:.2%}" for loss in (*losses, losses[0] - losses[1]))])
+        rows[-1] += [*(f"{plan.seconds:.0f}" for plan in plans), all(plan.converged for plan in plans)]
+    header = ["seed", "loss in rounds", "one at a time", "gap", "rounds, s", "one at a time, s", "converged"]
+    print(common.markdown("16% off", header, rows))
 
 
 def build_and_evaluate(users: int, units: int) -> list:
