@@ -18,9 +18,6 @@ Users = Float[Array, "users lanes"]
 TOLERANCE = 1e-5
 """The residual at which an answer counts as converged."""
 
-DEGENERATE = 1e-15
-"""Where an m(blocked) + m(free) is below this, the floor holds the messages, and the entropy means nothing."""
-
 HELD = -1.0
 """In place of a unit's x: the messages on its links stay as they start. The entropy then treats them as given."""
 

@@ -108,6 +108,7 @@ def _settle(
             patch.paste(other, whole)
     problems = fixed_point.warm(starts.presence, starts.x, start)
     rows = converge(solver, problems, len(start), needed=None if main is None else 1).after(survey.pick([kept]))
+    rows = fixed_point.verified(solver, starts.presence, starts.x, rows)
     return FixedPoints(fixed_point.distinct(rows.pick(rows.converged())), True) if rows.converged()[0] else None
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.bp.solve import DEGENERATE, TOLERANCE
+from bpjax.bp.solve import TOLERANCE
 from bpjax.bp.solver import Problems, Rows, Solver, joined
+from bpjax.bp.soundness import DEGENERATE, FAINT, steady
 from bpjax.bp.starts import STARTS, starts
 from bpjax.network.neighbours import Neighbours
 
@@ -87,6 +88,17 @@ def _run_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> R
     return rows
 
 
+def verified(solver: Solver, presence: np.ndarray, x: np.ndarray, rows: Rows) -> Rows:
+    """The rows of one problem, with a residual of 1 for those that only seem to have converged."""
+    faint = np.flatnonzero(rows.converged() & (rows.messages[:, 1].min((1, 2)) < FAINT))
+    if not len(faint):
+        return rows
+    plain = Problems(presence, x, rows.messages[faint], damping=0, accelerate_below=0, tolerance=-1, max_sweeps=1)
+    residual = rows.residual.copy()
+    residual[faint[~steady(rows.entropy[faint], solver.run(plain, len(faint)).entropy)]] = 1
+    return rows._replace(residual=residual)
+
+
 def distinct(rows: Rows) -> Rows:
     sound = rows.messages[:, 1].min((1, 2)) > DEGENERATE
     rows = rows.pick(sound) if sound.any() else rows
@@ -119,17 +131,21 @@ def _crossed(solver: Solver, presence: np.ndarray, x: np.ndarray, found: Rows) -
     Far-apart regions settle independently, so on a large network no single start gets all of them right.
     """
     neighbours = Neighbours(solver.game, x[: solver.game.num_units] > 0)
+
+    def solve(problems: Problems) -> Rows:
+        return verified(solver, presence, x, solver.run(problems, len(problems.start)))
+
     for _ in range(_GENERATIONS):
         if not (grafts := _grafts(solver, neighbours, found)):
             break
         start = np.stack([np.where(edges, found.messages[row], found.messages[0]) for row, edges in grafts])
-        rows = solver.run(warm(presence, x, start)._replace(max_sweeps=100), len(start))
+        rows = solve(warm(presence, x, start)._replace(max_sweeps=100))
         gains = np.where(rows.converged(), rows.entropy - found.entropy[0], 0)
         if len(better := [g for g in np.argsort(gains) if gains[g] > 0.01]) > 1:
             merged = found.messages[0]
             for g in better:
                 merged = np.where(grafts[g][1], rows.messages[g], merged)
-            rows = joined([rows, solver.run(warm(presence, x, merged), 1)])
+            rows = joined([rows, solve(warm(presence, x, merged[None]))])
         found = distinct(joined([found, rows.pick(rows.converged())])).pick(slice(STARTS))
         if not better:
             break
@@ -140,13 +156,14 @@ def best_of(
     solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"], rows: Rows
 ) -> FixedPoints:
     """Go on from a first run of several starts."""
+    rows = verified(solver, presence, x, rows)
     if not rows.converged().any():
         # A residual that is not finite means that a unit's Z left the range of the float type.
         if not solver.double and not np.isfinite(rows.residual).all():
             solver = solver.in_double()
-            rows = solver.run(cold(solver, presence, x), STARTS, rivals=True)
+            rows = verified(solver, presence, x, solver.run(cold(solver, presence, x), STARTS, rivals=True))
         if not rows.converged().any():
-            rows = solver.run(cold(solver, presence, x, attempt=1), STARTS, rivals=True)
+            rows = verified(solver, presence, x, solver.run(cold(solver, presence, x, attempt=1), STARTS, rivals=True))
         if not rows.converged().any():
             return FixedPoints(rows.pick([np.argmin(rows.residual)]), False)
     found = distinct(rows.pick(rows.converged()))

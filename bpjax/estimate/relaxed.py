@@ -13,8 +13,9 @@ from bpjax.bp import device, implicit
 from bpjax.bp.anderson import Schedule
 from bpjax.bp.implicit import Gradients, Payoff, payoff_gradients
 from bpjax.bp.layout import Layout
-from bpjax.bp.solve import DEGENERATE, TOLERANCE, solve
+from bpjax.bp.solve import TOLERANCE, Solution, solve
 from bpjax.bp.solver import Solver
+from bpjax.bp.soundness import DEGENERATE, FAINT, steady
 from bpjax.bp.starts import STARTS, starts
 from bpjax.bp.user import Messages
 
@@ -43,9 +44,19 @@ def _best_fixed_point(layout: Layout, payoff: Payoff, presence: Array, x: Array)
     schedule = Schedule(damping, accelerate_below, jnp.full(STARTS, tolerance, x.dtype), jnp.full(STARTS, _MAX_SWEEPS))
     start = jnp.moveaxis(messages, 0, -1)[:, layout.edge_unit]
     presence, x = (jnp.tile(array[:, None], STARTS) for array in (presence, x))
-    found = solve(layout, presence, x, start, schedule, rivals=True)
+    one_plain_sweep = Schedule(*(jnp.full_like(*pair) for pair in zip(schedule, (0, 0, -1, 1), strict=True)))
+
+    def go_on(start: Messages, schedule: Schedule) -> tuple[Messages, Solution]:
+        solution = solve(layout, presence, x, start, schedule, rivals=True)
+        return solution.messages, solution
+
+    # In a scan the solve is compiled once for both.
+    _, both = jax.lax.scan(go_on, start, jax.tree.map(lambda *pair: jnp.stack(pair), schedule, one_plain_sweep))
+    found = Solution(*(field[0] for field in both))
     converged = (found.residual <= tolerance) & jnp.isfinite(found.entropy)
-    sound = converged & (found.messages[1].min((0, 1)) > DEGENERATE)
+    least = found.messages[1].min((0, 1))
+    converged &= (least >= FAINT) | steady(*both.entropy)
+    sound = converged & (least > DEGENERATE)
     best = jnp.argmax(jnp.where(jnp.where(sound.any(), sound, converged), found.entropy, -jnp.inf))
     info = SolveInfo(converged[best], found.residual[best], found.sweeps[best], found.entropy[best])
     value = payoff.of(found.link_use[..., best, None], found.unserved[:, best, None])[0]

@@ -11,6 +11,12 @@ def loopy(seed):
     return bpjax.generate("s1", seed, units=6, nearest=3, capacity=8)
 
 
+def test_a_false_fixed_point_is_passed_over():
+    network = bpjax.generate("s1", 52)
+    value = bpjax.relaxed_objective(network, alpha=0)(np.ones(network.num_units))
+    assert value == pytest.approx(60.167, abs=0.01)
+
+
 def test_corners_equal_evaluate_and_their_gradients_are_finite():
     network = loopy(0)
     network = network.replace(presence=np.r_[0, 1, 1, 1, network.presence[4:]], availability=[1, 1, 1, 1, 0.5, 1])

@@ -79,6 +79,18 @@ def test_messages_that_run_to_the_floor_do_not_pass_for_the_best_fixed_point():
     assert (found.satisfaction, found.entropy) == pytest.approx((33.89, 1.20), abs=0.01)
 
 
+@pytest.mark.parametrize("seed", [52, 1817, 2392])
+def test_messages_too_small_for_the_residual_do_not_pass_for_a_fixed_point(seed):
+    """Acceleration reaches such a place from some starts. Plain damped sweeps never do, and so give the answer."""
+    network = bpjax.generate("s1", seed)
+    solver = Mirror(network.game).solver
+    problems = fixed_point.cold(solver, solver.presence, solver.pad_units(np.ones(network.num_units)))
+    plain = solver.run(problems._replace(accelerate_below=0, max_sweeps=2000), 16)
+    found = bpjax.evaluate(network)
+    assert plain.converged().all() and found.converged and not found.warnings
+    assert solver.totals(plain)[0] == pytest.approx(found.satisfaction, rel=1e-3)
+
+
 def melbourne(shared):
     folder = shared / "data/melbourne"
     return bpjax.build(folder / "users.csv", folder / "sites.csv", capacity=20, presence=0.5)
