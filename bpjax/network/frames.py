@@ -1,6 +1,7 @@
 """A network to and from its three tables."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import pandas as pd
 
 from bpjax.errors import InputError
 from bpjax.network import checks, limits, places
-from bpjax.network.network import Network
 from bpjax.network.table import Table
 
 HEADERS = {
@@ -58,24 +58,25 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
     }
 
 
-def write_network(network: Network) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    users: dict[str, Any] = {"id": network.user_ids, "presence": network.presence}
-    units: dict[str, Any] = {"id": network.unit_ids, "capacity": network.capacity, "cost": network.cost}
-    for table, points in ((users, network.user_coordinates), (units, network.unit_coordinates)):
-        if points is not None and network.geographic:
+def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The tables of a network's fields: the reverse of `read_network`."""
+    users: dict[str, Any] = {"id": values["user_ids"], "presence": values["presence"]}
+    units: dict[str, Any] = {"id": values["unit_ids"], "capacity": values["capacity"], "cost": values["cost"]}
+    for table, points in ((users, values["user_coordinates"]), (units, values["unit_coordinates"])):
+        if points is not None and values["geographic"]:
             table.update(latitude=points[:, 1], longitude=points[:, 0])
         elif points is not None:
             table.update(x=points[:, 0], y=points[:, 1])
     for table, name in ((users, "count"), (units, "availability")):
-        if (getattr(network, name) != 1).any():
-            table[name] = getattr(network, name)
-    for period, presence in zip(network.periods, network.period_presence, strict=True):
+        if (values[name] != 1).any():
+            table[name] = values[name]
+    for period, presence in zip(values["periods"], values["period_presence"], strict=True):
         users[f"presence_{period}"] = presence
     links = {
-        "user": pd.Index(network.user_ids)[network.link_user],
-        "unit": pd.Index(network.unit_ids)[network.link_unit],
-        "load": network.load,
-        "satisfaction": network.satisfaction,
+        "user": pd.Index(values["user_ids"])[values["link_user"]],
+        "unit": pd.Index(values["unit_ids"])[values["link_unit"]],
+        "load": values["load"],
+        "satisfaction": values["satisfaction"],
     }
     return pd.DataFrame(users), pd.DataFrame(units), pd.DataFrame(links)
 

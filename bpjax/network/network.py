@@ -103,7 +103,7 @@ class Network:
         """The users, units and links, as `from_frames` takes them."""
         from bpjax.network.frames import write_network
 
-        return write_network(self)
+        return write_network(vars(self))
 
     def replace(self, **changes: Any) -> "Network":
         """A validated copy, with the given arguments of `from_arrays` changed."""
