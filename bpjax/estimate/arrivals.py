@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Array, Bool
 
-from bpjax.estimate.queues import walk
 from bpjax.estimate.simulation import Outcome, Play, Simulation
+from bpjax.simulate.queues import walk
 
 
 class Arrivals(Simulation):

@@ -4,8 +4,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool
 
-from bpjax.estimate.queues import split, walk
 from bpjax.estimate.simulation import Outcome, Play, Simulation
+from bpjax.simulate.queues import split, walk
 
 MAX_ROUNDS = 200
 

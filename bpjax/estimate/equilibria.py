@@ -13,8 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 
-from bpjax.estimate.limits import usable
-from bpjax.network.game import Game
+from bpjax.network.game import Game, usable
 
 ABSENT, UNSERVED = -2, -1
 """The choices other than a link."""

@@ -11,10 +11,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from bpjax.bp import device
 from bpjax.estimate.base import Estimate, Estimator, Merit, Scores
-from bpjax.estimate.queues import BLOCK, Links
 from bpjax.estimate.race import race
 from bpjax.estimate.sampling import draw, summarise
 from bpjax.network.game import Game
+from bpjax.simulate.queues import BLOCK, Links
 
 LANES = 8
 """On/off vectors that walk together. It is fixed, so that no batch size compiles again.

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from bpjax.estimate import queues, simulation
+from bpjax.estimate import simulation
 from bpjax.estimate.arrivals import Arrivals
 from bpjax.io.folder import load
 from bpjax.network.generate import generate
+from bpjax.simulate import queues
 from experiments.numpy_arrivals import numpy_arrivals
 from tests.estimate.oracles import arriving, assert_simulates, is_equilibrium, make_game, tiny_games, totals
 

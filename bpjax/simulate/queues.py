@@ -15,8 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from bpjax.estimate.limits import usable
-from bpjax.network.game import Game
+from bpjax.network.game import Game, usable
 
 BLOCK = 256
 

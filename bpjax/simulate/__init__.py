@@ -1,0 +1,1 @@
+"""The kernel of arrivals and best response. No files, no ids."""
