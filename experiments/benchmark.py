@@ -28,7 +28,7 @@ from numpy_arrivals import numpy_arrivals
 
 import bpjax
 from bpjax.api.timings import sweep_seconds
-from bpjax.bp.solver import Solver
+from bpjax.fixed_points.tiles import Solver
 
 
 def timed(job, repeats: int = 1):

@@ -9,7 +9,8 @@ import common
 import numpy as np
 
 import bpjax
-from bpjax.bp.solver import Problems, Solver
+from bpjax.fixed_points.problems import Problems
+from bpjax.fixed_points.tiles import Solver
 
 
 def grid(arguments) -> None:

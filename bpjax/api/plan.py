@@ -84,7 +84,26 @@ def plan(
     `one_at_a_time` takes no rounds on large networks. `optimiser`, `starts` and `iterations` are for
     the gradient search. Ctrl-C raises `Interrupted`, which holds the plan so far.
     """
-    return _planned(network, checked_settings(**locals()), optimiser, progress)
+    if optimiser is not None and search != "gradient":
+        raise InputError('An optimiser is for the gradient search. Add search="gradient".')
+    settings = checked_settings(
+        network,
+        steps=steps,
+        max_loss=max_loss,
+        alpha=alpha,
+        max_unserved=max_unserved,
+        penalty=penalty,
+        keep=keep,
+        search=search,
+        method=method,
+        samples=samples,
+        seed=seed,
+        thorough=thorough,
+        one_at_a_time=one_at_a_time,
+        starts=starts,
+        iterations=iterations,
+    )
+    return _planned(network, settings, optimiser, progress)
 
 
 def trade_off(
@@ -104,7 +123,9 @@ def trade_off(
     `steps` cuts it short. `after` is a plan whose steps, if it has any, are taken over and not searched again.
     """
     steps = network.num_units if steps is None else steps
-    settings = checked_settings(**locals())
+    settings = checked_settings(
+        network, steps=steps, penalty=penalty, keep=keep, method=method, samples=samples, seed=seed
+    )
     taken: tuple[Move, ...] = ()
     if after is not None:
         if after.fingerprint != network.fingerprint or after.settings["method"] != method:

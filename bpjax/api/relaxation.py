@@ -15,10 +15,10 @@ from bpjax.api.evaluate import Ledger, units_on
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
-from bpjax.bp.solver import Solver, x64_enabled
 from bpjax.errors import InputError
 from bpjax.estimate.mirror import Mirror
-from bpjax.estimate.relaxed import gradients_at, relaxed_payoff
+from bpjax.fixed_points.relaxed import gradients_at, relaxed_payoff
+from bpjax.fixed_points.tiles import Solver, x64_enabled
 from bpjax.network.network import Network
 
 if TYPE_CHECKING:

@@ -57,7 +57,17 @@ def schedule(
     mapping from names. `hours` are their lengths, by default equal parts of 24. `switch_cost` is the
     price of one switch on or off, in cost times hours. The rest is as for `plan`.
     """
-    settings, began = checked_settings(**locals()), time.perf_counter()
+    settings = checked_settings(
+        network,
+        max_loss=max_loss,
+        max_unserved=max_unserved,
+        penalty=penalty,
+        keep=keep,
+        method=method,
+        samples=samples,
+        seed=seed,
+    )
+    began = time.perf_counter()
     switch_cost = options.amount(switch_cost, "--switch-cost")
     presence = _presence_by_period(network, profile)
     lengths = checks.as_numbers("load", 24 / len(presence) if hours is None else hours, len(presence), "--hours")

@@ -7,7 +7,6 @@ import numpy as np
 
 from bpjax.api import options
 from bpjax.api.evaluate import estimator_for
-from bpjax.errors import InputError
 from bpjax.network import checks, limits
 from bpjax.network.network import Network
 from bpjax.search.exhaustive import count_configurations
@@ -59,8 +58,6 @@ def checked_settings(network: Network, **given: Any) -> Settings:
         settings |= {name: checks.as_whole(given[name], name) for name in ("starts", "iterations")}
         path = settings["starts"] * settings["iterations"] * network.num_units
         limits.check_size(path, _MAX_PATH, "values of x along the path", "Take fewer starts or iterations.")
-    elif given.get("optimiser") is not None:
-        raise InputError('An optimiser is for the gradient search. Add search="gradient".')
     if settings["search"] == "exhaustive":
         count_configurations(goal_for(network, settings, 1))
     return settings

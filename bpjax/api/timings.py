@@ -11,8 +11,8 @@ import numpy as np
 from bpjax.api.display import Printable, Rows
 from bpjax.api.evaluate import evaluate
 from bpjax.api.plan import plan
-from bpjax.bp.solver import Solver
-from bpjax.estimate import fixed_point
+from bpjax.fixed_points import starts
+from bpjax.fixed_points.tiles import Solver
 from bpjax.network import checks
 from bpjax.network.network import Network
 
@@ -57,7 +57,7 @@ def sweep_seconds(network: Network) -> float:
     """One sweep of one lane, with every core or device busy. The best of three runs."""
     solver = Solver(network.game)
     lanes, x = solver.width, solver.pad_units(np.ones(network.num_units))
-    problems = fixed_point.cold(solver, solver.presence, x).pick(0)._replace(tolerance=-1, max_sweeps=_SWEEPS)
+    problems = starts.cold(solver, solver.presence, x).pick(0)._replace(tolerance=-1, max_sweeps=_SWEEPS)
     return min(_timed(lambda: solver.run(problems, lanes)) for _ in range(3)) / (lanes * _SWEEPS)
 
 

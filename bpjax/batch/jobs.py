@@ -11,11 +11,11 @@ from bpjax.api.plan import plan
 from bpjax.batch import rows
 from bpjax.batch.rows import Row
 from bpjax.batch.runs import Run
-from bpjax.bp.many import STACK, shared_packing
-from bpjax.bp.solver import Solver
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.mirror_many import MirrorBatch
 from bpjax.estimate.sampled import Sampled
+from bpjax.fixed_points.stacks import STACK, shared_packing
+from bpjax.fixed_points.tiles import Solver
 from bpjax.network.network import Network
 
 Job = list[Run]

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from bpjax import __version__
 from bpjax.batch.config import Config
 from bpjax.batch.keys import GENERATOR, INSTANCE
-from bpjax.bp.solver import x64_enabled
 from bpjax.errors import InputError
+from bpjax.fixed_points.tiles import x64_enabled
 from bpjax.io.folder import load
 from bpjax.network.generate import SCENARIOS, generate
 from bpjax.network.network import Network

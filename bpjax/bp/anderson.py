@@ -33,7 +33,7 @@ Lanes = Float[Array, " lanes"]
 Vectors = Float[Array, "n lanes"]
 
 
-class Schedule(NamedTuple):
+class Pace(NamedTuple):
     """How each lane iterates. These are arrays, so changing them compiles nothing."""
 
     damping: Lanes
@@ -100,7 +100,7 @@ def _mixture(gram: Float[Array, "memory memory lanes"], known: Array) -> Float[A
 
 
 def _step(
-    past: _History, point: Vectors, change: Vectors, residual: Lanes, moves: Array, schedule: Schedule, stiff: bool
+    past: _History, point: Vectors, change: Vectors, residual: Lanes, moves: Array, pace: Pace, stiff: bool
 ) -> tuple[Vectors, _History]:
     """The next point. A lane that makes no headway takes a rest of plain, well-damped steps.
 
@@ -110,8 +110,8 @@ def _step(
     damping = jnp.where(resting, jnp.maximum(past.damping, _REST_DAMPING), past.damping)
     # A lane stays by a step of length 0: choosing the old point afterwards would not be vectorised.
     target = point + jnp.where(moves, 1 - damping, 0) * change
-    patient = (past.clock < _STALL + _REST) | (schedule.accelerate_below == 0)
-    allowed = ~resting & ((residual < schedule.accelerate_below) | ~patient)
+    patient = (past.clock < _STALL + _REST) | (pace.accelerate_below == 0)
+    allowed = ~resting & ((residual < pace.accelerate_below) | ~patient)
     slot = past.clock % MEMORY
     targets, changes = _put(past.targets, target, slot, 0), _put(past.changes, change, slot, 0)
     products = over_rows(jnp.add, changes, change)
@@ -125,7 +125,7 @@ def _step(
     point = total([weight * target for weight, target in zip(weights, targets, strict=True)])
     headway = size < past.record / 2
     stalled = jnp.where(resting | ~headway, past.stalled + 1, 0)
-    stalled = jnp.where((stalled >= _STALL) & (schedule.accelerate_below > 0), -_REST, stalled)
+    stalled = jnp.where((stalled >= _STALL) & (pace.accelerate_below > 0), -_REST, stalled)
     record = jnp.where(resting | headway, size, past.record)
     # Some fixed points repel at any usual damping, and the history is forgotten before it can help.
     before = (slot - 1) % MEMORY
@@ -144,7 +144,7 @@ def iterate(
     update: Callable[[Vectors], tuple[Vectors, Array]],
     start: Vectors,
     extra: Array,
-    schedule: Schedule,
+    pace: Pace,
     project: Callable[[Vectors], Vectors] = lambda point: point,
     wanted: Callable[[Progress], Array | bool] = lambda progress: True,
     stiff: bool = False,
@@ -157,7 +157,7 @@ def iterate(
     """
 
     def running(now: Progress) -> Array:
-        return ~(now.residual <= schedule.tolerance) & (now.sweeps < schedule.max_sweeps) & wanted(now)
+        return ~(now.residual <= pace.tolerance) & (now.sweeps < pace.max_sweeps) & wanted(now)
 
     def sweep(state: tuple[Progress, _History, Array]) -> tuple[Progress, _History, Array]:
         now, past, active = state
@@ -166,8 +166,8 @@ def iterate(
         image, extra = update(point)
         change = jnp.where(jnp.isfinite(image), image - point, 1)
         residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, over_rows(jnp.maximum, jnp.abs(change)))
-        moves = active & ~(residual <= schedule.tolerance)
-        point, past = _step(past, point, change, residual, moves, schedule, stiff)
+        moves = active & ~(residual <= pace.tolerance)
+        point, past = _step(past, point, change, residual, moves, pace, stiff)
         now = Progress(
             point=point,
             residual=jnp.where(active, residual, now.residual),
@@ -181,12 +181,12 @@ def iterate(
     vectors = jnp.zeros((MEMORY, *start.shape), start.dtype)
     count, unknown = jnp.zeros(lanes, jnp.int32), jnp.full(lanes, jnp.inf, start.dtype)
     gram = jnp.zeros((MEMORY, MEMORY, lanes), start.dtype)
-    damping = schedule.damping
+    damping = pace.damping
     past = _History(vectors, vectors, gram, count, unknown, unknown, count, damping, damping, jnp.int32(0))
     state = (
         Progress(start, unknown, count, jnp.zeros((TRACE, lanes), start.dtype), extra),
         past,
-        schedule.max_sweeps > 0,
+        pace.max_sweeps > 0,
     )
     end = lax.while_loop(lambda state: state[2].any(), sweep, state)[0]
     return end._replace(point=project(end.point))

@@ -20,8 +20,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 
-_NUMBERS_PER_EDGE = 40
-"""Arrays over the edges that a lane holds at once, the history of the acceleration included."""
+_NUMBERS_PER_LINK = 40
+"""Arrays over the links that a lane holds at once, the history of the acceleration included."""
 
 
 class Tiling(NamedTuple):
@@ -61,7 +61,7 @@ def lane_bytes(shape: Shape, itemsize: int) -> int:
     """About the memory that one lane needs while it is solved."""
     trees = sum(shape.nodes(level) * shape.terms(level) for level in range(shape.depth + 1))
     loads = shape.max_load * shape.block_units * (shape.capacity + 1)
-    return itemsize * (_NUMBERS_PER_EDGE * shape.ranks * shape.users + 12 * trees + 4 * loads)
+    return itemsize * (_NUMBERS_PER_LINK * shape.ranks * shape.users + 12 * trees + 4 * loads)
 
 
 def tiling(shape: Shape, itemsize: int) -> Tiling:

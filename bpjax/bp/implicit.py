@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from bpjax.bp.anderson import Lanes, Schedule, Vectors, iterate
+from bpjax.bp.anderson import Lanes, Pace, Vectors, iterate
 from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
-from bpjax.bp.solve import Users, sweep
+from bpjax.bp.solve import Users, update_messages
 from bpjax.bp.user import Messages, update_users
 
 MAX_SWEEPS = 1000
@@ -53,9 +53,9 @@ def payoff_gradients(
         return payoff.of(users.link_use, users.unserved).sum()
 
     direct, by_messages = jax.grad(summed, argnums=(0, 1))(presence, messages)
-    _, pull_back = jax.vjp(lambda *inputs: sweep(layout, *inputs)[0], presence, x, messages)
+    _, pull_back = jax.vjp(lambda *inputs: update_messages(layout, *inputs)[0], presence, x, messages)
 
-    # λ grows as 1 / m(idle). Scaled like this it is about 1, so that one tolerance suits all edges.
+    # λ grows as 1 / m(idle). Scaled like this it is about 1, so that one tolerance suits all links.
     scale = messages[1] / jnp.maximum(payoff.satisfaction.max() + payoff.penalty, 1e-15)
     nothing = jnp.zeros((1, lanes), x.dtype)
 
@@ -65,8 +65,8 @@ def payoff_gradients(
 
     tolerance = 1e-9 if x.dtype == jnp.float64 else 1e-4
     damping, always, limit = (jnp.full(lanes, value, x.dtype) for value in (0.4, jnp.inf, tolerance))
-    schedule = Schedule(damping, always, limit, jnp.full(lanes, max_sweeps, jnp.int32))
-    found = iterate(update, (adjoint * scale).reshape(-1, lanes), nothing, schedule)
+    pace = Pace(damping, always, limit, jnp.full(lanes, max_sweeps, jnp.int32))
+    found = iterate(update, (adjoint * scale).reshape(-1, lanes), nothing, pace)
     adjoint = found.point.reshape(messages.shape) / scale
     by_presence, by_x, _ = pull_back(adjoint)
     return Gradients(direct + by_presence, by_x, adjoint, found.residual <= tolerance)

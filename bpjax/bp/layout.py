@@ -1,6 +1,6 @@
 """Padded index arrays that tell the kernel where each message goes. Built once, in NumPy.
 
-Edges are numbered `rank * users + user`, where rank 0 is the user's best link. The last user and
+A link's position is `rank * users + user`, where rank 0 is the user's best link. The last user and
 the last unit are padding: one is never present and the other never on.
 """
 
@@ -33,7 +33,7 @@ class Block(NamedTuple):
     units: Int[Array, "*blocks units"]
     room: Int[Array, "*blocks units totals"]
     """The unit's capacity minus the running total."""
-    chunk_edges: Int[Array, "*blocks 4 chunks"]
+    chunk_links: Int[Array, "*blocks 4 chunks"]
     chunk_group: Int[Array, "*blocks chunks"]
     """`(load - 1) * units + place`."""
     levels: tuple[Level, ...]
@@ -44,12 +44,14 @@ class Block(NamedTuple):
 class Layout(NamedTuple):
     """A game's structure as a pytree of padded arrays. They are NumPy's until they pass through `jit`."""
 
-    edge_unit: Int[Array, "ranks users"]
+    link_unit: Int[Array, "ranks users"]
     tied: Bool[Array, "ranks users"]
     """The link is as good as the one before it."""
     roomy: Bool[Array, "ranks users"]
-    edge_slot: Int[Array, "ranks users"]
-    """The edge's position in the flattened `chunk_edges`, or -1 if it is in no group."""
+    link_slot: Int[Array, "ranks users"]
+    """Where the link is in the flattened `chunk_links`, or -1 if it is in no group."""
+    held: Bool[Array, "ranks users"]
+    """The link's message stays as it starts, and the entropy treats it as given. Its unit must be off."""
     blocks: Block
 
 
@@ -126,14 +128,14 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
 
 
 def lay_out(game: Game, packing: Packing, shape: Shape) -> tuple[Layout, Int[np.ndarray, " links"]]:
-    """The layout of a game in any shape that covers its own, and the edge of each of its links."""
+    """The layout of a game in any shape that covers its own, and the position of each of its links."""
     order = np.lexsort((-game.satisfaction, game.user))
     user, rank = _members(np.bincount(game.user, minlength=game.num_users))
-    edge = _filled(game.num_links, 0, order, rank * shape.users + user)
+    position = _filled(game.num_links, 0, order, rank * shape.users + user)
     tied = (rank > 0) & (np.diff(game.satisfaction[order], prepend=0) == 0)
 
-    def by_edge(padding: int, edges: np.ndarray, values: np.ndarray) -> Any:
-        return _filled(shape.ranks * shape.users, padding, edges, values).reshape(shape.ranks, shape.users)
+    def by_link(padding: int, positions: np.ndarray, values: np.ndarray) -> Any:
+        return _filled(shape.ranks * shape.users, padding, positions, values).reshape(shape.ranks, shape.users)
 
     group, member = _members(packing.size)
     group_block = packing.block[packing.unit]
@@ -146,15 +148,16 @@ def lay_out(game: Game, packing: Packing, shape: Shape) -> tuple[Layout, Int[np.
     blocks = Block(
         _filled(places, shape.units - 1, place, np.arange(game.num_units)),
         capacity[..., None] - np.arange(shape.capacity + 1, dtype=np.int32),
-        _filled(slots, shape.users - 1, slot, edge[packing.links]),
+        _filled(slots, shape.users - 1, slot, position[packing.links]),
         _filled((shape.blocks, shape.nodes(0)), 0, (block, chunk), group_id[group]),
         *_trees(packing, shape),
     )
     layout = Layout(
-        edge_unit=by_edge(shape.units - 1, edge, game.unit),
-        tied=by_edge(0, edge[order], tied).astype(bool),
-        roomy=by_edge(0, edge, packing.roomy).astype(bool),
-        edge_slot=by_edge(-1, edge[packing.links], np.ravel_multi_index(slot, slots)),
+        link_unit=by_link(shape.units - 1, position, game.unit),
+        tied=by_link(0, position[order], tied).astype(bool),
+        roomy=by_link(0, position, packing.roomy).astype(bool),
+        link_slot=by_link(-1, position[packing.links], np.ravel_multi_index(slot, slots)),
+        held=by_link(0, position, np.zeros_like(position)).astype(bool),
         blocks=blocks,
     )
-    return layout, edge
+    return layout, position

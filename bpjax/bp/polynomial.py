@@ -21,7 +21,7 @@ def total(arrays: Sequence[Array]) -> Array:
 
 
 def take(array: Array, index: ArrayLike) -> Array:
-    """Rows of an array, for indices that are known to be in range."""
+    """Solutions of an array, for indices that are known to be in range."""
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 

@@ -6,20 +6,17 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from bpjax.bp.anderson import Lanes, Progress, Schedule, Vectors, iterate, over_rows
+from bpjax.bp.anderson import Lanes, Pace, Progress, Vectors, iterate, over_rows
 from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
 from bpjax.bp.polynomial import take, total
 from bpjax.bp.unit import FLOOR, update_units
-from bpjax.bp.user import Edges, Messages, update_users
+from bpjax.bp.user import Links, Messages, update_users
 
 Users = Float[Array, "users lanes"]
 
 TOLERANCE = 1e-5
 """The residual at which an answer counts as converged."""
-
-HELD = -1.0
-"""In place of a unit's x: the messages on its links stay as they start. The entropy then treats them as given."""
 
 _STIFF_BEYOND = 24
 """A unit that holds more steps than this flips from open to full on a slight change in its neighbours' messages."""
@@ -33,7 +30,7 @@ class Solution(NamedTuple):
     """Where each lane stopped. It is an answer only where `residual` meets the tolerance."""
 
     messages: Messages
-    link_use: Edges
+    link_use: Links
     unserved: Users
     entropy: Lanes
     residual: Lanes
@@ -42,7 +39,7 @@ class Solution(NamedTuple):
     """The residual at each of the first sweeps."""
 
 
-def sweep(layout: Layout, presence: Users, x: Units, messages: Messages) -> tuple[Messages, Units]:
+def update_messages(layout: Layout, presence: Users, x: Units, messages: Messages) -> tuple[Messages, Units]:
     """Update all users, then all units. Also gives the units' terms of the entropy."""
     users = update_users(layout.tied, presence, messages)
     return update_units(layout, x, users.free, users.used)
@@ -70,7 +67,7 @@ def solve(
     presence: Users,
     x: Units,
     start: Messages,
-    schedule: Schedule,
+    pace: Pace,
     rivals: Bool[Array, ""] | bool,
 ) -> Solution:
     """Iterate each lane from its start until it converges or runs out of sweeps.
@@ -78,29 +75,30 @@ def solve(
     `rivals` says that all lanes are starts of the same problem, so that some may be given up.
     """
     lanes = x.shape[-1]
-    on = take(x, layout.edge_unit)
+    on, held = take(x, layout.link_unit), layout.held[..., None]
+    off = (on == 0) & ~held
 
     def update(point: Vectors) -> tuple[Vectors, Units]:
-        messages, unit_entropy = sweep(layout, presence, x, before := point.reshape(start.shape))
-        return jnp.where(on == HELD, before, messages).reshape(-1, lanes), unit_entropy
+        messages, unit_entropy = update_messages(layout, presence, x, before := point.reshape(start.shape))
+        return jnp.where(held, before, messages).reshape(-1, lanes), unit_entropy
 
     def project(point: Vectors) -> Vectors:
         return _valid(point.reshape(start.shape)).reshape(-1, lanes)
 
     def wanted(now: Progress) -> Array:
-        return jnp.where(rivals, _still_of_interest(now, schedule.tolerance), True)
+        return jnp.where(rivals, _still_of_interest(now, pace.tolerance), True)
 
     # A unit that is off blocks its links from the first sweep, however heavy the damping.
-    point = jnp.where(on == 0, 1, start).reshape(-1, lanes)
+    point = jnp.where(off, 1, start).reshape(-1, lanes)
     no_entropy = jnp.zeros((layout.blocks.units.size, lanes), x.dtype)
     stiff = layout.blocks.room.shape[-1] - 1 > _STIFF_BEYOND
-    point, residual, sweeps, trace, unit_entropy = iterate(update, point, no_entropy, schedule, project, wanted, stiff)
+    point, residual, sweeps, trace, unit_entropy = iterate(update, point, no_entropy, pace, project, wanted, stiff)
 
     # Rounding in the acceleration would leave a trace of load on units that are off.
-    messages = jnp.where(on == 0, 1, point.reshape(start.shape))
+    messages = jnp.where(off, 1, point.reshape(start.shape))
     users = update_users(layout.tied, presence, messages)
     roomy = jnp.where(layout.roomy[..., None], on * jnp.log(users.free + users.used + FLOOR), 0)
     overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
-    ungrouped = jnp.where(on == HELD, jnp.log(overlap), roomy)
+    ungrouped = jnp.where(held, jnp.log(overlap), roomy)
     entropy = over_rows(jnp.add, users.entropy + total(list(ungrouped))) + unit_entropy.sum(0)
     return Solution(messages, users.link_use, users.unserved, entropy, residual, sweeps, trace)

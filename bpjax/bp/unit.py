@@ -20,7 +20,7 @@ from bpjax.bp.layout import Block, Layout
 from bpjax.bp.loads import Units, combine_loads
 from bpjax.bp.polynomial import Polynomials, correlate, multiply, take, take_stored, total
 from bpjax.bp.shape import CHUNK
-from bpjax.bp.user import Edges, Messages
+from bpjax.bp.user import Links, Messages
 
 FLOOR = 1e-20
 """Added to every message. A floor by `maximum` would have no gradient where a unit is off."""
@@ -79,8 +79,8 @@ def _rows(arrays: list[Array]) -> Float[Array, "rows lanes"]:
     return jnp.concatenate([a.reshape(-1, a.shape[-1]) for a in arrays])
 
 
-def _knapsack(block: Block, edge_free: Edges, edge_used: Edges) -> tuple[States, Units]:
-    free, used = (list(take(_rows([q]), block.chunk_edges)) for q in (edge_free, edge_used))
+def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States, Units]:
+    free, used = (list(take(_rows([q]), block.chunk_links)) for q in (link_free, link_used))
     log_tilt, tilt = _tilt(block, total(used))
     used = [u * tilt for u in used]
 
@@ -101,21 +101,21 @@ def _knapsack(block: Block, edge_free: Edges, edge_used: Edges) -> tuple[States,
     return _link_derivatives(free, used, grad, tilt), log_z
 
 
-def _when_on(layout: Layout, free: Edges, used: Edges) -> tuple[States, Float[Array, "blocks units lanes"]]:
-    """∂log Z/∂q on every edge, and log Z of the grouped links."""
+def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
+    """∂log Z/∂q on every link, and log Z of the grouped links."""
     slots, log_z = lax.map(lambda block: _knapsack(block, free, used), layout.blocks)
-    grouped, roomy = (layout.edge_slot >= 0)[..., None], layout.roomy[..., None]
+    grouped, roomy = (layout.link_slot >= 0)[..., None], layout.roomy[..., None]
     never_blocked = jnp.where(roomy, 1 / (free + used + FLOOR), 0)
     by_blocked, by_free, by_used = (
-        jnp.where(grouped, take(_rows([state]), jnp.maximum(layout.edge_slot, 0)), alone)
+        jnp.where(grouped, take(_rows([state]), jnp.maximum(layout.link_slot, 0)), alone)
         for state, alone in zip(slots, (~roomy, never_blocked, never_blocked), strict=True)
     )
     return (by_blocked, by_free, by_used), log_z
 
 
 def _when_on_transposed(
-    inputs: tuple[Layout, Edges, Edges], cotangents: tuple[States, Array]
-) -> tuple[None, Edges, Edges]:
+    inputs: tuple[Layout, Links, Links], cotangents: tuple[States, Array]
+) -> tuple[None, Links, Links]:
     """The output is a gradient, so its Jacobian is symmetric and forward mode gives the transpose.
 
     That spares XLA's slow scatters. q(blocked) is held at 1, so a change in it becomes the opposite
@@ -131,10 +131,10 @@ _differentiable_when_on = jax.custom_vjp(_when_on)
 _differentiable_when_on.defvjp(lambda *inputs: (_when_on(*inputs), inputs), _when_on_transposed)
 
 
-def update_units(layout: Layout, x: Units, free: Edges, used: Edges) -> tuple[Messages, Units]:
+def update_units(layout: Layout, x: Units, free: Links, used: Links) -> tuple[Messages, Units]:
     """m(y) ∝ x · ∂log Z/∂q(y) + (1 - x) · [y = blocked], and x · log Z in the order of the blocks."""
     (by_blocked, by_free, by_used), log_z = _differentiable_when_on(layout, free, used)
-    on = take(x, layout.edge_unit)
+    on = take(x, layout.link_unit)
     blocked = on * by_blocked + (1 - on) + FLOOR
     idle = blocked + on * by_free + FLOOR
     unit_on = take(x, layout.blocks.units)

@@ -8,18 +8,18 @@ from jaxtyping import Bool, Float
 
 from bpjax.bp.polynomial import total
 
-Edges = Float[Array, "ranks users lanes"]
+Links = Float[Array, "ranks users lanes"]
 
 Messages = Float[Array, "2 ranks users lanes"]
 """m(blocked) and m(blocked) + m(free), where the three states of m sum to 1."""
 
 
 class UserUpdate(NamedTuple):
-    free: Edges
+    free: Links
     """q(free) / q(blocked), at most 1."""
-    used: Edges
+    used: Links
     """q(used) / q(blocked), at most 1."""
-    link_use: Edges
+    link_use: Links
     unserved: Float[Array, "users lanes"]
     entropy: Float[Array, "users lanes"]
     """The user's term of the Bethe entropy, less those of its links."""

@@ -97,6 +97,10 @@ class Estimator(ABC):
         """Score switching off `units` one after another, given the estimates at both ends."""
         return self.score(in_turn(on, units), near=before)
 
+    def second_opinion(self, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate | None:
+        """A better estimate than one that leant on `near`, if starting afresh gives one."""
+        return None
+
     @abstractmethod
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         """Score one vector in full, on the same random numbers as `score`."""

@@ -5,17 +5,19 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.bp.solver import Rows, Solver
-from bpjax.estimate import districts, fixed_point
 from bpjax.estimate.base import Estimate, Estimator, Merit, Scores, in_turn
-from bpjax.estimate.fixed_point import FixedPoints, Known
-from bpjax.estimate.heats import Hopeful, run_heats
+from bpjax.fixed_points import districts, starts
+from bpjax.fixed_points.choice import FixedPoints, Known
+from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points.race import Hopeful, race
+from bpjax.fixed_points.relaxed import Tracker
+from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
 
 _RACE_TOLERANCE = 3e-4
 """Enough to rank candidates. A search solves its winner again, in full."""
 _DOUBT = 2.0
-"""A row's totals may still move by this many times its residual, in units of an average unit's share."""
+"""A lane's totals may still move by this many times its residual, in units of an average unit's share."""
 _DISAGREEMENT = 1e-3
 _SCREEN_SWEEPS = 10
 _SCREEN_HOPS = 3
@@ -41,16 +43,24 @@ class Mirror(Estimator):
             self._last_cold = self.conclude(on, districts.find(solver, solver.presence, x))
         return self._last_cold
 
+    def second_opinion(self, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate | None:
+        cold = self.estimate(on)
+        return cold if cold.converged and cold.details["entropy"] > estimate.details["entropy"] else None
+
+    def slopes(self, near: Estimate, penalty: float) -> Tracker:
+        """A function from a batch of x to the relaxed payoff and its slopes, for x that moves a little each call."""
+        return Tracker(self.solver, penalty, near.state)
+
     def conclude(self, on: Bool[np.ndarray, " units"], found: FixedPoints) -> Estimate:
         solver = self.solver
-        best, totals = found.rows.pick(0), solver.totals(found.rows)
+        best, totals = found.solutions.pick(0), solver.totals(found.solutions)
         satisfaction, load, unserved = totals[:, 0].tolist()
         return Estimate(
             satisfaction,
             load,
             unserved,
             converged=found.converged and bool(np.isfinite(totals[:, 0]).all()),
-            link_use=best.link_use.ravel()[solver.edge].astype(float),
+            link_use=best.link_use.ravel()[solver.position].astype(float),
             user_unserved=best.unserved[: self.game.num_users].astype(float),
             details={
                 "sweeps": int(best.sweeps),
@@ -70,24 +80,24 @@ class Mirror(Estimator):
         start = (near or self.estimate(on[0])).state.messages
         totals, converged, dropped = np.zeros((3, len(on))), np.zeros(len(on), bool), np.zeros(len(on), bool)
         for part in solver.parts(len(on)):
-            problems = fixed_point.warm(solver.presence, self.chance_on(on[part]), start)
+            problems = starts.warm(solver.presence, self.chance_on(on[part]), start)
             if merit is None:
-                rows = districts.converge(solver, problems, len(problems.x))
+                lanes = districts.converge(solver, problems, len(problems.x))
             else:
                 problems = problems._replace(tolerance=_RACE_TOLERANCE)
-                rows, dropped[part] = run_heats(solver, problems, len(problems.x), self._hopeful(merit, totals, part))
-            totals[:, part], converged[part] = solver.totals(rows), rows.converged(problems.tolerance)
+                lanes, dropped[part] = race(solver, problems, len(problems.x), self._hopeful(merit, totals, part))
+            totals[:, part], converged[part] = solver.totals(lanes), lanes.converged(problems.tolerance)
         return Scores.of(totals, converged, dropped)
 
     def _hopeful(self, merit: Merit, earlier: Float[np.ndarray, "3 batch"], part: slice) -> Hopeful:
-        """Judges the rows of one part of a batch, against each other and the earlier parts."""
+        """Judges the lanes of one part of a batch, against each other and the earlier parts."""
         present = self.game.presence.sum()
         unknown = np.zeros(earlier.shape[1], bool)
 
-        def hopeful(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-            totals = self.solver.totals(rows)
+        def hopeful(lanes: Solutions) -> tuple[np.ndarray, np.ndarray]:
+            totals = self.solver.totals(lanes)
             share = np.array([totals[0].max(), 0, -present])[:, None] / self.game.num_units
-            doubt = _DOUBT * np.minimum(rows.residual, 1) * share
+            doubt = _DOUBT * np.minimum(lanes.residual, 1) * share
 
             def rank(luck: int) -> np.ndarray:
                 guess = earlier.copy()
@@ -102,16 +112,16 @@ class Mirror(Estimator):
     def score_in_turn(
         self, on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"], before: Estimate, after: Estimate
     ) -> Scores:
-        """Each row starts from `after` around the units that it has off, and from `before` elsewhere."""
+        """Each lane starts from `after` around the units that it has off, and from `before` elsewhere."""
         solver, steps = self.solver, in_turn(on, units)
-        turn = solver.pad_units(Neighbours(self.game, on).nearest(units))[solver.layout.edge_unit]
+        turn = solver.pad_units(Neighbours(self.game, on).nearest(units))[solver.layout.link_unit]
         totals, converged = np.zeros((3, len(units))), np.zeros(len(units), bool)
         for part in solver.parts(len(units)):
             done = turn <= np.arange(len(units))[part, None, None, None]
             start = np.where(done, after.state.messages, before.state.messages)
-            problems = fixed_point.warm(solver.presence, self.chance_on(steps[part]), start)
-            rows = districts.converge(solver, problems, len(start))
-            totals[:, part], converged[part] = solver.totals(rows), rows.converged()
+            problems = starts.warm(solver.presence, self.chance_on(steps[part]), start)
+            lanes = districts.converge(solver, problems, len(start))
+            totals[:, part], converged[part] = solver.totals(lanes), lanes.converged()
         return Scores.of(totals, converged, np.zeros(len(units), bool))
 
     def screen(self, on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"], near: Estimate) -> Scores:
@@ -128,9 +138,9 @@ class Mirror(Estimator):
         totals = np.tile(before.sum(1, keepdims=True), len(units))
         for part in solver.parts(len(together)):
             x = self.chance_on(together[part])
-            problems = fixed_point.warm(solver.presence, x, near.state.messages)
-            rows = solver.run(problems._replace(tolerance=1e-3, max_sweeps=_SCREEN_SWEEPS), len(x))
-            changes = solver.user_totals(rows)[..., : game.num_users] - before[:, None]
+            problems = starts.warm(solver.presence, x, near.state.messages)
+            lanes = solver.run(problems._replace(tolerance=1e-3, max_sweeps=_SCREEN_SWEEPS), len(x))
+            changes = solver.user_totals(lanes)[..., : game.num_users] - before[:, None]
             for index, change in enumerate(changes.transpose(1, 0, 2), part.start):
                 members = np.flatnonzero(lane == index)
                 owner = neighbours.nearest(units[members])[neighbours.home]
@@ -143,7 +153,7 @@ class Mirror(Estimator):
 def _warnings(found: FixedPoints, satisfaction: np.ndarray) -> tuple[str, ...]:
     if not found.converged:
         return (
-            f"Belief propagation did not converge from any start (residual {found.rows.residual[0]:.1e}), so "
+            f"Belief propagation did not converge from any start (residual {found.solutions.residual[0]:.1e}), so "
             "these figures are not an answer. Try --method arrivals.",
         )
     if np.ptp(satisfaction) > _DISAGREEMENT * satisfaction[0]:

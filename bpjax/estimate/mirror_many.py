@@ -3,12 +3,12 @@
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.bp.many import Stack, StackSolver, stackable_solver
-from bpjax.bp.solver import Rows
-from bpjax.bp.starts import STARTS
-from bpjax.estimate import districts, fixed_point
 from bpjax.estimate.base import Estimate
 from bpjax.estimate.mirror import Mirror
+from bpjax.fixed_points import districts, starts, whole
+from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points.stacks import Stack, StackSolver, stackable_solver
+from bpjax.fixed_points.starts import STARTS
 
 
 class MirrorBatch:
@@ -17,7 +17,7 @@ class MirrorBatch:
     def __init__(self) -> None:
         self._added: list[tuple[Mirror, np.ndarray]] = []
         self._waiting: dict[Stack, dict] = {}
-        self._first_runs: dict[int, Rows] = {}
+        self._first_runs: dict[int, Solutions] = {}
 
     def add(self, mirror: Mirror, on: Bool[np.ndarray, " units"]) -> int:
         """Gives the ticket for `estimate`."""
@@ -25,7 +25,7 @@ class MirrorBatch:
         if not districts.applies(mirror.game):
             mirror.solver = stackable_solver(mirror.game)
         if isinstance(solver := mirror.solver, StackSolver):
-            problems = fixed_point.cold(solver, solver.presence, mirror.chance_on(on))
+            problems = starts.cold(solver, solver.presence, mirror.chance_on(on))
             member = solver.member(problems, range(STARTS), rivals=True)
             solver.stack.trace(member)
             self._waiting.setdefault(solver.stack, {})[ticket] = member
@@ -43,4 +43,4 @@ class MirrorBatch:
         if (first_run := self._first_runs.pop(ticket, None)) is None:
             return mirror.estimate(on)
         solver = mirror.solver
-        return mirror.conclude(on, fixed_point.best_of(solver, solver.presence, mirror.chance_on(on), first_run))
+        return mirror.conclude(on, whole.best_of(solver, solver.presence, mirror.chance_on(on), first_run))

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.bp.solver import Rows, Solver
-from bpjax.estimate import districts, fixed_point
 from bpjax.estimate.base import Estimate, Estimator
 from bpjax.estimate.sampling import draw, summarise
+from bpjax.fixed_points import districts, starts
+from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Game
 
 DEFAULT_SAMPLES = 128
@@ -24,25 +25,25 @@ class Sampled(Estimator):
         self.present, self.working = draw(game, DEFAULT_SAMPLES if samples is None else samples, seed)
         self.solver = Solver(game)
 
-    def _solve(self, on: Bool[np.ndarray, " units"]) -> Iterator[Rows]:
+    def _solve(self, on: Bool[np.ndarray, " units"]) -> Iterator[Solutions]:
         solver = self.solver
         for part in solver.parts(len(self.present)):
             presence, x = solver.pad_users(self.present[part]), solver.pad_units(on & self.working[part])
-            problems = fixed_point.cold(solver, presence[0], x[0]).pick(0)._replace(presence=presence, x=x)
-            rows = districts.converge(solver, problems, len(x))
-            for row in np.flatnonzero(~rows.converged()):
-                rows.put(row, districts.find(solver, presence[row], x[row]).rows.pick(0))
-            yield rows
+            problems = starts.cold(solver, presence[0], x[0]).pick(0)._replace(presence=presence, x=x)
+            lanes = districts.converge(solver, problems, len(x))
+            for lane in np.flatnonzero(~lanes.converged()):
+                lanes.put(lane, districts.find(solver, presence[lane], x[lane]).solutions.pick(0))
+            yield lanes
 
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         solver, samples = self.solver, len(self.present)
         link_use, user_unserved = np.zeros(self.game.num_links), np.zeros(self.game.num_users)
         parts, failed = [], 0
-        for rows in self._solve(on):
-            parts.append(solver.totals(rows))
-            link_use += rows.link_use.sum(0, dtype=float).ravel()[solver.edge]
-            user_unserved += rows.unserved.sum(0, dtype=float)[: self.game.num_users]
-            failed += int((~rows.converged()).sum())
+        for lanes in self._solve(on):
+            parts.append(solver.totals(lanes))
+            link_use += lanes.link_use.sum(0, dtype=float).ravel()[solver.position]
+            user_unserved += lanes.unserved.sum(0, dtype=float)[: self.game.num_users]
+            failed += int((~lanes.converged()).sum())
         totals = np.concatenate(parts, axis=1)
         satisfaction, load, unserved = totals.mean(1).tolist()
         warning = (

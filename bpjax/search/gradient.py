@@ -9,16 +9,11 @@ import numpy as np
 import optax
 from jaxtyping import Bool, Float
 
-from bpjax.bp.solver import Rows, Solver
-from bpjax.estimate import fixed_point
 from bpjax.estimate.mirror import Mirror
-from bpjax.estimate.relaxed import gradients_at
 from bpjax.search.base import Found
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
 
-_SWEEPS = 3
-"""For the messages and for the adjoint, in each iteration. Both go on from where they were."""
 _ROUNDINGS = np.array([0, -1, 1, -2, 2, -4, -8, -16])
 """How many more units to switch off than a start's x suggests."""
 
@@ -37,21 +32,16 @@ def gradient(
     judging = isinstance(judge.estimators[0], Mirror)
     mirror = judge.estimators[0] if isinstance(judge.estimators[0], Mirror) else Mirror(judge.game)
     baseline = judge.baseline.estimates[0] if judging else mirror.estimate(judge.baseline.on)
-    solver, units = mirror.solver, judge.game.num_units
+    units = judge.game.num_units
     scale = baseline.satisfaction or 1
     all_on = baseline.satisfaction - judge.penalty * baseline.unserved
 
     x = np.where(goal.keep, 1, np.random.default_rng(seed).uniform(0.4, 1, (starts, units)))
     descend = _Descent(optimiser or optax.adam(0.1, b1=0.7, b2=0.9), x)
-    messages, adjoint, path = baseline.state.messages, None, [x]
+    payoff_at, path = mirror.slopes(baseline, judge.penalty), [x]
     for iteration in range(iterations):
-        chance = mirror.chance_on(x)
-        sweeps = _SWEEPS if iteration else 4 * _SWEEPS
-        rows = solver.run(fixed_point.warm(solver.presence, chance, messages)._replace(max_sweeps=sweeps), starts)
-        found = gradients_at(solver, judge.penalty, chance, rows.messages, adjoint, sweeps)
-        messages, adjoint = rows.messages, np.nan_to_num(found.adjoint, posinf=0, neginf=0)
-        worth = np.nan_to_num(found.by_x[:, :units] * judge.game.availability / scale, posinf=0, neginf=0)
-        loss = (all_on - _payoff(solver, rows, judge.penalty)) / scale
+        payoff, slopes = payoff_at(x)
+        loss, worth = (all_on - payoff) / scale, slopes / scale
         slope = np.where(goal.keep, 0, _price(goal, x, worth, loss)[:, None] * goal.cost - worth)
         # An average unit's share of the satisfaction is 1, whatever the size of the network.
         x = np.where(goal.keep, 1, descend(x, units * slope))
@@ -62,11 +52,6 @@ def gradient(
     beat = goal.value(judge.baseline.outcome)[0]
     best = judge.choose(_roundings(goal, x, slope), judge.baseline, goal.value, beat) or judge.baseline
     yield Found(best, path=np.array(path), done=1.0)
-
-
-def _payoff(solver: Solver, rows: Rows, penalty: float) -> np.ndarray:
-    satisfaction, _, unserved = solver.totals(rows)
-    return satisfaction - penalty * unserved
 
 
 class _Descent:

@@ -71,12 +71,10 @@ class Judge:
     def audit(self, verdict: Verdict) -> Verdict | None:
         """The verdict from cold starts, if it overturns one that was reached from warm starts."""
         own, *others = verdict.estimates
-        if "entropy" not in own.details:
+        if (fresh := self.estimators[0].second_opinion(verdict.on, own)) is None:
             return None
-        cold = self.estimators[0].estimate(verdict.on)
-        audited = Verdict(self._outcomes(verdict.outcome.on, [cold, *others]), (cold, *others))
-        better = cold.converged and cold.details["entropy"] > own.details["entropy"]
-        return audited if better and abs(audited.outcome.loss - verdict.outcome.loss) > _OVERTURNED else None
+        audited = Verdict(self._outcomes(verdict.outcome.on, [fresh, *others]), (fresh, *others))
+        return audited if abs(audited.outcome.loss - verdict.outcome.loss) > _OVERTURNED else None
 
     def confirm(self, on: Bool[np.ndarray, " units"], near: Verdict, rank: Rank, beat: float = -np.inf) -> Verdict:
         """`assess`, and if wary and the verdict's rank is above `beat`, `audit` too."""

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from bpjax.bp.shape import pack
-from bpjax.bp.solver import Solver
 from bpjax.bp.unit import update_units
 from bpjax.bp.user import update_users
+from bpjax.fixed_points.tiles import Solver
 from tests.estimate.oracles import make_game
 
 BLOCKED, FREE, USED = range(3)
@@ -52,11 +52,11 @@ def brute_unit(q, loads, capacity):
 
 def unit_messages(solver, q, x):
     """Run the kernel on q of shape [links, 3], and give m in the same shape, and the sum of x · log Z."""
-    free, used = 1 + solver.by_edge(q[:, FREE] - 1), solver.by_edge(q[:, USED])
+    free, used = 1 + solver.by_link(q[:, FREE] - 1), solver.by_link(q[:, USED])
     arrays = (array.astype(solver.dtype)[..., None] for array in (solver.pad_units(x), free, used))
     with solver.precision():
         messages, log_z = units_jitted(solver.layout, *arrays)
-    blocked, idle = np.asarray(messages, float).reshape(2, -1)[:, solver.edge]
+    blocked, idle = np.asarray(messages, float).reshape(2, -1)[:, solver.position]
     return np.stack([blocked, idle - blocked, 1 - idle], axis=1), np.asarray(log_z).sum()
 
 

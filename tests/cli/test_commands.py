@@ -83,7 +83,7 @@ def test_bad_input_is_one_line_and_status_2(run, folder, arguments, message):
 @pytest.mark.parametrize("command", ["evaluate", "plan", "sensitivities"])
 def test_an_answer_that_did_not_converge_is_marked_and_status_3(run, folder, monkeypatch, command):
     for name in ("MAX_SWEEPS", "_FALLBACK_SWEEPS"):
-        monkeypatch.setattr(f"bpjax.estimate.fixed_point.{name}", 2)
+        monkeypatch.setattr(f"bpjax.fixed_points.whole.{name}", 2)
     status, out, _ = run(command, folder)
     assert status == 3 and "NOT CONVERGED" in out
     status, out, _ = run(command, folder, "--json")
@@ -112,7 +112,7 @@ def test_a_device_out_of_memory_gets_a_remedy(run, folder, monkeypatch):
     def exhausted(*arguments, **options):
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 1 bytes.")
 
-    monkeypatch.setattr("bpjax.bp.solver.Solver.run", exhausted)
+    monkeypatch.setattr("bpjax.fixed_points.tiles.Solver.run", exhausted)
     status, _, err = run("evaluate", folder)
     assert status == 2 and "BPJAX_MEMORY_GB" in err
 

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bpjax
-from bpjax.estimate import fixed_point
 from bpjax.estimate.base import each_off
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampled import Sampled
+from bpjax.fixed_points import starts, whole
 from tests.estimate import oracles
 
 
@@ -49,9 +49,9 @@ def test_sampled_is_exact_on_trees_pattern_by_pattern(seed):
 
 @pytest.mark.parametrize("kind", [Mirror, Sampled])
 def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
-    for name in ("fixed_point.MAX_SWEEPS", "fixed_point._FALLBACK_SWEEPS"):
-        monkeypatch.setattr(f"bpjax.estimate.{name}", 2)
-    monkeypatch.setattr("bpjax.estimate.heats._HEATS", (2,))
+    for name in ("starts.MAX_SWEEPS", "starts._FALLBACK_SWEEPS"):
+        monkeypatch.setattr(f"bpjax.fixed_points.{name}", 2)
+    monkeypatch.setattr("bpjax.fixed_points.race._LEGS", (2,))
     found = kind(small.game, samples=3).estimate(np.ones(12, bool))
     assert not found.converged and "did not converge" in found.warnings[0]
     assert kind is Mirror or found.details["failed"] == 3
@@ -59,7 +59,7 @@ def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
 
 def test_the_fallback_solves_what_the_first_run_does_not(small, monkeypatch):
     expected = bpjax.evaluate(small)
-    monkeypatch.setattr(fixed_point, "MAX_SWEEPS", 2)
+    monkeypatch.setattr(starts, "MAX_SWEEPS", 2)
     found = bpjax.evaluate(small)
     assert found.converged and found.satisfaction == pytest.approx(expected.satisfaction, rel=1e-5)
 
@@ -84,7 +84,7 @@ def test_messages_too_small_for_the_residual_do_not_pass_for_a_fixed_point(seed)
     """Acceleration reaches such a place from some starts. Plain damped sweeps never do, and so give the answer."""
     network = bpjax.generate("s1", seed)
     solver = Mirror(network.game).solver
-    problems = fixed_point.cold(solver, solver.presence, solver.pad_units(np.ones(network.num_units)))
+    problems = starts.cold(solver, solver.presence, solver.pad_units(np.ones(network.num_units)))
     plain = solver.run(problems._replace(accelerate_below=0, max_sweeps=2000), 16)
     found = bpjax.evaluate(network)
     assert plain.converged().all() and found.converged and not found.warnings
@@ -123,12 +123,12 @@ def test_crossing_combines_the_best_regions_of_two_fixed_points(shared):
     links = np.column_stack([city.user, city.unit, city.weight, city.satisfaction]).astype(int)
     both = np.concatenate([links, links + np.array([city.num_users, city.num_units, 0, 0])])
     single, twin = Mirror(city), Mirror(oracles.make_game(np.tile(city.presence, 2), np.tile(city.capacity, 2), both))
-    found = fixed_point.find(single.solver, single.solver.presence, single.chance_on(np.ones(125, bool))).rows
-    good, bad = found.messages.reshape(len(found.messages), 2, -1)[:2][..., single.solver.edge]
+    found = whole.find(single.solver, single.solver.presence, single.chance_on(np.ones(125, bool))).solutions
+    good, bad = found.messages.reshape(len(found.messages), 2, -1)[:2][..., single.solver.position]
 
     # Each start has one of the two cities right.
     solver, x = twin.solver, twin.chance_on(np.ones(250, bool))
-    starts = [[solver.by_edge(part) for part in np.concatenate(pair, axis=1)] for pair in ((good, bad), (bad, good))]
-    rows = solver.run(fixed_point.warm(solver.presence, x, np.array(starts)), 2)
+    halves = [[solver.by_link(part) for part in np.concatenate(pair, axis=1)] for pair in ((good, bad), (bad, good))]
+    rows = solver.run(starts.warm(solver.presence, x, np.array(halves)), 2)
     assert rows.entropy == pytest.approx([262.98 + 257.72] * 2, abs=0.05)
-    assert fixed_point.best_of(solver, solver.presence, x, rows).rows.entropy[0] == pytest.approx(525.96, abs=0.05)
+    assert whole.best_of(solver, solver.presence, x, rows).solutions.entropy[0] == pytest.approx(525.96, abs=0.05)

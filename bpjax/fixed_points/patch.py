@@ -7,8 +7,8 @@ from jaxtyping import Bool, Float, Int
 
 from bpjax.bp import device
 from bpjax.bp.shape import Shape, pack, pack_into, round_up
-from bpjax.bp.solve import HELD
-from bpjax.bp.solver import Problems, Solver
+from bpjax.fixed_points.problems import Problems
+from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Game
 from bpjax.network.neighbours import Neighbours
 
@@ -100,21 +100,20 @@ class Patch(Solver):
             shape = shape.covering(packing.shape)
         super().__init__(part, packing, shape, double=whole.double)
         self._source = np.full(shape.ranks * shape.users, whole.shape.users - 1)
-        self._source[self.edge] = whole.edge[links]
-        self._held = self.layout.edge_unit == len(units)
-        self._own = self.edge[part.unit < len(units)]
+        self._source[self.position] = whole.position[links]
+        self.layout = self.layout._replace(held=self.layout.link_unit == len(units))
+        self._own = self.position[part.unit < len(units)]
         self._surroundings = self.cut(surroundings)
 
     def cut_problems(self, problems: Problems) -> Problems:
-        """Each row keeps the surroundings that its start has."""
-        outside = np.full((*problems.x.shape[:-1], 1), HELD)
+        """Each lane keeps the surroundings that its start has."""
         return problems._replace(
             presence=self.pad_users(problems.presence[..., self._users]),
-            x=self.pad_units(np.concatenate([problems.x[..., self._units], outside], axis=-1)),
+            x=self.pad_units(problems.x[..., self._units]),
             start=self.cut(problems.start),
         )
 
-    def cut(self, messages: Float[np.ndarray, "*rows 2 ranks all"]) -> Float[np.ndarray, "*rows 2 ranks users"]:
+    def cut(self, messages: Float[np.ndarray, "*lanes 2 ranks all"]) -> Float[np.ndarray, "*lanes 2 ranks users"]:
         flat = messages.reshape(*messages.shape[:-2], -1)
         return flat[..., self._source].reshape(*messages.shape[:-2], self.shape.ranks, self.shape.users)
 
@@ -123,8 +122,8 @@ class Patch(Solver):
         ranks, users = np.divmod(self._source[self._own], into.shape[-1])
         into[:, ranks, users] = messages.reshape(2, -1)[:, self._own]
 
-    def surround(self, messages: Float[np.ndarray, "rows 2 ranks users"]) -> Float[np.ndarray, "rows 2 ranks users"]:
-        return np.where(self._held, self._surroundings, messages)
+    def surround(self, messages: Float[np.ndarray, "lanes 2 ranks users"]) -> Float[np.ndarray, "lanes 2 ranks users"]:
+        return np.where(self.layout.held, self._surroundings, messages)
 
-    def spread(self, messages: Float[np.ndarray, "rows 2 units"]) -> Float[np.ndarray, "rows 2 ranks users"]:
+    def spread(self, messages: Float[np.ndarray, "lanes 2 units"]) -> Float[np.ndarray, "lanes 2 ranks users"]:
         return self.surround(super().spread(messages))

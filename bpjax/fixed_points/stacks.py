@@ -12,8 +12,9 @@ from bpjax.bp import device
 from bpjax.bp.layout import Layout
 from bpjax.bp.shape import Packing, Shape, pack_into
 from bpjax.bp.solve import Solution
-from bpjax.bp.solver import Problems, Rows, Solver, checked_packing, joined, solve_rows
-from bpjax.bp.starts import STARTS
+from bpjax.fixed_points.problems import Problems, Solutions, joined
+from bpjax.fixed_points.starts import STARTS
+from bpjax.fixed_points.tiles import Solver, checked_packing, solve_lanes
 from bpjax.network.game import Game
 
 STACK = 64
@@ -42,7 +43,7 @@ def shared_packing(game: Game) -> tuple[Packing, Shape]:
 
 
 class Member(NamedTuple):
-    """One game's share of a stack: `STARTS` rows."""
+    """One game's share of a stack: `STARTS` lanes."""
 
     layout: Layout
     problems: Problems
@@ -50,11 +51,11 @@ class Member(NamedTuple):
 
 
 def _in_turn(members: Member) -> Solution:
-    return jax.lax.map(lambda member: solve_rows(*member), members)
+    return jax.lax.map(lambda member: solve_lanes(*member), members)
 
 
 def _side_by_side(members: Member) -> Solution:
-    return jax.vmap(solve_rows)(*members)
+    return jax.vmap(solve_lanes)(*members)
 
 
 def mapping() -> Callable[[Member], Solution]:
@@ -84,16 +85,16 @@ class Stack:
             if self._lowered is None:
                 self._lowered = device.compiled(self._over).lower(self._stacked([example]))
 
-    def solve(self, members: Sequence[Member]) -> list[Rows]:
+    def solve(self, members: Sequence[Member]) -> list[Solutions]:
         self.trace(members[0])
-        solved: list[Rows] = []
+        solved: list[Solutions] = []
         with jax.enable_x64(self._double):
             with self._compiling:
                 self._kernel = self._kernel or self._lowered.compile()
             for first in range(0, len(members), self.size):
                 part = members[first : first + self.size]
-                rows = Rows(*map(np.asarray, self._kernel(self._stacked(part))))
-                solved += map(rows.pick, range(len(part)))
+                lanes = Solutions(*map(np.asarray, self._kernel(self._stacked(part))))
+                solved += map(lanes.pick, range(len(part)))
         return solved
 
 
@@ -103,15 +104,17 @@ _stack = functools.cache(Stack)
 class StackSolver(Solver):
     """A solver whose runs can join those of other games. Its own runs use the same compiled code."""
 
-    @functools.cached_property
+    @property
     def stack(self) -> Stack:
         return _stack(self.shape, self.double, mapping())
 
-    def member(self, problems: Problems, rows: range, rivals: bool) -> Member:
-        return Member(self.layout, self.fill(problems, rows, STARTS), np.bool_(rivals))
+    def member(self, problems: Problems, lanes: range, rivals: bool) -> Member:
+        return Member(self.layout, self.fill(problems, lanes, STARTS), np.bool_(rivals))
 
-    def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Rows:
-        members = [self.member(problems, range(count)[row : row + STARTS], rivals) for row in range(0, count, STARTS)]
+    def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Solutions:
+        members = [
+            self.member(problems, range(count)[lane : lane + STARTS], rivals) for lane in range(0, count, STARTS)
+        ]
         return joined(self.stack.solve(members)).pick(slice(count))
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import bpjax
 from bpjax.bp import device
-from bpjax.bp.solver import Solver, solve_rows
-from bpjax.estimate import fixed_point
+from bpjax.fixed_points import starts
+from bpjax.fixed_points.tiles import Solver, solve_lanes
 
 
 @pytest.fixture
@@ -21,9 +21,9 @@ def as_on_a_gpu(monkeypatch):
 def test_the_batched_solve_exports_for_cuda(as_on_a_gpu):
     solver = Solver(bpjax.generate("s3").game)
     assert solver.shape.blocks == 1 and solver.tile >= 50
-    problems = fixed_point.cold(solver, solver.presence, solver.pad_units(np.ones(50))).pick(0)
+    problems = starts.cold(solver, solver.presence, solver.pad_units(np.ones(50))).pick(0)
     arguments = solver.layout, solver.fill(problems, range(50), solver.tile), np.bool_(False)
-    module = jax.export.export(jax.jit(solve_rows), platforms=["cuda"])(*arguments).mlir_module()
+    module = jax.export.export(jax.jit(solve_lanes), platforms=["cuda"])(*arguments).mlir_module()
     assert "stablehlo.while" in module
     # No call to the host, and no matrix product, which a GPU might round to fewer digits.
     for operation in ("custom_call", "callback", "dot_general", "convolution", "f64"):
@@ -40,7 +40,7 @@ def test_a_gpu_tiling_gives_the_same_plan(small, request):
 
 def test_four_devices_give_the_plan_of_one(small):
     script = (
-        "import json, jax, bpjax; from bpjax.bp.solver import Solver;"
+        "import json, jax, bpjax; from bpjax.fixed_points.tiles import Solver;"
         "network = bpjax.generate('s3', users=100, units=12); plan = bpjax.plan(network, steps=4, search='exhaustive');"
         "print(json.dumps([Solver(network.game).tiling.devices, plan.off, plan.result.satisfaction,"
         " bpjax.plan(network, steps=4).off, bpjax.plan(network, steps=2, method='arrivals').result.satisfaction]))"

@@ -1,0 +1,85 @@
+"""The one rule that chooses a fixed point: of the sound ones, that with the largest Bethe entropy.
+
+Acceleration is drawn to places where some m(blocked) + m(free) runs to 0. The users read the ratio of the two,
+which still moves, and the entropy grows without bound, so such a place would beat every true fixed point.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.tiles import Solver
+
+DIFFERENT = 0.05
+"""Two fixed points differ at a unit if one of its messages differs by this much."""
+
+_FAINT = 1e-3
+"""A lane is in doubt if an m(blocked) + m(free) is below this."""
+_DEGENERATE = 1e-15
+"""Below this the floor may hold the messages, and then the entropy means nothing."""
+_DRIFT, _RELATIVE_DRIFT = 0.1, 1e-4
+"""The entropy is stationary at a fixed point. On the paper's S1 and S2, a sweep moves it by at most 0.005 at faint
+fixed points, and by 0.4 or more at false ones."""
+_RIVALS = 3
+
+_Lanes = TypeVar("_Lanes", np.ndarray, Array)
+
+
+class FixedPoints(NamedTuple):
+    """The distinct fixed points found, best first. If none converged, the lane that came closest."""
+
+    solutions: Solutions
+    converged: bool
+
+
+class Known(NamedTuple):
+    """What later solves can start from."""
+
+    x: Float[np.ndarray, " units"]
+    messages: Float[np.ndarray, "2 ranks users"]
+    rivals: Float[np.ndarray, "rivals 2 ranks users"]
+    """Other fixed points, which may become the best."""
+
+    @classmethod
+    def of(cls, x: np.ndarray, found: FixedPoints) -> "Known":
+        messages = found.solutions.messages[: 1 + _RIVALS].copy()
+        return cls(x, messages[0], messages[1:])
+
+
+def genuine(least: _Lanes, entropy: _Lanes, next_entropy: _Lanes) -> _Lanes:
+    """Whether a lane that met the tolerance is at a fixed point.
+
+    `least` is its smallest m(blocked) + m(free), and `next_entropy` is taken after one more sweep, undamped.
+    """
+    return (least >= _FAINT) | (abs(next_entropy - entropy) < _DRIFT + _RELATIVE_DRIFT * abs(entropy))
+
+
+def standing(converged: _Lanes, least: _Lanes, entropy: _Lanes) -> _Lanes:
+    """Ranks the starts of one problem, along the last axis: the highest counts, and -inf is out of the question."""
+    where = entropy.__array_namespace__().where
+    sound = converged & (least > _DEGENERATE)
+    return where(where(sound.any(-1, keepdims=True), sound, converged), entropy, -np.inf)
+
+
+def verified(solver: Solver, presence: np.ndarray, x: np.ndarray, lanes: Solutions) -> Solutions:
+    """The lanes, with a residual of 1 for those that only seem to have converged."""
+    least = lanes.least()
+    if not len(faint := np.flatnonzero(lanes.converged() & (least < _FAINT))):
+        return lanes
+    plain = Problems(presence, x, lanes.messages, damping=0, accelerate_below=0, tolerance=-1, max_sweeps=1)
+    next_entropy, residual = solver.run(plain.pick(faint), len(faint)).entropy, lanes.residual.copy()
+    residual[faint[~genuine(least[faint], lanes.entropy[faint], next_entropy)]] = 1
+    return lanes._replace(residual=residual)
+
+
+def distinct(lanes: Solutions) -> Solutions:
+    """The different fixed points among the verified lanes of one problem, best first."""
+    ranks = standing(lanes.converged(), lanes.least(), lanes.entropy)
+    kept: list[int] = []
+    for lane in np.argsort(-ranks, kind="stable")[: np.isfinite(ranks).sum()]:
+        if all(np.abs(lanes.messages[lane] - lanes.messages[other]).max() > DIFFERENT for other in kept):
+            kept.append(lane)
+    return lanes.pick(kept)

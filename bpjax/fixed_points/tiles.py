@@ -1,0 +1,171 @@
+"""Runs any number of problems of one game through the kernel, a tile of lanes at a time."""
+
+import copy
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import PartitionSpec
+from jaxtyping import Float
+
+from bpjax.bp import device
+from bpjax.bp.anderson import Pace
+from bpjax.bp.layout import Layout, lay_out
+from bpjax.bp.shape import MAX_SINGLE_CAPACITY, Packing, Shape, pack
+from bpjax.bp.solve import Solution, solve
+from bpjax.errors import InputError
+from bpjax.fixed_points.problems import Problems, Solutions, joined
+from bpjax.network.game import Game
+
+MAX_CAPACITY = 1024
+"""In grid steps. Beyond it the unit update leaves the range of float64."""
+
+
+def solve_lanes(layout: Layout, problems: Problems, rivals: Any) -> Solution:
+    """`solve`, with the lanes first in what goes in and what comes out."""
+    presence, x, start, *pace = (jnp.moveaxis(field, 0, -1) for field in problems)
+    solution = solve(layout, presence, x, start, Pace(*pace), rivals)
+    return Solution(*(jnp.moveaxis(field, -1, 0) for field in solution))
+
+
+@functools.cache
+def _sharded(devices: int) -> Any:
+    """`solve_lanes` with the lanes shared out. Each device loops on its own, with no communication."""
+    if devices == 1:
+        return solve_lanes
+    mesh = jax.sharding.Mesh(np.array(jax.local_devices()[:devices]), ("lanes",))
+    lanes, whole = PartitionSpec("lanes"), PartitionSpec()
+    return jax.shard_map(solve_lanes, mesh=mesh, in_specs=(whole, lanes, whole), out_specs=lanes, check_vma=False)
+
+
+def x64_enabled() -> bool:
+    return jax.dtypes.canonicalize_dtype(float) == np.float64
+
+
+def checked_packing(game: Game) -> Packing:
+    """The game's packing, unless the kernel cannot take it."""
+    packing = pack(game, device.block_chunks())
+    if packing.shape.capacity > MAX_CAPACITY:
+        raise InputError(
+            f"A unit that can fill up holds {packing.capacity.max():,} steps of load, and belief propagation "
+            f"takes up to {MAX_CAPACITY:,}. Choose a coarser --resolution, or --method arrivals."
+        )
+    if (needed := device.lane_bytes(packing.shape, 4)) > 4 * device.memory_budget():
+        raise InputError(
+            f"Belief propagation needs about {needed / 1e9:.3g} GB for this network. Link each user to fewer "
+            "units (--nearest), choose a coarser --resolution, or raise BPJAX_MEMORY_GB."
+        )
+    return packing
+
+
+class Solver:
+    """A game, laid out for the kernel.
+
+    It works in float32, unless the user has enabled float64, `double` asks for it, or the
+    capacity needs its range.
+    """
+
+    def __init__(
+        self, game: Game, packing: Packing | None = None, shape: Shape | None = None, *, double: bool = False
+    ) -> None:
+        self.game = game
+        self.packing = packing or checked_packing(game)
+        self.shape = shape or self.packing.shape
+        self.double = double or x64_enabled() or self.shape.capacity > MAX_SINGLE_CAPACITY
+        self.layout, self.position = lay_out(game, self.packing, self.shape)
+        self.presence = self.pad_users(game.presence)
+
+    def in_double(self) -> "Solver":
+        twin = copy.copy(self)
+        twin.double = True
+        return twin
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.float64 if self.double else np.float32)
+
+    @property
+    def tiling(self) -> device.Tiling:
+        return device.tiling(self.shape, self.dtype.itemsize)
+
+    @property
+    def tile(self) -> int:
+        """The lanes that one call of the kernel solves."""
+        return self.tiling.lanes * self.tiling.devices
+
+    @property
+    def width(self) -> int:
+        """The lanes that keep every core and device busy."""
+        return self.tile * self.tiling.threads
+
+    def parts(self, count: int) -> list[slice]:
+        """`count` lanes, in runs whose messages and results may be held at once."""
+        lane = 8 * self.shape.ranks * self.shape.users * self.dtype.itemsize
+        most = self.width * max(1, device.memory_budget() // (4 * lane * self.width))
+        return [slice(first, min(first + most, count)) for first in range(0, count, most)]
+
+    def precision(self) -> AbstractContextManager[Any]:
+        """The context that the kernel runs in. It holds for this thread alone."""
+        return jax.enable_x64(self.double)
+
+    def pad_users(self, values: np.ndarray) -> np.ndarray:
+        return self._pad(values, self.shape.users)
+
+    def pad_units(self, values: np.ndarray) -> np.ndarray:
+        return self._pad(values, self.shape.units)
+
+    def _pad(self, values: np.ndarray, size: int) -> np.ndarray:
+        padded = np.zeros((*values.shape[:-1], size), self.dtype)
+        padded[..., : values.shape[-1]] = values
+        return padded
+
+    def by_link(self, values: Float[np.ndarray, " links"]) -> Float[np.ndarray, "ranks users"]:
+        padded = np.zeros(self.shape.ranks * self.shape.users)
+        padded[self.position] = values
+        return padded.reshape(self.shape.ranks, self.shape.users)
+
+    def spread(self, messages: Float[np.ndarray, "lanes 2 units"]) -> Float[np.ndarray, "lanes 2 ranks users"]:
+        """Send each unit's message down all its links."""
+        return np.take(messages.astype(self.dtype), self.layout.link_unit, axis=-1)
+
+    @functools.cached_property
+    def _worths(self) -> np.ndarray:
+        return np.stack([self.by_link(self.game.satisfaction), self.by_link(self.game.load)])
+
+    def user_totals(self, lanes: Solutions) -> Float[np.ndarray, "3 lanes users"]:
+        """Each user's satisfaction, load and chance of being unserved, in float64."""
+        return np.concatenate([np.einsum("wku,rku->wru", self._worths, lanes.link_use), lanes.unserved[None]])
+
+    def totals(self, lanes: Solutions) -> Float[np.ndarray, "3 lanes"]:
+        return self.user_totals(lanes).sum(-1)
+
+    def fill(self, problems: Problems, lanes: range, size: int) -> Problems:
+        return problems.filled(lanes, size, self.dtype)
+
+    @functools.cached_property
+    def _placed_layout(self) -> Layout:
+        return jax.device_put(self.layout) if self.tiling.devices == 1 else self.layout
+
+    def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Solutions:
+        """Solve `count` lanes. With `rivals` they are starts of one problem, and some may be given up."""
+        kernel, layout, tile = device.compiled(_sharded(self.tiling.devices)), self._placed_layout, self.tile
+
+        def run_tile(first: int) -> list[np.ndarray]:
+            lanes = range(first, min(first + tile, count))
+            with self.precision():
+                solution = kernel(layout, self.fill(problems, lanes, tile), np.bool_(rivals))
+                return [np.asarray(field)[: len(lanes)] for field in solution]
+
+        return joined(self.in_threads(run_tile, range(0, count, tile)))
+
+    def in_threads(self, run_tile: Callable[[int], list[np.ndarray]], firsts: range) -> list[list[np.ndarray]]:
+        """Run the tiles that begin at `firsts`, one on each core."""
+        if len(firsts) == 1 or self.tiling.threads == 1:
+            return list(map(run_tile, firsts))
+        with ThreadPoolExecutor(self.tiling.threads) as pool:
+            return list(pool.map(run_tile, firsts))
