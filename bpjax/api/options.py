@@ -1,6 +1,6 @@
 """Checks of the options that several functions share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from jaxtyping import Bool
 
 from bpjax.errors import InputError
 from bpjax.network import checks
+from bpjax.network.labels import by_label, labels_of
 from bpjax.network.network import Network
 
 Ids = Iterable[object]
@@ -24,23 +25,58 @@ def amount(value: Any, name: str) -> float:
     return checks.as_number("cost", value, name)
 
 
+class Share(float):
+    """A limit that remembers whether it was written with a percent sign."""
+
+    bare = False
+
+
 def share(value: float | str, name: str) -> float:
     """0.01 or "1%". A bare number above 1 is refused, since it is probably meant as a percentage."""
-    percent = isinstance(value, str) and value.strip().endswith("%")
-    number = amount(value.strip()[:-1] if isinstance(value, str) and percent else value, name)
-    if not percent and number >= 1:
-        raise InputError(f"{name} is {number:g}, which is {number:.0%}. Write {number:g}% or {number / 100:g}.")
-    return number / 100 if percent else number
+    if isinstance(value, Share):
+        return value
+    limit = Share(checks.as_number("scale", value, name))
+    limit.bare = not (isinstance(value, str) and "%" in value)
+    if limit.bare and limit >= 1:
+        raise InputError(f"{name} is {limit:g}, which is {limit:.0%}. Write {limit:g}% or {limit / 100:g}.")
+    return limit
 
 
 def named_units(network: Network, ids: Ids, name: str) -> Bool[np.ndarray, " units"]:
+    """`ids` may also be a mask: True or False for every unit, in their order or labelled by id."""
     if not isinstance(network, Network):
         raise InputError(f"Expected a Network, not {checks.quote(network)}. Read a folder with bpjax.load.")
-    if isinstance(ids, np.ndarray) and ids.dtype == bool:
-        raise InputError(f"{name} takes ids, not a mask. Give numpy.array(network.unit_ids)[mask].")
+    if isinstance(ids, Mapping):
+        cells = list(ids.values())
+    elif hasattr(ids, "tolist"):
+        cells = np.ravel(np.asarray(ids)).tolist()
+    else:
+        cells = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
+    if cells and all(isinstance(cell, bool | np.bool_) for cell in cells):
+        mask = np.array(by_label(ids, network.unit_ids, name) if labels_of(ids) else cells, bool)
+        if len(mask) != network.num_units:
+            raise InputError(
+                f"{name} is a mask of {len(mask):,} values. Give one for each of the {network.num_units:,} units."
+            )
+        return mask
+    if _is_vector(cells, network):
+        raise InputError(
+            f"{name} is a vector of 0 and 1, which may mean on or off. Give the ids of the units, "
+            "or in Python a mask that is True for them, such as vector == 1."
+        )
     named = np.zeros(network.num_units, bool)
-    named[network.unit_indices(ids, name)] = True
+    named[network.unit_indices(ids if isinstance(ids, Mapping) else cells, name)] = True
     return named
+
+
+def _is_vector(cells: list[Any], network: Network) -> bool:
+    """Whether these zeros and ones stand for the units' states, and cannot be the ids "0" and "1"."""
+    names = set(map(str, cells))
+    if not names <= {"0", "1", "0.0", "1.0"}:
+        return False
+    if len(cells) == network.num_units:
+        return len(names) < len(cells) or not names <= set(network.unit_ids)
+    return len(cells) > 2 and not isinstance(cells[0], str)
 
 
 def unit_ids(network: Network, units: Iterable[int]) -> tuple[str, ...]:

@@ -1,16 +1,17 @@
 """The list of commands, and what surrounds every one: the cache, and errors without a traceback."""
 
-import os
+import logging
 import sys
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated
 
 import typer
 
 from bpjax import __version__, xla
-from bpjax.cli import bench, build, curve, demo, evaluate, generate, plan, schedule, sensitivities, sweep
-from bpjax.errors import explain
+from bpjax.cli import bench, build, cache, curve, demo, evaluate, generate, plan, schedule, sensitivities, sweep
+from bpjax.errors import explain, naming_flags
+from bpjax.network.remarks import LOG
 from bpjax.network.text import plain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -43,31 +44,45 @@ def _bpjax(
 
     Exit status: 0 done, 2 bad input, 3 the answer did not converge, 130 interrupted.
     """
+    cache.mend()
 
 
-def _keep_compiled_code() -> None:
-    """JAX reads these when it is imported. The user's own settings win."""
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    with suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bpjax"
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
-            os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**30))
+class _Remarks(logging.Handler):
+    """Shows what reading assumed or left out, once, on stderr."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (sentence := record.getMessage()) not in self._shown:
+            self._shown.add(sentence)
+            typer.echo(sentence if record.levelno >= logging.WARNING else f"Note: {sentence}", err=True)
 
 
-def main(arguments: list[str] | None = None) -> None:
-    _keep_compiled_code()
+@contextmanager
+def _showing_remarks() -> Iterator[None]:
+    handler, level = _Remarks(), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
+
+
+def run(arguments: list[str] | None) -> None:
+    cache.keep_compiled_code()
     xla.stop_unrolling()
     # An id that the terminal's encoding lacks is written as an escape, and stops nothing.
     with suppress(AttributeError):
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    try:
-        app(arguments, prog_name="bpjax")
-    except Exception as error:
-        if (message := explain(error)) is None:
-            raise
-        typer.echo(f"Error: {plain(message)}", err=True)
-        sys.exit(2)
+    with naming_flags(), _showing_remarks():
+        try:
+            app(arguments, prog_name="bpjax")
+        except Exception as error:
+            if (message := explain(error)) is None:
+                raise
+            typer.echo(f"Error: {plain(message)}", err=True)
+            sys.exit(2)

@@ -98,10 +98,7 @@ def _needs_writing(folder: Path, content: dict[str, bytes], overwrite: bool) -> 
             raise InputError(f"{path} is in the way, and is no part of a saved network. Choose another folder.")
     old = {name: files.read_bytes(folder / name) for name in FILES if (folder / name).exists()}
     if old != content and not overwrite:
-        raise InputError(
-            f"{folder} holds a different network. Choose another folder, or replace it with --force "
-            "(overwrite=True in Python)."
-        )
+        raise InputError(f"{folder} holds a different network. Choose another folder, or replace it with --force.")
     return old != content
 
 

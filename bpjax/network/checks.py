@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ RULES = {
     "distance": _AMOUNT,
     "scale": _AMOUNT._replace(percent=True),
     "load": _POSITIVE,
+    "hours": _POSITIVE._replace(remedy="Give a length above 0, such as 7.5 or 7:30"),
     "resolution": _POSITIVE,
     "count": Rule(0, MAX_USERS, f"Give a whole number from 0 to {MAX_USERS:,}", whole=True),
     "latitude": Rule(-90, 90, f"A latitude is from -90 to 90. {_SWAPPED}"),
@@ -89,7 +91,31 @@ def as_numbers(quantity: str, values: Any, size: int, name: str = "") -> np.ndar
 
 
 def as_number(quantity: str, value: Any, name: str) -> float:
+    """Text is read as a table's cell would be."""
+    if isinstance(value, str):
+        value = spelled(quantity, value, name)
     return float(as_numbers(quantity, value, 1, name)[0])
+
+
+def spelled(quantity: str, text: str, name: str) -> float:
+    """The number in the text of a flag, not yet checked for its range."""
+    with suppress(ValueError):
+        return float(text)
+    from bpjax.network import spelling  # Arrow is slow to import
+
+    rule, percent = RULES[quantity], "%" in text
+    if quantity == "hours" and (hours := spelling.hours(text)) is not None:
+        return hours
+    if not (readings := spelling.readings(text)):
+        raise InputError(f"{name} is {quote(text)}. {rule.remedy}, with no other text.")
+    if percent and not rule.percent:
+        raise InputError(f"{name} is {quote(text)}, and takes no percentage. Give the amount.")
+    if len(readings) > 1 and not percent:
+        raise InputError(
+            f"{name} is {quote(text)}, which may be thousands or decimals. "
+            f"Write {readings[1]:.12g} or {readings[0]:.12g}."
+        )
+    return spelling.as_share(readings[0]) if percent else readings[0]
 
 
 def as_whole(value: Any, name: str, low: int = 1) -> int:

@@ -1,4 +1,7 @@
-"""Numbers as people spell them: 0,5 and 50% and 1 200."""
+"""Numbers as people spell them: 0,5 and 50% and 1 200 and 7:30 and 50°00'18"N."""
+
+import re
+from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,6 +12,14 @@ _STYLES = {
     ",": rf"^[+-]?(\d+,?\d*|,\d+|[1-9]\d{{0,2}}(\.\d{{3}})+(,\d*)?){_EXPONENT}$",
 }
 _SPACED_THOUSANDS = r"^[+-]?\d{1,3}([\p{Zs}'\x{2019}]\d{3})+([.,]\d*)?$"
+_CLOCK = re.compile(
+    r"(?:(\d{1,3}) days?,? )?(\d{1,4}) ?[:h] ?([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?)| ?m(?:in)?)?", re.ASCII
+)
+_LENGTH = re.compile(r"(\d{1,6}(?:[.,]\d{1,2})?) ?(?:h|hrs?|hours?|(min|minutes))", re.ASCII | re.IGNORECASE)
+_PART = r"([0-9]{1,3}(?:\.[0-9]+)?)"
+_MARKS = "°º˚'\"\N{PRIME}\N{DOUBLE PRIME}\N{RIGHT SINGLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}\N{ACUTE ACCENT}"
+_NEXT_PART = rf"(?:[\s:{_MARKS}-]{{1,4}}{_PART})?"
+_ANGLE = re.compile(rf"([NSEW]?)\s?([+-]?){_PART}{_NEXT_PART}{_NEXT_PART}[\s{_MARKS}]{{0,4}}([NSEW]?)")
 
 
 def tidy(cells: pa.Array) -> pa.Array:
@@ -32,3 +43,41 @@ def parse(cells: pa.Array, decimal_mark: str) -> pa.Array:
     """The values of tidy cells that are all readable with this mark."""
     cells = pc.replace_substring(cells, "," if decimal_mark == "." else ".", "")
     return pc.cast(pc.replace_substring(cells, ",", "."), pa.float64())
+
+
+def hours(text: str) -> float | None:
+    """7:30, 7h30, 7 h or 450 min, in hours. Also "1 day, 0:00:00", as Python prints a spreadsheet's 24:00."""
+    if match := _CLOCK.fullmatch(text.strip()):
+        days, whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups())
+        return 24 * days + whole + minutes / 60 + seconds / 3600
+    if match := _LENGTH.fullmatch(text.strip()):
+        return float(match[1].replace(",", ".")) / (60 if match[2] else 1)
+    return None
+
+
+def degrees(text: str, hemispheres: str) -> float | None:
+    """50°00'18"N, N 50 0.3, 50d00m18s or 50.005°. `hemispheres` is "NS" or "EW", the positive one first."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    text = re.sub(r"(?<=\d)\s*(?:d|deg)(.*\d\s*)m(?:(.*\d\s*)s)?", r" \1 \2 ", text).upper()
+    match = _ANGLE.fullmatch(text.strip())
+    if match is None:
+        return None
+    before, sign, *parts, after = match.groups()
+    side, given = before + after, [part for part in parts if part]
+    if side not in ("", *hemispheres) or (sign and side) or any("." in part for part in given[:-1]):
+        return None
+    if any(float(part) > 60 for part in given[1:]):
+        return None
+    angle = sum(float(part) / 60**place for place, part in enumerate(given))
+    return -angle if sign == "-" or side == hemispheres[1] else angle
+
+
+def as_share(percentage: float) -> float:
+    """Through Decimal, so that 12.3% is the float 0.123 to the last bit."""
+    return float(Decimal(repr(percentage)) / 100)
+
+
+def readings(text: str) -> list[float]:
+    """What one cell may mean, the smallest first: nothing, one number, or two for the likes of 1,200."""
+    cells = tidy(pa.array([text.encode(errors="replace").decode()]))
+    return sorted({parse(cells, mark)[0].as_py() for mark, fits in readable(cells).items() if fits[0]}, key=abs)

@@ -58,12 +58,12 @@ def test_the_curve_covers_the_whole_range_and_can_go_on_from_a_plan(small):
     ("arguments", "message"),
     [
         ({"max_loss": 5}, "Write 5% or 0.05"),
-        ({"max_loss": "lots"}, "--max-loss"),
-        ({"steps": -1}, "--steps"),
-        ({"alpha": np.nan}, "--alpha"),
-        ({"keep": ["70"]}, "--keep: no unit has the id '70'"),
+        ({"max_loss": "lots"}, "^max_loss is"),
+        ({"steps": -1}, "^steps is"),
+        ({"alpha": np.nan}, "^alpha is"),
+        ({"keep": ["70"]}, "^keep: no unit has the id '70'"),
         ({"search": "gredy"}, "Did you mean 'greedy'"),
-        ({"method": "exact"}, "--method"),
+        ({"method": "exact"}, "^method cannot"),
     ],
 )
 def test_bad_arguments(small, arguments, message):

@@ -147,7 +147,7 @@ def test_a_second_sweep_is_turned_away(tmp_path):
 
 def test_other_files_are_not_overwritten(tmp_path):
     (theirs := tmp_path / "results.csv").write_text("mine")
-    for output, message in ((tmp_path, "--force"), (theirs, "not a folder")):
+    for output, message in ((tmp_path, "overwrite=True"), (theirs, "not a folder")):
         with pytest.raises(bpjax.InputError, match=message):
             bpjax.sweep(s1(), output)
     assert list(tmp_path.iterdir()) == [theirs] and theirs.read_text() == "mine"

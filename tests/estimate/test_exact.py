@@ -83,7 +83,7 @@ def test_less_memory_gives_the_same_answer(monkeypatch):
 
 @pytest.mark.parametrize("scenario", ["s2", "s3"])
 def test_large_networks_are_refused_before_any_work(scenario):
-    with pytest.raises(InputError, match="--method mirror"):
+    with pytest.raises(InputError, match='method="mirror"'):
         Exact(generate(scenario, 0).game)
 
 

@@ -27,7 +27,7 @@ def test_more_samples_extend_fewer_and_seeds_differ():
 
 @pytest.mark.parametrize("samples", [-1, 0, 1, 2.5, 10**12])
 def test_unusable_samples_are_refused(samples):
-    with pytest.raises(InputError, match="--samples"):
+    with pytest.raises(InputError, match="samples"):
         draw(GAME, samples, 0)
 
 
@@ -37,7 +37,7 @@ def test_the_most_samples_depend_on_the_network():
 
 
 def test_a_negative_seed_is_refused():
-    with pytest.raises(InputError, match="--seed"):
+    with pytest.raises(InputError, match="seed"):
         draw(GAME, 2, -1)
 
 

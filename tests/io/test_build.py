@@ -78,12 +78,12 @@ def test_tables_add_to_distances():
         ({"users": USERS, "units": MUNICH}, "one kind in both"),
         ({"users": MUNICH.assign(lat=144.9), "units": MUNICH}, "row 0, column 'lat' is 144.9.*swapped"),
         ({"users": MUNICH.set_axis(["lon", "lat"], axis=1), "units": MUNICH}, "row 0 is .* km.*swapped"),
-        ({"users": USERS, "units": UNITS, "count_column": "n"}, "--count-column: there is no column 'n'"),
+        ({"users": USERS, "units": UNITS, "count_column": "n"}, "count_column: there is no column 'n'"),
         ({"users": USERS, "units": UNITS, "count_column": "id"}, "describes the users"),
-        ({"users": USERS, "units": UNITS, "presence": 2}, "--presence is 2"),
+        ({"users": USERS, "units": UNITS, "presence": 2}, "^presence is 2"),
         ({"distances": PAIRS.assign(count=[1, 2, 1, 1])}, "row 1, column 'count' differs"),
         ({"distances": PAIRS.assign(unit=["a", "a ", "a", "b"])}, "row 1 joins the same"),
-        ({"distances": PAIRS.drop(columns="user")}, "--user-column"),
+        ({"distances": PAIRS.drop(columns="user")}, "user_column"),
     ],
 )
 def test_refuses(arguments, message):

@@ -97,7 +97,7 @@ def test_replaces_only_when_asked_and_only_its_own(tmp_path):
     notes = write(tmp_path / "notes.txt", "mine")
     for _ in range(2):
         save(FIRST.replace(resolution=2), tmp_path)
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="overwrite=True"):
         save(SECOND, tmp_path)
     save(SECOND, tmp_path, overwrite=True)
     assert (load(tmp_path).fingerprint, notes.read_text()) == (SECOND.fingerprint, "mine")

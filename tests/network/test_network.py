@@ -155,7 +155,7 @@ def test_unit_indices():
     network = make(unit_ids=["North", "007", "7"])
     assert network.unit_indices([7, "North"]).tolist() == [2, 0]
     assert network.unit_indices("007").tolist() == [1]
-    with pytest.raises(InputError, match=r"--keep: no unit has the id 'nrth'\. Did you mean 'North'"):
+    with pytest.raises(InputError, match=r"keep: no unit has the id 'nrth'\. Did you mean 'North'"):
         network.unit_indices(["nrth"], what="--keep")
 
 
