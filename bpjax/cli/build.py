@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bpjax.cli.flags import AsJson, Force
+from bpjax.cli.flags import AsJson, Force, number, whole
 from bpjax.cli.saving import Folder, save_and_summarise
 
 
@@ -19,28 +19,55 @@ def _column(holds: str) -> Any:
 
 def build(
     output: Folder,
-    users: Annotated[Path | None, _file("Where the users are: CSV, .xlsx, Parquet or GeoJSON.")] = None,
-    units: Annotated[Path | None, _file("Where the units are.")] = None,
-    distances: Annotated[Path | None, _file("A row for each user and unit, in place of coordinates.")] = None,
-    nearest: Annotated[int, typer.Option(help="How many units each user reaches.")] = 5,
-    max_load: Annotated[int, typer.Option(help="The load of the longest link.")] = 15,
-    max_distance: Annotated[
-        float | None, typer.Option(help="Drop longer links. In metres for latitude and longitude.")
+    users: Annotated[
+        Path | None,
+        _file("Where the users are: CSV, .xlsx, Parquet, GeoJSON, GeoPackage or shapefile, plain or packed."),
     ] = None,
-    capacity: Annotated[float | None, typer.Option(help="If no column gives it. Default: 20.")] = None,
-    presence: Annotated[float | None, typer.Option(help="If no column gives it. Default: 0.5.")] = None,
-    cost: Annotated[float | None, typer.Option(help="If no column gives it. Default: 1.")] = None,
+    units: Annotated[Path | None, _file("Where the units are.")] = None,
+    distances: Annotated[
+        Path | None, _file("A row for each user and unit, or a matrix, in place of coordinates.")
+    ] = None,
+    sessions: Annotated[Path | None, _file("A log with a start and an end on each row, in place of --users.")] = None,
+    nearest: Annotated[int, whole("How many units each user reaches. Ties are all kept.")] = 5,
+    max_load: Annotated[int, whole("The load of the longest link.")] = 15,
+    max_distance: Annotated[float | None, number("Drop longer links. In metres for latitude and longitude.")] = None,
+    capacity: Annotated[float | None, number("If no column gives it. Default: 20.")] = None,
+    presence: Annotated[float | None, number("If no column gives it. Default: 0.5.", "presence")] = None,
+    cost: Annotated[float | None, number("If no column gives it. Default: 1.")] = None,
     resolution: Annotated[
         float | None,
-        typer.Option(help="The step that loads and capacities are rounded to. Default: automatic."),
+        number("The step that loads and capacities are rounded to. Default: automatic."),
     ] = None,
-    user_column: Annotated[str | None, _column("The users' ids.")] = None,
-    unit_column: Annotated[str | None, _column("The units' ids.")] = None,
+    signal_unit: Annotated[
+        str | None, typer.Option(metavar="dBm|dB|percent", help="Of the signal; dB is a SINR. Default: by its header.")
+    ] = None,
+    noise: Annotated[
+        float | None, number("The noise under the signal, in dBm. Default: -95, or -123 for RSRP.", "signal")
+    ] = None,
+    min_signal: Annotated[float | None, number("Drop weaker links. Default: 10 dB below the noise.", "signal")] = None,
+    per: Annotated[
+        str | None,
+        typer.Option(
+            metavar="device|place", help="What --sessions makes a user of. Default: device, if the log names it."
+        ),
+    ] = None,
+    periods: Annotated[int | None, whole("How many equal periods --sessions cuts the day into. Default: 6.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 01/02/2024 in --sessions.")
+    ] = None,
+    user_column: Annotated[
+        str | None, _column("The users' ids. A=B joins column A of the pairs with B of the users.")
+    ] = None,
+    unit_column: Annotated[str | None, _column("The units' ids, likewise.")] = None,
     distance_column: Annotated[str | None, _column("The distance, in --distances.")] = None,
+    signal_column: Annotated[str | None, _column("The signal, in --distances: a higher value is better.")] = None,
+    start_column: Annotated[str | None, _column("When a session starts.")] = None,
+    end_column: Annotated[str | None, _column("When a session ends.")] = None,
     latitude_column: Annotated[str | None, _column("Degrees north.")] = None,
     longitude_column: Annotated[str | None, _column("Degrees east.")] = None,
     x_column: Annotated[str | None, _column("Flat coordinate, to the east.")] = None,
     y_column: Annotated[str | None, _column("Flat coordinate, to the north.")] = None,
+    coordinates_column: Annotated[str | None, _column("Both coordinates, as WKT or as 'latitude, longitude'.")] = None,
     presence_column: Annotated[str | None, _column("The probability that a user is present.")] = None,
     count_column: Annotated[str | None, _column("How many like users a row stands for.")] = None,
     load_column: Annotated[str | None, _column("A user's own load, in place of the paper's rule.")] = None,
@@ -50,13 +77,15 @@ def build(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a network from tables of places, or from a table of distances."""
-    settings = {name: value for name, value in locals().items() if name not in ("output", "force", "as_json")}
+    """Make a network from places, distances, measured signal or a log of sessions."""
+    settings = {name: value for name, value in locals().items() if value is not None}
 
-    from bpjax.io.build import build
+    from bpjax.io.build import built
     from bpjax.io.files import check_output
     from bpjax.io.folder import FILES
+    from bpjax.io.tables import split_sheet
 
+    inputs = [split_sheet(path)[0] for path in (users, units, distances, sessions) if path]
     for name in FILES:
-        check_output(output / name, inputs=filter(None, (users, units, distances)), overwrite=True)
-    save_and_summarise(build(**settings), output, force, as_json)
+        check_output(output / name, inputs=inputs, overwrite=True)
+    save_and_summarise(built(settings), output, force, as_json)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bpjax.cli.printing import print_json
+from bpjax.network.remarks import WARNING, counted
 from bpjax.network.text import plain
 
 if TYPE_CHECKING:
@@ -23,9 +24,11 @@ def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: b
     if as_json:
         print_json({"folder": str(folder), **summary})
         return
-    counted = f" ({summary['individuals']:,} with their counts)" if summary["individuals"] != network.num_users else ""
+    with_counts = (
+        f" ({summary['individuals']:,} with their counts)" if summary["individuals"] != network.num_users else ""
+    )
     lines = [
-        f"Saved {folder}: {network.num_users:,} users{counted}, "
+        f"Saved {folder}: {network.num_users:,} users{with_counts}, "
         f"{network.num_units:,} units, {network.num_links:,} links."
     ]
     if network.periods:
@@ -33,13 +36,17 @@ def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: b
     if network.given_resolution is not None:
         effect = "loads are rounded up and capacities down" if network.rounded else "nothing is rounded"
         lines.append(f"Resolution {network.resolution:g}: {effect}.")
-    if network.assumptions:
-        lines += ["Assumed:", *(f"  - {sentence}" for sentence in network.assumptions)]
+    if assumed := [sentence for sentence in network.assumptions if not sentence.startswith(WARNING)]:
+        lines += ["Assumed:", *(f"  - {sentence}" for sentence in assumed)]
+    people = dict(zip(network.user_ids, network.count.tolist(), strict=True))
     for key, label in (
         ("beyond_reach", "Users beyond every unit's reach, never served"),
         ("too_heavy", "Users whose load fits none of their units, never served"),
         ("unused_units", "Units that no user reaches"),
     ):
         if ids := summary[key]:
-            lines.append(f"{label} ({len(ids):,}): {', '.join(ids[:10])}{', ...' if len(ids) > 10 else ''}")
+            total = len(ids) if key == "unused_units" else sum(map(people.__getitem__, ids))
+            size = f"{total:,}" if total == len(ids) else f"{total:,}, in {counted(len(ids), 'row')}"
+            lines.append(f"{label} ({size}): {', '.join(ids[:10])}{', ...' if len(ids) > 10 else ''}")
+    lines += [WARNING + warning for warning in summary["warnings"]]
     typer.echo("\n".join(map(plain, lines)))

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bpjax.errors import InputError
-from bpjax.io.header import SEARCHED_ROWS, find_header, header_names
+from bpjax.io.header import SEARCHED_ROWS, find_header, header_names, skipped_title
 from bpjax.network import limits
 from bpjax.network.table import Table
 
@@ -75,7 +75,9 @@ def read_delimited(data: bytes, source: str, expected: Collection[str]) -> Table
     # "a, b, c" pads every cell. Otherwise a leading space belongs to the id.
     padded = first_rows(separator, padded=False)[index : index + 1] != [rows[index]]
     body = islice(_numbered(records(separator, padded, strict=True), source), index + 1, None)
-    notes = (f"{source} is not UTF-8, and was read as Windows-1252.",) if encoding == "cp1252" else ()
+    notes = skipped_title(rows, index, source)
+    if encoding == "cp1252":
+        notes.append(f"{source} is not UTF-8, and was read as Windows-1252.")
     # Where semicolons separate, 1.234 is as likely to be thousands.
     mark = None if separator == ";" else "."
     return Table(_to_frame(body, names, separator, source), source, decimal_mark=mark, notes=notes)

@@ -9,7 +9,8 @@ from typing import Any
 from bpjax.errors import InputError
 from bpjax.io import files, tables
 from bpjax.io.files import PathLike
-from bpjax.network import checks, limits
+from bpjax.io.reference import in_one_system
+from bpjax.network import checks, doubts, limits, remarks
 from bpjax.network.frames import HEADERS, read_network
 from bpjax.network.network import Network
 from bpjax.network.table import Table
@@ -43,7 +44,10 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     parts = [tables.read_table(_table_path(folder, name), headers) for name, headers in HEADERS.items()]
     if manifest.get("guarded_ids"):
         parts = list(map(_unguarded, parts))
-    values = read_network(*parts)
+    users, units = in_one_system(parts[:2], {})
+    values = read_network(users, units, parts[2])
+    near = doubts.about_ids(values["user_ids"], "user") + doubts.about_ids(values["unit_ids"], "unit")
+    remarks.announce(line for line in values["assumptions"] + near if line not in manifest.get("assumptions", []))
     values["assumptions"] = list(dict.fromkeys([*map(str, manifest.get("assumptions", [])), *values["assumptions"]]))
     network = Network.from_arrays(**values, resolution=manifest.get("resolution"))
     if "fingerprint" in manifest and manifest["fingerprint"] != network.fingerprint:
@@ -97,7 +101,11 @@ def _needs_writing(folder: Path, content: dict[str, bytes], overwrite: bool) -> 
         if path.name not in FILES or not is_network:
             raise InputError(f"{path} is in the way, and is no part of a saved network. Choose another folder.")
     old = {name: files.read_bytes(folder / name) for name in FILES if (folder / name).exists()}
-    if old != content and not overwrite:
+    # The same tables are the same network, however the assumptions are worded.
+    same = all(old.get(name) == content[name] for name in FILES[:-1]) and all(
+        manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key) for key in ("resolution", "guarded_ids")
+    )
+    if not same and not overwrite:
         raise InputError(f"{folder} holds a different network. Choose another folder, or replace it with --force.")
     return old != content
 
@@ -137,7 +145,7 @@ def _table_paths(folder: Path, name: str) -> list[Path]:
 
 
 def _table_path(folder: Path, name: str) -> Path:
-    found = _table_paths(folder, name)
+    found = _table_paths(folder, name) or list(folder.glob(f"{name}.csv.gz"))
     if not found:
         raise InputError(
             f"{folder / name}.csv is missing. A network's folder holds users.csv, units.csv and links.csv. "

@@ -1,9 +1,12 @@
 """Finding the header among the first rows of a sheet."""
 
+import os
 from collections.abc import Collection, Sequence
 
 from bpjax.errors import InputError
 from bpjax.network import limits
+from bpjax.network.checks import quote
+from bpjax.network.remarks import counted
 from bpjax.network.table import cell_text, header_key
 
 SEARCHED_ROWS = 50
@@ -32,6 +35,18 @@ def header_names(rows: Sequence[Sequence[object]], index: int, source: str) -> l
         raise InputError(f"{source} is empty. It needs a header row, and the data below it.")
     check_columns(len(names), source)
     return names
+
+
+def skipped_title(rows: Sequence[Sequence[object]], index: int, source: str) -> list[str]:
+    """A remark on the rows above the header, if any of them holds something."""
+    texts = [" ".join(filter(None, map(cell_text, row))).strip() for row in rows[:index]]
+    if not (filled := list(filter(None, texts))):
+        return []
+    return [
+        f"The header of {os.path.basename(source)} is row {index + 1}. Not used: "
+        f"{counted(len(filled), 'row')} above it, "
+        f"from {quote(filled[0])} on."
+    ]
 
 
 def check_columns(columns: int, source: str) -> None:

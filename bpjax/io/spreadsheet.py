@@ -1,6 +1,8 @@
 """Reading one sheet of an .xlsx workbook."""
 
 import io
+import operator
+import os
 import re
 import warnings
 import zipfile
@@ -12,10 +14,22 @@ from typing import Any
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.io.header import SEARCHED_ROWS, find_header, header_names
+from bpjax.io.header import SEARCHED_ROWS, find_header, header_names, skipped_title
 from bpjax.network import limits
 from bpjax.network.checks import quote, suggest
+from bpjax.network.remarks import some
 from bpjax.network.table import Table, cell_text, header_key
+
+_TOKEN = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.', re.DOTALL)
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?\d*\.?\d+)\]")
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "<>": operator.ne,
+}
 
 
 def read_spreadsheet(data: bytes, source: str, expected: Collection[str], sheet: str | None) -> Table:
@@ -33,10 +47,17 @@ def read_spreadsheet(data: bytes, source: str, expected: Collection[str], sheet:
     index, _ = find_header(rows[:SEARCHED_ROWS], expected)
     header = header_names(rows, index, source)
     width = len(header)
+    notes = skipped_title(rows, index, source)
+    if others := [quote(name) for name in sheets if name != names[0]]:
+        notes.append(f"Sheet {quote(names[0])} of {os.path.basename(source)} was read, and not {some(others, 8)}.")
+    if beside := [str(number) for number, row in enumerate(rows[index:], index + 1) if _filled(row[width:])]:
+        notes.append(
+            f"Not used in {os.path.basename(source)}: cells to the right of the header, in row {some(beside, 5)}."
+        )
     body = {number: row[:width] for number, row in enumerate(rows[index + 1 :], index + 2) if _filled(row[:width])}
     limits.check_size(len(body) * width, limits.MAX_OBJECT_CELLS, f"cells in {source}", "Save it as CSV.")
     padded = [row + [None] * (width - len(row)) for row in body.values()]
-    return Table(pd.DataFrame(padded, index=list(body), columns=header, dtype=object), source)
+    return Table(pd.DataFrame(padded, index=list(body), columns=header, dtype=object), source, notes=notes)
 
 
 def _read_sheets(data: bytes, source: str, wanted: str | None) -> dict[str, list[list[Any]]]:
@@ -77,9 +98,39 @@ def _shown(cell: Any) -> Any:
     if type(value) in (int, float):
         if re.fullmatch("00+", cell.number_format) and value == int(value):
             return str(int(value)).zfill(len(cell.number_format))
-        if re.fullmatch(r"[0#.]+ ?%", cell.number_format):
-            return f"{Decimal(repr(value)) * 100:f}%"
+        if "%" in cell.number_format and (factor := _percent_factor(cell.number_format, value)):
+            digits = f"{Decimal(repr(value)) * factor:f}"
+            # A fourth decimal, or 12.500% could be thousands.
+            return f"{digits}{'0' * bool(re.search(r'[.][0-9]{3}$', digits))}%"
     return value
+
+
+def _percent_factor(number_format: str, value: float) -> int | None:
+    """What the value is multiplied by to give the percentage that it shows. None if it shows none.
+
+    A bare % multiplies by 100. In quotes or after a backslash it is only a label, and after _ or * only padding.
+    """
+    sections: list[list[str]] = [[]]
+    for token in _TOKEN.findall(number_format):
+        if token == ";":
+            sections.append([])
+        else:
+            sections[-1].append(token)
+    shown = next(
+        (tokens for place, tokens in enumerate(sections[:3]) if _applies(tokens, place, sections, value)), sections[0]
+    )
+    if "%" in shown:
+        return 100
+    return 1 if any("%" in token and token.startswith(('"', "\\", "[$")) for token in shown) else None
+
+
+def _applies(tokens: list[str], place: int, sections: list[list[str]], value: float) -> bool:
+    """A format's sections are for positive numbers, negative ones and zero, unless they name a condition."""
+    for condition in filter(None, map(_CONDITION.fullmatch, tokens)):
+        return _COMPARISONS[condition[1]](value, float(condition[2]))
+    if any(map(_CONDITION.fullmatch, sections[0])):
+        return True
+    return value < 0 if place == 1 else value >= 0
 
 
 def _filled(row: list[Any]) -> bool:

@@ -10,12 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpjax.errors import InputError
+from bpjax.io import archives, formats, layers
+from bpjax.io.arrow import read_parquet
 from bpjax.io.delimited import read_delimited
-from bpjax.io.files import PathLike, read_bytes, write_whole
+from bpjax.io.files import PathLike, write_whole
 from bpjax.io.geojson import read_geojson
-from bpjax.io.header import check_columns
 from bpjax.io.spreadsheet import read_spreadsheet
-from bpjax.network import limits
+from bpjax.network.checks import quote
 from bpjax.network.table import Table
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
@@ -25,19 +26,31 @@ _FORMULA = r"'*(?:[\t\r]|[ \t\r\n]*[=+@-])"
 
 
 def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
-    """Read delimited text, .xlsx, Parquet or GeoJSON points, told apart by content.
+    """Read delimited text, .xlsx, Parquet, GeoJSON, a GeoPackage or a shapefile, told apart by content.
 
     `expected` names headers that may be there: they tell the header from a title above it.
-    "book.xlsx#Sites" picks a sheet.
+    "book.xlsx#Sites" picks a sheet, and likewise a layer of a GeoPackage or a file in a .zip.
     """
-    source, sheet = split_sheet(path)
-    data = read_bytes(source)
-    if data.startswith(b"PK\x03\x04"):
-        return read_spreadsheet(data, source, expected, sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old .xls or an encrypted workbook. Save it as plain .xlsx or CSV.")
+    source, part = split_sheet(path)
+    file = archives.unpacked(archives.on_disk(source, part))
+    table = _read(file, expected)
+    table.notes.extend(file.notes)
+    return table
+
+
+def _read(file: archives.File, expected: Collection[str]) -> Table:
+    data, source = file.data, file.source
+    formats.refuse_unsupported(data, source)
+    if data.startswith(archives.ZIP):
+        return read_spreadsheet(data, source, expected, file.part)
+    if data.startswith(layers.SQLITE):
+        return layers.read_geopackage(file)
+    if file.part is not None:
+        raise InputError(f"{source} has no sheets or layers. Leave out {quote('#' + file.part)}.")
+    if data.startswith(layers.SHAPEFILE):
+        return layers.read_shapefile(file)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or source.lower().endswith(".parquet")):
-        return _read_parquet(data, source)
+        return read_parquet(data, source)
     if source.lower().endswith("json") or re.match(
         rb'[\xef\xbb\xbf\xff\xfe\0\s]*(\{[\0\s]*["}]|\[[\0\s]*[\[{])', data[:1000]
     ):
@@ -46,36 +59,10 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
 
 
 def split_sheet(path: PathLike) -> tuple[str, str | None]:
-    """The file and the sheet of "book.xlsx#Sites"."""
+    """The file and the part of "book.xlsx#Sites"."""
     path = os.fspath(path)
-    match = re.fullmatch(r"(.*\.xls[xm])#(.+)", path, re.IGNORECASE)
+    match = re.fullmatch(r"(.*?\.(?:xls[xm]|gpkg|zip|gz|bz2|xz))#(.+)", path, re.IGNORECASE)
     return (match[1], match[2]) if match and not os.path.exists(path) else (path, None)
-
-
-def _read_parquet(data: bytes, source: str) -> Table:
-    import pyarrow.parquet as pq
-
-    remedy = "Delete what is not needed, or split the area."
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        check_columns(about.num_columns, source)
-        limits.check_size(about.num_rows, limits.MAX_LINKS, f"rows in {source}", remedy)
-        limits.check_size(about.num_rows * about.num_columns, limits.MAX_CELLS, f"cells in {source}", remedy)
-        batches, size = [], 0
-        for batch in file.iter_batches(4096):  # repeated text can unpack to far more than the metadata says
-            limits.check_size(
-                size := size + batch.nbytes, 2 * limits.MAX_FILE_BYTES, f"bytes in {source} unpacked", remedy
-            )
-            batch.validate(full=True)
-            batches.append(batch)
-        table = pa.Table.from_batches(batches, file.schema_arrow)
-        frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError):
-        raise InputError(f"{source} is not a readable Parquet file. Export it again.") from None
-    return Table(frame.set_axis(range(1, len(frame) + 1)), source)
 
 
 def needs_guard(text: str) -> bool:

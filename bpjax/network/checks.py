@@ -38,13 +38,15 @@ RULES = {
     "cost": _AMOUNT,
     "satisfaction": _AMOUNT,
     "distance": _AMOUNT,
+    "link": _AMOUNT._replace(remedy="Give a distance of 0 or more, or leave it empty where there is no route"),
+    "signal": Rule(-300, 300, "Give a level such as -85, or leave it empty where nothing was received"),
     "scale": _AMOUNT._replace(percent=True),
     "load": _POSITIVE,
     "hours": _POSITIVE._replace(remedy="Give a length above 0, such as 7.5 or 7:30"),
     "resolution": _POSITIVE,
     "count": Rule(0, MAX_USERS, f"Give a whole number from 0 to {MAX_USERS:,}", whole=True),
-    "latitude": Rule(-90, 90, f"A latitude is from -90 to 90. {_SWAPPED}"),
-    "longitude": Rule(-180, 180, f"A longitude is from -180 to 180. {_SWAPPED}"),
+    "latitude": Rule(-90, 90, f"A latitude is from -90 to 90, as 48.15 or 48°09'00\"N. {_SWAPPED}"),
+    "longitude": Rule(-180, 180, f"A longitude is from -180 to 180, as 11.6 or 11°36'00\"E. {_SWAPPED}"),
     "number": Rule(-MAX_VALUE, MAX_VALUE, f"Give a number from {-MAX_VALUE:g} to {MAX_VALUE:g}"),
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.network import checks, limits, places
+from bpjax.network import checks, doubts, leftovers, limits, places
 from bpjax.network.table import Table
 
 HEADERS = {
@@ -18,7 +18,6 @@ HEADERS = {
 }
 
 _PERIOD = re.compile(r"presence[_ ]\s*([^\s%(\[].*?)(?: ?[(\[]%[)\]]| %)?", re.IGNORECASE | re.DOTALL)
-_TOTAL = re.compile(r"\W*(grand )?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 MEAN_PRESENCE = "Presence is the plain mean over the periods, as there is no presence column."
 
 
@@ -29,26 +28,27 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
     link_user = look_up(links, links.require("user"), user_ids, users.source)
     link_unit = look_up(links, links.require("unit"), unit_ids, units.source)
     checks.check_distinct_links(link_user, link_unit, links.row)
-    values: dict[str, Any] = {"assumptions": [*users.notes, *units.notes, *links.notes]}
+    values: dict[str, Any] = {}
 
     periods = period_columns(users)
     by_period = [users.numbers(column, "presence") for column in periods.values()]
     if periods and users.find("presence") is None:
         values["presence"] = np.mean(by_period, axis=0)
-        values["assumptions"].append(MEAN_PRESENCE)
+        users.notes.append(MEAN_PRESENCE)
     else:
         values["presence"] = users.numbers(users.require("presence"), "presence")
     for table, name in ((units, "capacity"), (links, "load"), (links, "satisfaction")):
         values[name] = table.numbers(table.require(name), name)
-    is_total = len(units) > 2 and np.isclose(values["capacity"][-1], values["capacity"][:-1].sum())
-    if is_total and _TOTAL.fullmatch(unit_ids[-1]) and len(units) - 1 not in link_unit:
-        raise InputError(f"{units.row(len(units) - 1)} is a total of the rows above, not a unit. Delete it.")
+    doubts.check_totals(users, "user", linked=link_user)
+    doubts.check_totals(units, "unit", linked=link_unit)
     for table, name in ((users, "count"), (units, "cost"), (units, "availability")):
         if (column := table.find(name)) is not None:
             values[name] = table.numbers(column, name)
+    values |= places.read_places(users, units)
+    notes = [*users.notes, *units.notes, *links.notes]
     return {
         **values,
-        **places.read_places(users, units),
+        "assumptions": notes + _left_out(users, units, links, values),
         "user_ids": user_ids,
         "unit_ids": unit_ids,
         "link_user": link_user,
@@ -56,6 +56,25 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
         "periods": tuple(periods),
         "period_presence": by_period,
     }
+
+
+def _left_out(users: Table, units: Table, links: Table, values: dict[str, Any]) -> list[str]:
+    """The columns that were not used, and the defaults that were taken."""
+    optional = {"count": "user", "cost": "unit", "availability": "unit"}
+    notes = []
+    for table, role in ((users, "user"), (units, "unit"), (links, "link")):
+        wanted = [name for name in optional if optional[name] == role and name not in values]
+        if role != "link" and values[f"{role}_coordinates"] is None:
+            wanted += ["latitude", "longitude"]
+        notes += leftovers.unused_columns(table, dict.fromkeys(wanted, "Rename it."))
+    # Saving leaves out a count or an availability of 1, so their absence alone is nothing to remark on.
+    if notes or "cost" not in values:
+        notes += [
+            f"{name.capitalize()} is 1 for every {role} (a default, as there is no {name} column)."
+            for name, role in optional.items()
+            if name not in values
+        ]
+    return notes
 
 
 def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
@@ -117,7 +136,7 @@ def period_columns(table: Table) -> dict[str, int]:
     """The period and the column of each header such as `presence_night`."""
     periods: dict[str, int] = {}
     for column, header in enumerate(table.headers):
-        match = _PERIOD.fullmatch(header)
+        match = None if column in table.hidden else _PERIOD.fullmatch(header)
         if match and periods.setdefault(match[1], column) != column:
             raise InputError(f"{table.source} has two columns {checks.quote(header)}. Rename one.")
     return periods

@@ -11,6 +11,8 @@ from bpjax.network.limits import check_network_size
 EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""
 _FEW_PAIRS = 50_000  # below this, comparing all pairs is quicker than importing SciPy
+_TIE = 1e-9  # distances this close differ only by floating-point noise
+_BLOCK_LINKS = 2**22
 
 
 class Reach(NamedTuple):
@@ -48,11 +50,38 @@ def nearest_units(
     return Reach(np.repeat(np.arange(len(users)), nearest), unit.ravel(), distance.ravel())
 
 
+def nearest_with_ties(
+    users: Float[np.ndarray, "users 2"], units: Float[np.ndarray, "units 2"], nearest: int, geographic: bool
+) -> Reach:
+    """`nearest_units`, and after them every unit that is as near as the last: the cells of one mast, say."""
+    reach = nearest_units(users, units, nearest, geographic)
+    cut = reach.distance.reshape(len(users), -1)[:, -1] * (1 + _TIE)
+    parts, tied, most = [reach], np.arange(len(users)), nearest
+    while tied.size and most < len(units):
+        most = min(most + 1 if most == nearest else 2 * most, len(units))
+        still_tied = []
+        for block in np.array_split(tied, 1 + len(tied) * most // _BLOCK_LINKS):
+            if not block.size:
+                continue
+            wider = nearest_units(users[block], units, most, geographic)
+            within = (wider.distance <= cut[block][wider.user]).reshape(len(block), most)
+            goes_on = within[:, -1] & (most < len(units))
+            still_tied.append(block[goes_on])
+            first = reach.unit.reshape(len(users), -1)[block]
+            known = np.isin(wider.user * len(units) + wider.unit, np.arange(len(block))[:, None] * len(units) + first)
+            more = wider.select((within & ~goes_on[:, None]).ravel() & ~known)
+            parts.append(more._replace(user=block[more.user]))
+        tied = np.concatenate(still_tied)
+        check_network_size(len(users), len(units), sum(len(part.user) for part in parts) + len(tied) * (most - nearest))
+    joined = Reach(*map(np.concatenate, zip(*parts, strict=True)))
+    return joined.select(np.argsort(joined.user, kind="stable"))
+
+
 def keep_nearest(reach: Reach, nearest: int) -> Reach:
-    """Each user's nearest units among the given pairs. Ties go to the unit listed first."""
+    """Each user's nearest units among the given pairs, and those that tie with the last of them."""
     reach = reach.select(np.lexsort((reach.unit, reach.distance, reach.user)))
-    rank = np.arange(len(reach.user)) - np.searchsorted(reach.user, reach.user)
-    return reach.select(rank < nearest)
+    last = np.searchsorted(reach.user, reach.user) + min(nearest, len(reach.user)) - 1
+    return reach.select(reach.distance <= reach.distance[np.minimum(last, np.arange(len(last)))])
 
 
 def paper_loads(distance: Float[np.ndarray, " links"], max_load: int) -> Float[np.ndarray, " links"]:

@@ -16,14 +16,19 @@ NAMES = (*LONGITUDE, *LATITUDE, *X, *Y)
 _FAR = 100_000  # metres
 
 
+def axis_columns(table: Table, geographic: bool, named: dict[str, str]) -> list[Any]:
+    """The columns of longitude and latitude, or of x and y. Empty unless the table has both."""
+    axes = (LONGITUDE, LATITUDE) if geographic else (X, Y)
+    found = [table.find(named.get(names[0], names[0]), *names) for names in axes]
+    return [] if None in found else found
+
+
 def read_places(users: Table, units: Table, named: dict[str, str] | None = None) -> dict[str, Any]:
     """The coordinate arguments of `Network.from_arrays`. `named` maps "latitude", "x", ... to a header."""
     named = named or {}
 
     def columns(table: Table, geographic: bool) -> list[Any]:
-        axes = (LONGITUDE, LATITUDE) if geographic else (X, Y)
-        found = [table.find(named.get(names[0], names[0]), *names) for names in axes]
-        return [] if None in found else found
+        return axis_columns(table, geographic, named)
 
     def tables_with(geographic: bool) -> int:
         return sum(bool(columns(table, geographic)) for table in (users, units))
@@ -33,7 +38,8 @@ def read_places(users: Table, units: Table, named: dict[str, str] | None = None)
     if degrees == flat == 1 and bool(columns(users, True)) != bool(columns(users, False)):
         raise InputError(
             f"One of {users.source} and {units.source} has latitude and longitude, the other x and y. "
-            "Use one kind in both."
+            "Use one kind in both. If x and y are degrees, rename them, or give --longitude-column x "
+            "--latitude-column y."
         )
 
     def points(table: Table) -> np.ndarray | None:

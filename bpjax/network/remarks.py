@@ -23,3 +23,12 @@ def counted(number: int, thing: str) -> str:
 
 def some(texts: Sequence[str], most: int) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def not_used(keyword: str, value: object, reason: str) -> str:
+    shown = f"{value:.12g}" if isinstance(value, float) else str(value)[:60]
+    return f"{WARNING}{flag(keyword)} {shown} is not used: {reason}."

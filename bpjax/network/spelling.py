@@ -20,6 +20,44 @@ _PART = r"([0-9]{1,3}(?:\.[0-9]+)?)"
 _MARKS = "°º˚'\"\N{PRIME}\N{DOUBLE PRIME}\N{RIGHT SINGLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}\N{ACUTE ACCENT}"
 _NEXT_PART = rf"(?:[\s:{_MARKS}-]{{1,4}}{_PART})?"
 _ANGLE = re.compile(rf"([NSEW]?)\s?([+-]?){_PART}{_NEXT_PART}{_NEXT_PART}[\s{_MARKS}]{{0,4}}([NSEW]?)")
+_GAP = r"(?i)^\s*(|nan|na|n/a|#n/a|<na>|null|none|nil|\\N|[-–—]{1,2}|[+-]?(inf|infinity|∞)|unreachable)\s*$"  # noqa: RUF001
+_SUMS = "totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|итого|合[计計]"
+_TOTAL = rf"(?:(?:grand|sub)\W?)?(?:{_SUMS})"
+ONLY_TOTAL = rf"(?i)^[\s*:=_-]*{_TOTAL}[\s*:=_.-]*$"
+
+
+def says_total(text: str) -> bool:
+    """Whether a label such as "Total", "Total (3 sites)" or "North total" may mark a sum of other rows."""
+    return re.search(rf"(?i)^\W*{_TOTAL}\b|\b{_TOTAL}\W*$", text[:100]) is not None
+
+
+def is_gap(cells: pa.Array) -> pa.Array:
+    """The ways in which routers and databases write that there is no value."""
+    return pc.match_substring_regex(cells, _GAP)
+
+
+def in_digits(cells: pa.Array, quantity: str) -> pa.Array:
+    """The cells, with the spellings that only this quantity has turned into plain numbers."""
+    if quantity == "signal":
+        return pc.replace_substring_regex(cells, r"(?i)\s*(dBm?|%)\s*$", "")
+    readers = {
+        "hours": hours,
+        "latitude": lambda text: degrees(text, "NS"),
+        "longitude": lambda text: degrees(text, "EW"),
+    }
+    if quantity not in readers:
+        return cells
+    plain = readable(tidy(cells))
+    if not (others := ~(plain["."] | plain[","])).any():
+        return cells
+    # In the decimal mark of the other cells, or the column would seem to mix the two.
+    mark = "." if plain["."][~others].all() else ","
+    texts = cells.filter(others).to_pylist()
+    values = [readers[quantity](text) if len(text) < 60 else None for text in texts]
+    written = [
+        text if value is None else f"{value:.17e}".replace(".", mark) for text, value in zip(texts, values, strict=True)
+    ]
+    return pc.replace_with_mask(cells, pa.array(others), pa.array(written, cells.type))
 
 
 def tidy(cells: pa.Array) -> pa.Array:

@@ -4,26 +4,59 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 
+from bpjax.network.grid import in_steps
 from bpjax.network.network import Network
+from bpjax.network.remarks import WARNING
+
+
+def fitting(network: Network) -> Bool[np.ndarray, " links"]:
+    """The links whose load fits their unit when it is empty, on the grid that the solver uses."""
+    unit, step = network.link_unit, network.resolution
+    demand = np.bincount(unit, network.load * network.count[network.link_user], network.num_units)
+    never_full = demand <= network.capacity
+    weight = np.maximum(1, np.ceil(in_steps(network.load, step)))
+    return never_full[unit] | (weight <= np.floor(in_steps(network.capacity, step))[unit])
+
+
+def usable(network: Network) -> Bool[np.ndarray, " links"]:
+    """The links that fit, of users who are sometimes there, to units that sometimes work."""
+    comes = network.presence * network.count > 0
+    return fitting(network) & comes[network.link_user] & (network.availability > 0)[network.link_unit]
+
+
+def nothing_to_lose(network: Network) -> list[str]:
+    """A warning if satisfaction is 0 whichever units are on, so that no loss can be a share of it."""
+    if not (links := usable(network)).any():
+        return [
+            "Nobody is served, even with all units on: no user who is ever present has a link whose load fits a "
+            "unit that works. Check the links, and that loads and capacities are in the same unit."
+        ]
+    if not network.satisfaction[links].any():
+        return [
+            "Every link that can be used has a satisfaction of 0, so a loss in percent means nothing. The paper's "
+            "rule gives 0 to the longest links: put your own satisfaction in links.csv, or plan by --max-unserved."
+        ]
+    return []
 
 
 def summarise(network: Network) -> dict[str, Any]:
     """Sizes, assumptions, and the ids of users that can never be served and of units that nobody reaches."""
-    game = network.game
     linked = np.bincount(network.link_user, minlength=network.num_users) > 0
-    fitting = game.link_row[game.weight <= game.capacity[game.unit]]
-    fits = np.bincount(network.link_user[fitting], minlength=network.num_users) > 0
+    fits = np.bincount(network.link_user[fitting(network)], minlength=network.num_users) > 0
     reached = np.bincount(network.link_unit, minlength=network.num_units) > 0
+    warnings = [line.removeprefix(WARNING) for line in network.assumptions if line.startswith(WARNING)]
     return {
         "users": network.num_users,
-        "individuals": game.num_users,
+        "individuals": int(network.count.sum()),
         "units": network.num_units,
         "links": network.num_links,
         "periods": list(network.periods),
         "resolution": network.resolution,
         "rounded": network.rounded,
         "assumptions": list(network.assumptions),
+        "warnings": warnings + nothing_to_lose(network),
         "beyond_reach": list(compress(network.user_ids, ~linked)),
         "too_heavy": list(compress(network.user_ids, linked & ~fits & (network.count > 0))),
         "unused_units": list(compress(network.unit_ids, ~reached)),

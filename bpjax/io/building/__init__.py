@@ -1,0 +1,1 @@
+"""The steps of `build`, one to a file."""

@@ -1,0 +1,89 @@
+"""The tables that `build` is given, read and made ready to join."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from bpjax.errors import InputError
+from bpjax.io.building import join
+from bpjax.io.building.locate import locate
+from bpjax.io.building.spans import HEADERS, check_not_a_log
+from bpjax.io.files import PathLike
+from bpjax.io.tables import read_table
+from bpjax.network import checks, doubts, frames
+from bpjax.network.checks import quote
+from bpjax.network.remarks import not_used
+from bpjax.network.table import Table
+
+Source: TypeAlias = PathLike | pd.DataFrame
+
+_NEEDS = {
+    **dict.fromkeys(("distance_column", "signal_column", "signal_unit"), "distances"),
+    **dict.fromkeys(("start_column", "end_column", "per", "periods", "date_order"), "sessions"),
+}
+
+
+@dataclass
+class Inputs:
+    own: dict[str, Table]
+    """The tables of users and units that there are, under "user" and "unit"."""
+    pairs: Table | None
+    log: Table | None
+    named: dict[str, str]
+    """The header that was given for each quantity."""
+
+
+def read_inputs(given: dict[str, Any], notes: list[str]) -> Inputs:
+    """`given` has the arguments of `build` that are not None."""
+    if "distances" not in given and not ("units" in given and given.keys() & {"users", "sessions"}):
+        raise InputError("Give both --users (or --sessions) and --units, or give --distances.")
+    for name, needed in _NEEDS.items():
+        if name in given and needed not in given:
+            notes.append(not_used(name, given[name], f"it is for --{needed}"))
+    named = {key.removesuffix("_column"): str(value) for key, value in given.items() if key.endswith("_column")}
+    expected = [part for name in named.values() for part in (name, *name.split("="))]
+    expected += [
+        *frames.HEADERS["users"],
+        *frames.HEADERS["units"],
+        "distance",
+        "name",
+        *join.IDS["user"],
+        *join.IDS["unit"],
+    ]
+    tables: dict[str, Table] = {
+        name: _read(given[name], name, expected + (HEADERS if name == "sessions" else []))
+        for name in ("users", "units", "sessions", "distances")
+        if name in given
+    }
+    _check_named(named, list(tables.values()))
+    for role in ("user", "unit"):
+        if f"{role}s" in tables:
+            doubts.check_totals(tables[f"{role}s"], role)
+    pairs = tables.pop("distances", None)
+    tables = dict(zip(tables, locate(list(tables.values()), named), strict=True))
+    own = {role: tables[f"{role}s"] for role in ("user", "unit") if f"{role}s" in tables}
+    if "user" in own and "sessions" not in tables:
+        check_not_a_log(own["user"], named.get("user"))
+    return Inputs(own, pairs, tables.get("sessions"), named)
+
+
+def _read(source: Source, name: str, expected: list[str]) -> Table:
+    if isinstance(source, str | os.PathLike):
+        return frames.require_rows(read_table(source, expected))
+    if isinstance(source, pd.DataFrame) and source.index.names == [None]:
+        # The rows of a matrix are named by its index.
+        is_matrix = name == "distances" and not {"distance", "user", "unit"} & set(Table(source, "").keys)
+        if is_matrix and source.index.dtype.kind not in "iu":
+            source = source.reset_index(names="", allow_duplicates=True)
+    return frames.require_rows(Table.of(source, name))
+
+
+def _check_named(named: dict[str, str], tables: list[Table]) -> None:
+    for quantity, name in named.items():
+        for header in join.split_names(name, tables) if quantity in join.IDS else [name]:
+            if all(table.find(header) is None for table in tables):
+                hint = checks.suggest(header, [name for table in tables for name in table.headers])
+                where = " or ".join(table.source for table in tables)
+                raise InputError(f"--{quantity}-column: there is no column {quote(header)} in {where}. {hint}")
