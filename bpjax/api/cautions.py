@@ -7,13 +7,21 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.api.display import listed
-from bpjax.api.plan_result import Comparison
+from bpjax.api.plan_result import Comparison, Plan
+from bpjax.errors import for_caller
+from bpjax.network.cutoff import recorded_cutoff
+from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
+from bpjax.network.remarks import counted
+from bpjax.network.summary import nothing_to_lose, usable
 
 _BEHAVIOUR = {
     "mirror": "if users end up in any equilibrium (mirror)",
     "arrivals": "if users arrive in random order (arrivals)",
 }
+_LARGE_SHARE = 0.1
+"""From here on, a bare share is more likely a percentage without its sign."""
+_SHOWN_AS_ZERO, _SOME_USERS = 0.00005, 0.05
 
 
 def broken_limits(name: str, comparison: Comparison, settings: Mapping[str, Any]) -> Iterator[str]:
@@ -28,16 +36,61 @@ def broken_limits(name: str, comparison: Comparison, settings: Mapping[str, Any]
         )
 
 
-def stranded(network: Network, on: Bool[np.ndarray, " units"]) -> Iterator[str]:
-    """Users whom some unit could serve before, and none can now."""
-    game = network.game
-    usable = (game.weight <= game.capacity[game.unit]) & (game.presence[game.user] > 0)
-    before, after = (game.user_row[game.user[links]] for links in (usable, usable & on[game.unit]))
-    if ids := [network.user_ids[row] for row in np.setdiff1d(before, after)]:
+def bare_limit(max_loss: float | None) -> Iterator[str]:
+    if max_loss is not None and getattr(max_loss, "bare", False) and max_loss >= _LARGE_SHARE:
         yield (
-            f"The plan leaves {len(ids):,} user{'s' * (len(ids) > 1)} with no unit that is on and can take them: "
-            f"{listed(ids, 10)}. Protect them with --keep, --penalty or --max-unserved."
+            f"The loss limit {max_loss:g} has no percent sign, so it means {100 * max_loss:g}%. "
+            f"Write {max_loss:g}% or {100 * max_loss:g}%."
         )
+
+
+def stranded(network: Network, on: Bool[np.ndarray, " units"]) -> Iterator[str]:
+    """People whom some unit could serve before, and none can now."""
+    links = usable(network)
+    rows = np.setdiff1d(network.link_user[links], network.link_user[links & on[network.link_unit]])
+    if rows.size:
+        yield (
+            f"The plan leaves {counted(network.count[rows].sum(), 'user')} with no unit that is on and can take them: "
+            f"{listed([network.user_ids[row] for row in rows], 10)}. Protect them with --keep, --penalty or "
+            f"--max-unserved.{_cut_by_nearest(network, on, rows)}"
+        )
+
+
+def _cut_by_nearest(network: Network, on: Bool[np.ndarray, " units"], rows: np.ndarray) -> str:
+    """A sentence if these users would have a unit that is on, but for the number of links that `build` gave them."""
+    if (cutoff := recorded_cutoff(network.assumptions)) is None:
+        return ""
+    linked = np.bincount(network.link_user, minlength=network.num_users)[rows]
+    linked_on = np.bincount(network.link_user, on[network.link_unit], network.num_users)[rows]
+    rows = rows[(linked >= cutoff.nearest) & (linked_on < on.sum())]
+    users, units = network.user_coordinates, network.unit_coordinates
+    if rows.size and cutoff.by_places and users is not None and units is not None:
+        rows = rows[nearest_units(users[rows], units[on], 1, network.geographic).distance <= cutoff.max_distance]
+    if not rows.size:
+        return ""
+    return (
+        f" For {network.count[rows].sum():,} of them, --nearest {cutoff.nearest} left out the links to units that "
+        "stay on: build again with a larger --nearest."
+    )
+
+
+def unserved_for_free(name: str, comparison: Comparison) -> Iterator[str]:
+    """The loss misses those whose links are worth nothing, and those whose place others take."""
+    before, after = comparison.baseline.unserved, comparison.result.unserved
+    if comparison.converged and comparison.loss < _SHOWN_AS_ZERO and after - before >= _SOME_USERS:
+        yield (
+            f"The loss is {comparison.loss:z.2%}, yet unserved users rise from {before:,.2f} to {after:,.2f} "
+            f"{_BEHAVIOUR[name]}. Make them count with --penalty or --max-unserved."
+        )
+
+
+def unlike_plan(plan: Plan, method: str, penalty: float) -> Iterator[str]:
+    """For figures of a plan that are not worked out the way that the plan was."""
+    own = plan.settings["method"]
+    if method not in (_BEHAVIOUR if own == "both" else (own,)):
+        yield for_caller(f"These figures are by --method {method}, and the plan was made with --method {own}.")
+    if penalty != plan.settings["penalty"]:
+        yield for_caller(f"--penalty is {penalty:g} here, and the plan was made with {plan.settings['penalty']:g}.")
 
 
 def cautions(
@@ -46,8 +99,11 @@ def cautions(
     methods: Mapping[str, Comparison],
     settings: Mapping[str, Any],
 ) -> Iterator[str]:
+    yield from bare_limit(settings["max_loss"])
+    yield from nothing_to_lose(network)
     for name, comparison in methods.items():
         yield from broken_limits(name, comparison, settings)
+        yield from unserved_for_free(name, comparison)
         if not on.all():
             yield from (f"{name}, under the plan: {warning}" for warning in comparison.result.warnings)
         yield from (f"{name}, with all units on: {warning}" for warning in comparison.baseline.warnings)

@@ -42,6 +42,19 @@ def share(value: float | str, name: str) -> float:
     return limit
 
 
+def limits_as_read(settings: Mapping[str, Any]) -> str:
+    """The stops of a search, in a sentence."""
+    words = {
+        "max_loss": "a loss of at most {:g}%",
+        "max_unserved": "at most {:,g} users unserved",
+        "steps": "at most {:,} off",
+        "alpha": "a satisfaction of {:,g} for each unit of cost",
+    }
+    given = {name: settings[name] for name in words if settings.get(name) is not None}
+    stops = [words[name].format(100 * value if name == "max_loss" else value) for name, value in given.items()]
+    return f"Limit{'s' * (len(stops) > 1)}: {'; '.join(stops)}."
+
+
 def named_units(network: Network, ids: Ids, name: str) -> Bool[np.ndarray, " units"]:
     """`ids` may also be a mask: True or False for every unit, in their order or labelled by id."""
     if not isinstance(network, Network):

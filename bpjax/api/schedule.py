@@ -1,19 +1,25 @@
 """Plans a day whose demand changes from period to period."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from bpjax.api import options
+from bpjax.api.display import listed
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan import Progress
+from bpjax.api.plan_result import Plan
 from bpjax.api.schedule_result import Schedule
 from bpjax.api.settings import checked_settings, goal_for, judge_for
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
 from bpjax.network import checks, limits
+from bpjax.network.labels import by_label, has_row_numbers, labels_of
 from bpjax.network.network import Network
+from bpjax.network.remarks import counted
+from bpjax.network.spelling import is_only_total
 from bpjax.search.day import plan_day
 
 Profile = Mapping[str, float] | Sequence[float]
@@ -26,21 +32,58 @@ def _presence_by_period(network: Network, profile: Profile | None) -> dict[str, 
                 "The network has no periods. Add columns such as presence_night to users.csv, or give --profile."
             )
         return dict(zip(network.periods, network.period_presence, strict=True))
-    scales = dict(profile) if isinstance(profile, Mapping) else dict(enumerate(profile, 1))  # type: ignore[arg-type]
+    if isinstance(profile, str) or not isinstance(profile, Iterable) or getattr(profile, "ndim", 1) != 1:
+        raise InputError(
+            f"--profile is {checks.quote(profile)}. Give a list of scales, or a mapping or Series of them."
+        )
+    cells: list = list(profile.values() if isinstance(profile, Mapping) else profile)
+    names = None if has_row_numbers(profile) else labels_of(profile)
+    scales = dict(zip(checks.as_ids(names or range(1, len(cells) + 1), "period {}".format), cells, strict=True))
+    for name in filter(is_only_total, scales):
+        raise InputError(f"The period {checks.quote(name)} is a total of the others. Delete it.")
     if not scales:
         raise InputError("The profile is empty. Give a scale for each period, such as 0.2,1,0.6.")
     limits.check_size(len(scales), limits.MAX_PERIODS, "periods", "Merge like periods.")
     return {
-        str(name): network.presence * options.amount(scale, f"The scale of period {checks.quote(name)}")
+        name: network.presence * checks.as_number("scale", scale, f"The scale of period {checks.quote(name)}")
         for name, scale in scales.items()
     }
+
+
+def _lengths(hours: Any, periods: list[str]) -> np.ndarray:
+    hours = by_label(24 / len(periods) if hours is None else hours, periods, "--hours", "period")
+    if isinstance(hours, list | tuple) or getattr(hours, "ndim", 0) == 1:
+        hours = [checks.as_number("hours", length, "--hours") for length in hours]
+        if len(hours) != len(periods):
+            raise InputError(
+                f"--hours has {counted(len(hours), 'length')}. Give {len(periods):,}, one for each period."
+            )
+        return np.array(hours)
+    return np.full(len(periods), checks.as_number("hours", hours, "--hours"))
+
+
+def _warnings(
+    network: Network, presence: dict[str, np.ndarray], lengths: np.ndarray, plans: dict[str, Plan]
+) -> Iterator[str]:
+    if abs(lengths.sum() - 24) > 0.05:
+        yield f"The periods add up to {lengths.sum():g} hours, not 24, so the figures are not those of a day."
+    for period, values in presence.items():
+        if capped := network.count[values > 1].sum():
+            yield f"{period}: the profile takes the presence of {counted(capped, 'user')} above 1, so it is held at 1."
+    every = [set(plan.warnings) for plan in plans.values()]
+    shared = set.intersection(*every) if len(every) > 1 else set()
+    yield from dict.fromkeys(
+        f"{'Every period' if warning in shared else period}: {warning}"
+        for period, plan in plans.items()
+        for warning in plan.warnings
+    )
 
 
 def schedule(
     network: Network,
     *,
     profile: Profile | None = None,
-    hours: Sequence[float] | None = None,
+    hours: Profile | None = None,
     switch_cost: float = 0.0,
     max_loss: float | str | None = None,
     max_unserved: float | None = None,
@@ -53,8 +96,8 @@ def schedule(
 ) -> Schedule:
     """One greedy plan for each period; the limits hold in every one.
 
-    The periods are the network's own, or those of `profile`, which scales presence: a list, or a
-    mapping from names. `hours` are their lengths, by default equal parts of 24. `switch_cost` is the
+    The periods are the network's own, or those of `profile`, which scales presence: a list, or a mapping
+    or Series from names. `hours` are their lengths, by default equal parts of 24. `switch_cost` is the
     price of one switch on or off, in cost times hours. The rest is as for `plan`.
     """
     settings = checked_settings(
@@ -70,7 +113,10 @@ def schedule(
     began = time.perf_counter()
     switch_cost = options.amount(switch_cost, "--switch-cost")
     presence = _presence_by_period(network, profile)
-    lengths = checks.as_numbers("load", 24 / len(presence) if hours is None else hours, len(presence), "--hours")
+    lengths = _lengths(hours, list(presence))
+    assumed = [f"Each period lasts {lengths[0]:g} hours (a default; set --hours)."] if hours is None else []
+    if profile is not None and network.periods:
+        assumed.append(f"The network's own periods are not used, as --profile is given: {listed(network.periods, 8)}.")
     networks = [network.replace(presence=np.minimum(values, 1)) for values in presence.values()]
 
     judges, goal = [judge_for(each, settings) for each in networks], goal_for(network, settings, 1)
@@ -80,10 +126,5 @@ def schedule(
         period: WriteUp(Ledger(each, settings["penalty"], 0.0), judge, goal, settings).plan(found, seconds)
         for period, each, judge, found in zip(presence, networks, judges, day, strict=True)
     }
-    warnings = [
-        f"{period}: the profile takes the presence of {capped:,} users above 1, so it is held at 1."
-        for period, values in presence.items()
-        if (capped := int((values > 1).sum()))
-    ]
-    warnings += [f"{period}: {warning}" for period, plan in plans.items() for warning in plan.warnings]
-    return Schedule(plans, dict(zip(presence, lengths.tolist(), strict=True)), switch_cost, tuple(warnings))
+    warnings = tuple(_warnings(network, presence, lengths, plans))
+    return Schedule(plans, dict(zip(presence, lengths.tolist(), strict=True)), switch_cost, warnings, tuple(assumed))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bpjax.api.display import Printable, Rows, listed
+from bpjax.api.options import limits_as_read
 from bpjax.api.plan_result import Plan
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ class Schedule(Printable):
     hours: Mapping[str, float]
     switch_cost: float
     warnings: tuple[str, ...]
+    assumptions: tuple[str, ...] = ()
+    """The defaults that were taken, and what was given but not used."""
+    partial: bool = False
+    """The search was interrupted, and `plans` has only the periods that it had finished."""
 
     @property
     def energy(self) -> float:
@@ -60,17 +65,21 @@ class Schedule(Printable):
         return pd.DataFrame(self._periods())
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("energy", "energy_saved", "switches", "switch_cost", "converged")
+        names = ("energy", "energy_saved", "switches", "switch_cost", "converged", "partial")
         periods = [
             {"period": period, "hours": self.hours[period], "plan": plan.to_dict()}
             for period, plan in self.plans.items()
         ]
         totals = {name: getattr(self, name) for name in names}
-        return {"format": FORMAT, "kind": "bpjax schedule", **totals, "warnings": [*self.warnings], "periods": periods}
+        remarks = {"warnings": [*self.warnings], "assumptions": [*self.assumptions]}
+        return {"format": FORMAT, "kind": "bpjax schedule", **totals, **remarks, "periods": periods}
 
     def _title(self) -> str:
         mark = "" if self.converged else "NOT CONVERGED, not an answer. "
         share = self.energy_saved / (self.energy or 1)
+        if self.partial:
+            done = f"{len(self.plans):,} of {len(self.hours):,} periods"
+            return f"{mark}PARTIAL. Save {self.energy_saved:,.6g} cost-hours, {share:.1%}, in the first {done}."
         return f"{mark}Save {self.energy_saved:,.6g} cost-hours a day, {share:.1%}, with {self.switches:,} switches."
 
     def _rows(self) -> Rows:
@@ -81,4 +90,5 @@ class Schedule(Printable):
 
     def _notes(self) -> list[str]:
         off = [f"Off in {period}: {listed(plan.off) or 'none'}." for period, plan in self.plans.items()]
-        return off + [f"Warning: {warning}" for warning in self.warnings]
+        limits = [limits_as_read(plan.settings) for plan in self.plans.values()][:1]
+        return [*off, *limits, *self.assumptions] + [f"Warning: {warning}" for warning in self.warnings]

@@ -1,31 +1,30 @@
 """`bpjax schedule`"""
 
-import os
-from typing import Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import bpjax
 from bpjax.cli import flags
 from bpjax.cli.printing import progress_bar, show
-from bpjax.errors import InputError
 
-
-def _numbers(text: str, flag: str, remedy: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{flag} is {text[:60]!r}. Give {remedy}.") from None
+if TYPE_CHECKING:
+    from bpjax.api.schedule_result import Schedule
 
 
 def schedule(
     folder: flags.NetworkFolder,
     profile: Annotated[
         str | None,
-        typer.Option(metavar="FILE|0.2,1", help="Scales of presence: a list, or a table of period, scale and hours."),
+        typer.Option(
+            metavar="FILE|20%,100%", help="Scales of presence: a list, or a table of period, scale and hours."
+        ),
     ] = None,
-    hours: Annotated[str | None, typer.Option(metavar="8,16", help="The periods' lengths. Default: equal.")] = None,
-    switch_cost: Annotated[float, typer.Option(help="The price of one switch, in cost times hours.")] = 0.0,
+    hours: Annotated[
+        str | None, typer.Option(metavar="7:30,16:30", help="The periods' lengths. Default: equal.")
+    ] = None,
+    switch_cost: Annotated[float, flags.number("The price of one switch, in cost times hours.")] = 0.0,
     max_loss: flags.MaxLoss = None,
     max_unserved: flags.MaxUnserved = None,
     penalty: flags.Penalty = 0.0,
@@ -37,29 +36,29 @@ def schedule(
     as_json: flags.AsJson = False,
 ) -> None:
     """Plan a day: one plan for each period, from presence_<period> columns or from a profile."""
-    from bpjax.io.profiles import read_profile
-    from bpjax.io.tables import split_sheet
+    from bpjax.io.profiles import read_day
+    from bpjax.network.remarks import WARNING
 
     network = bpjax.load(folder, resolution=resolution)
-    scales: dict[str, float] | list[float] | None = None
-    lengths = None
-    if profile is not None and os.path.isfile(split_sheet(profile)[0]):
-        scales, lengths = read_profile(profile)
-    elif profile is not None:
-        scales = _numbers(profile, "--profile", "a file that exists, or scales such as 0.2,1,0.6")
-    with progress_bar("Planning", "periods") as progress:
-        result = bpjax.schedule(
-            network,
-            profile=scales,
-            hours=lengths if hours is None else _numbers(hours, "--hours", "one length for each period, such as 8,16"),
-            switch_cost=switch_cost,
-            max_loss=max_loss,
-            max_unserved=max_unserved,
-            penalty=penalty,
-            keep=flags.split_ids(network, keep),
-            method=method,
-            samples=samples,
-            seed=seed,
-            progress=progress,
-        )
-    show(result, as_json)
+    day = read_day(profile, hours)
+    try:
+        with progress_bar("Planning", "periods") as progress:
+            result = bpjax.schedule(
+                network,
+                profile=day.scales,
+                hours=day.hours,
+                switch_cost=switch_cost,
+                max_loss=max_loss,
+                max_unserved=max_unserved,
+                penalty=penalty,
+                keep=flags.split_ids(network, keep),
+                method=method,
+                samples=samples,
+                seed=seed,
+                progress=progress,
+            )
+    except bpjax.Interrupted as stop:
+        result = cast("Schedule", stop.plan)
+    warnings = [note.removeprefix(WARNING) for note in day.notes if note.startswith(WARNING)]
+    assumed = [note for note in day.notes if not note.startswith(WARNING)]
+    show(replace(result, warnings=(*warnings, *result.warnings), assumptions=(*assumed, *result.assumptions)), as_json)

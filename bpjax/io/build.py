@@ -111,7 +111,7 @@ def built(given: dict[str, Any]) -> Network:
             signal = read_signal(pairs, given.get("signal_unit"), flags.get("noise"), flags.get("min_signal"))
             notes += signal.notes
         reach = linking.reach_by_pairs(pairs, user, unit, nearest, signal, notes)
-    cutoff = Cutoff(nearest, np.inf if by_signal else flags.get("max_distance", np.inf))
+    cutoff = Cutoff(nearest, np.inf if by_signal else flags.get("max_distance", np.inf), by_places=pairs is None)
     metres = " m" if pairs is None and values["geographic"] else ""
     notes.append(cutoff.sentence(metres, by_signal))
     reach = linking.within(reach, cutoff.max_distance, nearest, notes)

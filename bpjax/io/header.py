@@ -1,6 +1,7 @@
 """Finding the header among the first rows of a sheet."""
 
 import os
+import re
 from collections.abc import Collection, Sequence
 
 from bpjax.errors import InputError
@@ -24,7 +25,18 @@ def find_header(rows: Sequence[Sequence[object]], expected: Collection[str]) -> 
         return len(wanted & set(map(header_key, cells))), min(len(cells), 2)
 
     index = max(range(len(rows)), key=score, default=None)
-    return (0, 0) if index is None else (index, score(index)[0])
+    if index is None:
+        return 0, 0
+    # In a matrix a user may be called "x". Its row of numbers is then no header, if one as wide stands above.
+    if score(index)[0] == 1 and _has_numbers(rows[index]):
+        width = len(rows[index])
+        above = [at for at in range(index) if len(rows[at]) == width and all(map(cell_text, rows[at][1:]))]
+        index = above[0] if above and not _has_numbers(rows[above[0]]) else index
+    return index, score(index)[0]
+
+
+def _has_numbers(row: Sequence[object]) -> bool:
+    return any(re.fullmatch(r"-?\d+([.,]\d+)?", cell_text(cell).strip()) for cell in row[1 : limits.MAX_COLUMNS])
 
 
 def header_names(rows: Sequence[Sequence[object]], index: int, source: str) -> list[str]:

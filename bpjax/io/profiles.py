@@ -1,14 +1,62 @@
-"""A day's profile: a table of periods, with the scale of presence in each and, if given, their hours."""
+"""A day's profile: the scale of presence in each period and, if given, their hours. From a table, or from flags."""
 
+import os
+import re
+from typing import NamedTuple
+
+from bpjax.errors import InputError
 from bpjax.io.files import PathLike
-from bpjax.io.tables import read_table
-from bpjax.network import checks
+from bpjax.io.tables import read_table, split_sheet
+from bpjax.network import checks, doubts, frames, leftovers, spelling
+from bpjax.network.remarks import WARNING, some
 
 
-def read_profile(path: PathLike) -> tuple[dict[str, float], list[float] | None]:
-    table = read_table(path, ["period", "scale"])
+class Day(NamedTuple):
+    scales: dict[str, float] | list[float] | None
+    hours: list[float] | None
+    notes: list[str]
+
+
+def read_day(profile: str | None, hours: str | None) -> Day:
+    """`profile` is a path or a list, and `hours` a list."""
+    if profile is None:
+        day = Day(None, None, [])
+    elif os.path.isfile(split_sheet(profile)[0]):
+        day = read_profile(profile)
+    else:
+        scales = _listed(profile, "scale", "--profile", "a file that exists, or scales such as 20%,100%,60%")
+        day = Day(scales, None, _decimal_commas(profile, scales))
+    if hours is None:
+        return day
+    if day.hours is not None:
+        day.notes.append("Column 'hours' of the profile is not used, as --hours is given.")
+    return day._replace(hours=_listed(hours, "hours", "--hours", "one length for each period, such as 7:30,16:30"))
+
+
+def read_profile(path: PathLike) -> Day:
+    table = frames.require_rows(read_table(path, ["period", "scale"]))
     column = table.require("period")
     periods = checks.as_ids(table.text(column), table.where(column))
+    doubts.check_totals(table, "period")
+    for row, period in enumerate(periods):
+        if spelling.is_only_total(period):
+            raise InputError(f"{table.source}, row {table.frame.index[row]} is a total, not a period. Delete it.")
     scales = table.numbers(table.require("scale"), "scale").tolist()
-    hours = table.find("hours")
-    return dict(zip(periods, scales, strict=True)), None if hours is None else table.numbers(hours, "load").tolist()
+    hours = None if (found := table.find("hours")) is None else table.numbers(found, "hours").tolist()
+    unused = leftovers.unused_columns(table, {} if hours else {"hours": "Then rename it."})
+    return Day(dict(zip(periods, scales, strict=True)), hours, table.notes + unused)
+
+
+def _listed(text: str, quantity: str, flag: str, remedy: str) -> list[float]:
+    """Semicolons separate where there are any, which frees the comma for decimals."""
+    try:
+        return [checks.spelled(quantity, part, flag) for part in text.split(";" if ";" in text else ",")]
+    except InputError:
+        raise InputError(f"{flag} is {checks.quote(text)}. Give {remedy}.") from None
+
+
+def _decimal_commas(text: str, scales: list[float]) -> list[str]:
+    if ";" in text or "." in text or not re.search(r"(^|,) *(0,([2-9]|\d\d)|[1-9]\d*,\d+ ?%)", text):
+        return []
+    shown = some([f"{100 * scale:g}%" for scale in scales], 12)
+    return [f'{WARNING}--profile is read as the scales {shown}. With decimal commas, separate by semicolons: "0,2;1".']

@@ -31,6 +31,10 @@ def says_total(text: str) -> bool:
     return re.search(rf"(?i)^\W*{_TOTAL}\b|\b{_TOTAL}\W*$", text[:100]) is not None
 
 
+def is_only_total(text: str) -> bool:
+    return re.match(ONLY_TOTAL, text) is not None
+
+
 def is_gap(cells: pa.Array) -> pa.Array:
     """The ways in which routers and databases write that there is no value."""
     return pc.match_substring_regex(cells, _GAP)

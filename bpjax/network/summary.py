@@ -28,6 +28,8 @@ def usable(network: Network) -> Bool[np.ndarray, " links"]:
 
 def nothing_to_lose(network: Network) -> list[str]:
     """A warning if satisfaction is 0 whichever units are on, so that no loss can be a share of it."""
+    if not (network.presence * network.count).any():
+        return ["Nobody is served, as nobody is ever present."]
     if not (links := usable(network)).any():
         return [
             "Nobody is served, even with all units on: no user who is ever present has a link whose load fits a "

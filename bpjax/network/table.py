@@ -134,7 +134,7 @@ class Table:
         return cells.to_pandas()
 
     def numbers(self, column: int, quantity: str = "number", *, gaps: bool = False) -> np.ndarray:
-        """The cells as floats, checked against the rule for `quantity`. With `gaps`, empty, NaN, null and Inf are NaN."""
+        """The cells as floats, checked against the rule for `quantity`. With `gaps`, a missing one is NaN."""
         self.used.add(column)
         rule = RULES[quantity]
         # With an exponent, a number that was stored as one cannot be taken for thousands.

@@ -4,9 +4,12 @@ import csv
 import io
 import json
 import re
+import zipfile
 
 import openpyxl
 import pandas as pd
+
+from bpjax.io.build import build
 
 TABLES = {
     "users": [
@@ -122,3 +125,38 @@ def write_folder(folder, form="clean.csv"):
     folder.mkdir(exist_ok=True)
     forms = dict.fromkeys(TABLES, form) | ({"links": "clean.csv"} if form == "points.geojson" else {})
     return [write(folder / f"{name}.{how.split('.')[1]}", FORMS[how](TABLES[name])) for name, how in forms.items()]
+
+
+def zipped(**members):
+    """An underscore in a name stands for its dot."""
+    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name.replace("_", ".")), content, zipfile.ZIP_DEFLATED)
+    return out.getvalue()
+
+
+def built(folder, **arguments):
+    """`build`, with every text of several lines saved as the CSV file of its argument."""
+    for name, value in arguments.items():
+        if isinstance(value, str) and "\n" in value:
+            arguments[name] = write(folder / f"{name}.csv", value)
+    return build(**arguments)
+
+
+def said(network):
+    return "\n".join(network.assumptions)
+
+
+def links(network):
+    return {(user, unit): (load, gain) for user, unit, load, gain in network.to_frames()[2].to_numpy().tolist()}
+
+
+def damage(original, rng):
+    data = bytearray(original)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(data))
+        data[at : at + rng.choice([0, 1, 1, 6])] = rng.choice([*JUNK, rng.randbytes(1)])
+    return bytes(data)
+
+
+JUNK = [*(bytes([byte]) for byte in b'",;\t\n\r\0%-.e[{\xff\x81'), b"", b"1e999", b"null", b"9" * 400, b"\\ud800"]

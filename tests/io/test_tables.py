@@ -11,7 +11,7 @@ from bpjax.io.build import build
 from bpjax.io.folder import load
 from bpjax.io.tables import csv_bytes, read_table
 from bpjax.network import limits
-from tests.io.samples import FORMS, TABLES, text, workbook, write, write_folder
+from tests.io.samples import FORMS, TABLES, damage, text, workbook, write, write_folder
 
 
 def test_the_clean_files_hold_what_was_typed(tmp_path):
@@ -107,16 +107,6 @@ def test_exported_text_is_never_a_formula():
     assert [row[1] for row in rows] == ["gain", "-1.5", "0.1", "2", "", "1e-7"]
 
 
-JUNK = [
-    *(bytes([byte]) for byte in b'",;\t\n\r\0%-.e[{\xff\x81'),
-    b"",
-    b"1e999",
-    b"null",
-    b"9" * 400,
-    b"\\ud800",
-]
-
-
 @pytest.mark.parametrize(
     "form", ["clean.csv", "decimal-commas.csv", "utf16.csv", "book.xlsx", "table.parquet", "points.geojson"]
 )
@@ -124,11 +114,7 @@ def test_damaged_files_end_in_a_network_or_a_message(tmp_path, form):
     paths, rng, refused = write_folder(tmp_path, form), random.Random(form), 0
     for _ in range(60):
         path = rng.choice(paths)
-        data = bytearray(original := path.read_bytes())
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(len(data))
-            data[at : at + rng.choice([0, 1, 1, 6])] = rng.choice([*JUNK, rng.randbytes(1)])
-        path.write_bytes(data)
+        path.write_bytes(damage(original := path.read_bytes(), rng))
         for read in (lambda: load(tmp_path), lambda: build(*paths[:2])):
             try:
                 assert read().game.weight.min(initial=1) >= 1

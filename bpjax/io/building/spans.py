@@ -40,7 +40,7 @@ def check_not_a_log(users: Table, name: str | None) -> None:
         or not re.search(r"\d[:/-]\d|^\d{10}", users.cells(users.keys.index(start))[0].as_py())
     ):
         return
-    advice = "has a start and an end on each row. If it is a log of sessions, give it as --sessions, which sums it into users."
+    advice = "has a start and an end on each row. If it is a log, give it as --sessions, to sum it into users."
     column = users.find(name) if name else users.find("id", "user_id")
     if column is not None and len(users.cells(column).unique()) < len(users):
         raise InputError(f"{users.source} repeats ids in column {quote(users.headers[column])}, and {advice}")
