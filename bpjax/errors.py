@@ -12,7 +12,8 @@ _in_command = ContextVar("in_command", default=False)
 _FLAG = re.compile(
     r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
     r"|(?<![^\s(])--(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/\\-]|\.\w)"
-    r"(?: (?P<value>mirror|sampled|exact|arrivals|best-response|both|greedy|exhaustive|refine|gradient)\b)?"
+    r"(?: (?P<value>mirror|sampled|exact|arrivals|best-response|both|greedy|exhaustive|refine|gradient"
+    r"|dmy|mdy|dBm)\b)?"
 )
 _SWITCHES = {"force": "overwrite=True", "thorough": "thorough=True", "one_at_a_time": "one_at_a_time=True"}
 

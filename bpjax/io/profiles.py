@@ -36,7 +36,7 @@ def read_day(profile: str | None, hours: str | None) -> Day:
 def read_profile(path: PathLike) -> Day:
     table = frames.require_rows(read_table(path, ["period", "scale"]))
     column = table.require("period")
-    periods = checks.as_ids(table.text(column), table.where(column))
+    periods = checks.as_ids(table.text(column).str.strip(), table.where(column))
     doubts.check_totals(table, "period")
     for row, period in enumerate(periods):
         if spelling.is_only_total(period):

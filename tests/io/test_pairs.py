@@ -36,6 +36,7 @@ def test_a_user_with_no_route_stays_in_the_network():
         {"distances": ",oak,elm\nnorth,3,6\nsouth,8,", "users": STREETS},
         {"distances": "town,street,people,north,south\nX,oak,3,3,8\nX,elm,5,6,", "user_column": "street"},
         {"distances": "street,count,north,south\noak,3,3,8\nelm,5,6,", "units": SHOPS},
+        {"distances": ",north,south,street\n0,3,8,oak\n1,6,,elm"},
         {"distances": pd.DataFrame({"north": [3, 6], "south": [8, None]}, ["oak", "elm"])},
     ],
 )
@@ -77,6 +78,19 @@ def test_a_key_may_have_another_name_in_each_file(tmp_path, names):
 def test_refusals(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         built(tmp_path, **arguments)
+
+
+def test_any_name_may_head_a_column_of_a_matrix(tmp_path):
+    names = ("X", "Y", "Times Square", "Discount", "N")
+    assert built(tmp_path, distances=f"home,{','.join(names)}\noak,1,2,3,4,5").unit_ids == names
+    assert "column 'north' of distances.csv are taken as ids" in said(
+        built(tmp_path, distances="north,south\n3,8\n6,2")
+    )
+
+
+def test_places_that_only_serve_the_map_stop_nothing(tmp_path):
+    network = built(tmp_path, distances=LONG.format(2), units="id,geometry\nnorth,POINT (1 2)\nsouth,")
+    assert network.unit_coordinates is None and "places are not used. units.csv, row 3" in said(network)
 
 
 def test_a_signal_given_as_a_distance_is_warned_of(tmp_path):

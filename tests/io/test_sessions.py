@@ -56,7 +56,10 @@ def test_times_that_are_stored_as_times(tmp_path):
     book = write(tmp_path / "log.xlsx", workbook(Log=[list(LOG), *LOG.to_numpy().tolist()]))
     zoned = LOG.assign(**{edge: LOG[edge].dt.tz_localize("Asia/Tokyo") for edge in ("start", "end")})
     apart = LOG.assign(date=LOG.start.dt.date, start=LOG.start.dt.time, end=LOG.end.dt.time)
-    for log in (LOG, book, zoned, apart):
+    serial = LOG.assign(
+        **{edge: (LOG[edge] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1) for edge in ("start", "end")}
+    )
+    for log in (LOG, book, zoned, apart, serial):
         assert_presence(build(units=UNITS, sessions=log, periods=2))
 
 

@@ -62,7 +62,7 @@ def read_inputs(given: dict[str, Any], notes: list[str]) -> Inputs:
         if f"{role}s" in tables:
             doubts.check_totals(tables[f"{role}s"], role)
     pairs = tables.pop("distances", None)
-    tables = dict(zip(tables, locate(list(tables.values()), named), strict=True))
+    tables = dict(zip(tables, locate(list(tables.values()), named, needed=pairs is None), strict=True))
     own = {role: tables[f"{role}s"] for role in ("user", "unit") if f"{role}s" in tables}
     if "user" in own and "sessions" not in tables:
         check_not_a_log(own["user"], named.get("user"))

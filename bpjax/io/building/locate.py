@@ -2,6 +2,8 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from bpjax.errors import InputError
 from bpjax.io import reference, shapes
 from bpjax.network import places, spelling
 from bpjax.network.checks import quote
+from bpjax.network.remarks import WARNING
 from bpjax.network.table import Table
 
 _WKT = r"(?i)\s*(SRID=\d+;\s*)?(MULTI)?(POINT|POLYGON|LINESTRING)\s*(ZM|Z|M)?\s*\("
@@ -30,10 +33,22 @@ _PAIRS = (
 _PAIR_HEADERS = r"coord|location|position|gps|point|lat.*l(on|ng)|l(on|ng).*lat|^xy$"
 
 
-def locate(tables: list[Table], named: dict[str, str]) -> list[Table]:
-    """The tables with columns of coordinates wherever they have places, all in one reference system."""
+def locate(tables: list[Table], named: dict[str, str], needed: bool) -> list[Table]:
+    """The tables with columns of coordinates wherever they have places, all in one reference system.
+
+    Places are not `needed` where they only serve the map. Those that cannot be read are then warned of.
+    """
     all_flat = all(places.axis_columns(table, False, named) for table in tables)
-    return reference.in_one_system([_located(table, named, all_flat) for table in tables], named)
+    located = []
+    for table in tables:
+        try:
+            located.append(_located(table, named, all_flat))
+        except InputError as error:
+            if needed or "coordinates" in named:
+                raise
+            table.notes.append(f"{WARNING}the places are not used. {error.args[0].replace(table.source, table.name)}")
+            located.append(replace(table, crs=None))
+    return reference.in_one_system(located, named)
 
 
 def _located(table: Table, named: dict[str, str], all_flat: bool) -> Table:
@@ -60,9 +75,16 @@ def _located(table: Table, named: dict[str, str], all_flat: bool) -> Table:
     return _from_column(table, table.geometry)
 
 
+def _first_cell(table: Table, column: int) -> Any:
+    cells = table.frame.iloc[:100, column].dropna().tolist()
+    return next((cell for cell in cells if not isinstance(cell, str) or cell.strip()), None)
+
+
 def _holds_places(table: Table, column: int) -> bool:
-    """By its first cell. The others must then agree."""
-    cell = table.frame.iat[0, column]
+    """By its header or its first cell. The others must then agree."""
+    cell = _first_cell(table, column)
+    if table.keys[column] in ("wkt", "geom", "thegeom", "geometry") and isinstance(cell, str | bytes):
+        return True
     if isinstance(cell, bytes):
         cell = cell[:100].hex()
     if not isinstance(cell, str):
@@ -84,7 +106,7 @@ def _is_angle(text: str) -> bool:
 
 def _from_column(table: Table, column: int) -> Table:
     table.used.add(column)
-    first = table.frame.iat[0, column]
+    first = _first_cell(table, column)
     if column == table.geometry:
         return reference.placed(table, shapes.from_cells(table, column), table.crs)
     if isinstance(first, str) and not (re.match(_WKT, first) or re.match(_HEX_WKB, first)):

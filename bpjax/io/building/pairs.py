@@ -1,25 +1,23 @@
 """A table of pairs with a distance or a signal: a row for each pair, or a matrix."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow.compute as pc
 
 from bpjax.errors import InputError
 from bpjax.io.building import join
-from bpjax.io.building.sides import QUANTITIES
-from bpjax.network import doubts, frames, leftovers, limits, places, spelling
+from bpjax.io.building.matrix import find_matrix
+from bpjax.network import doubts, spelling
 from bpjax.network.checks import quote
-from bpjax.network.remarks import WARNING, counted, some
-from bpjax.network.table import Table, header_key
+from bpjax.network.remarks import WARNING
+from bpjax.network.table import Table
 
 _SIGNAL = r"rssi|rsrp|rsrq|rscp|rxlev|sinr|snr|cinr|dbm|signal|strength|quality|throughput|score|\brss\b"
 _SHORTER_IS_BETTER = (
     r"dist|loss|attenuation|delay|latency|time|duration|minutes|seconds|cost|length|met(er|re)s|miles|\bkm\b"
 )
-_NOT_A_UNIT = rf"{_SIGNAL}|{_SHORTER_IS_BETTER}|^(from|to|origin|destination|source|target)\b|\bid$"
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,20 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], is_si
     kind = "signal" if is_signal else "distance"
     keys = {role: named.get(role) for role in join.IDS}
     if table.find(named.get(kind, kind)) is None and kind not in named:
-        if (matrix := _matrix(table, own, named, is_signal)) is not None:
-            return matrix
+        if (matrix := find_matrix(table, own, named)) is not None:
+            values = _values(table, matrix.columns, is_signal)
+            long, keys = matrix.as_pairs(values, own, named)
+            label = _label(table, matrix.columns[0]).removeprefix(table.headers[matrix.columns[0]])
+            return Pairs(long, values.ravel(), None, label, keys)
         signals = [header for header in table.headers if re.search(_SIGNAL, _words(header))]
         if signals and not is_signal:
             raise InputError(
                 f"{table.source} has no column 'distance'. Name it with --distance-column, "
                 f"or give --signal-column {quote(signals[0])} if a higher value is better."
             )
-    column = table.require(named.get(kind, kind), remedy=f"Name it with --{kind}-column")
+    column = table.require(
+        named.get(kind, kind), remedy=f"Name it with --{kind}-column, or give a matrix with one row for each user"
+    )
     doubts.check_totals(table, "pair")
     header = table.headers[column]
     if not is_signal and re.search(_SIGNAL, _words(header)) and not re.search(_SHORTER_IS_BETTER, _words(header)):
@@ -90,71 +93,3 @@ def _values(table: Table, columns: list[int], is_signal: bool) -> np.ndarray:
             "the right one."
         )
     return values
-
-
-def _matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_signal: bool) -> Pairs | None:
-    """A row for each user and a column for each unit, or the reverse. None if the table is no matrix."""
-    in_table = {role: table.find(*([named[role]] if role in named else join.IDS[role])) for role in join.IDS}
-    if None not in in_table.values():
-        return None
-    heads = {role: _heading(table, side) for role, side in own.items()}
-    if in_table["user"] is None and in_table["unit"] is None:
-        down = "unit" if len(heads.get("user", ())) > len(heads.get("unit", ())) else "user"
-    else:
-        down = "user" if in_table["unit"] is None else "unit"
-    across = "unit" if down == "user" else "user"
-    key = in_table[down] or 0
-    described = {
-        header_key(named.get(name, name)) for name in (*QUANTITIES["user"], *QUANTITIES["unit"], *places.NAMES)
-    }
-    others = {key, *frames.period_columns(table).values()}
-    others |= {column for column, name in enumerate(table.keys) if name in described or not table.headers[column]}
-    others |= {leftovers.near_match(table, "count") or key} if len(table.headers) > 3 or across in own else set()
-    others -= set(heads.get(across, ())) - {key}
-    columns = [column for column in range(len(table.headers)) if column not in others and _is_numeric(table, column)]
-    unlisted = [column for column in columns if column not in heads.get(across, ())]
-    if not columns or not table.cells(key).to_pandas().is_unique or key in heads.get(across, ()):
-        return None
-    if len(unlisted) == len(columns) and any(re.fullmatch(r"\d+[.,]\d+", table.headers[column]) for column in columns):
-        return None  # there is no header
-    if any(
-        re.search(_NOT_A_UNIT, _words(table.headers[column])) and not re.search(r"\d", table.headers[column])
-        for column in unlisted
-    ):
-        return None
-    limits.check_size(len(table) * len(columns), limits.MAX_LINKS, f"pairs in {table.source}", "Split the area.")
-    doubts.check_totals(table, down)
-    values, headers = _values(table, columns, is_signal), [table.headers[column] for column in columns]
-    if (
-        spelling.says_total(headers[-1])
-        and len(columns) > 2
-        and np.allclose(2 * values[:, -1], np.nansum(values, axis=1))
-    ):
-        raise InputError(
-            f"{table.source}: column {quote(headers[-1])} is a total of the others, not a {across}. Delete it."
-        )
-    table.notes.append(
-        f"{table.name} is read as a matrix, with a row for each {down} and a column for each of "
-        f"{counted(len(columns), across)}: {some(list(map(quote, headers)), 5)}."
-    )
-    kept = [column for column in range(len(table.headers)) if column not in columns]
-    frame = table.frame.iloc[:, kept].iloc[np.repeat(np.arange(len(table)), len(columns))]
-    names = [table.headers[column] or (down if column == key else "") for column in kept]
-    long = replace(table, frame=frame.set_axis(names, axis=1), used=set(), hidden=frozenset(), geometry=None)
-    long = long.with_columns({across: pd.array(headers, "string").take(np.tile(np.arange(len(columns)), len(table)))})
-    keys = {down: named.get(down, names[kept.index(key)]), across: named.get(across) if across in own else None}
-    return Pairs(long, values.ravel(), None, _label(table, columns[0]).removeprefix(headers[0]), keys)
-
-
-def _heading(table: Table, side: Table) -> list[int]:
-    """The columns of the matrix that are headed by cells of one column of `side`."""
-    headers = frames.loosely(pd.Index(table.headers, dtype=str))
-    found = [np.flatnonzero(headers.isin(join.distinct_cells(side, column))) for column in range(len(side.headers))]
-    return max(found, key=len).tolist()
-
-
-def _is_numeric(table: Table, column: int) -> bool:
-    """Whether any cell is a number, or all are gaps. A stray word among them is refused later, with its row."""
-    cells = spelling.in_digits(table.cells(column), "signal")
-    readable = spelling.readable(spelling.tidy(cells))
-    return bool((readable["."] | readable[","]).any() or pc.all(spelling.is_gap(cells)).as_py())

@@ -58,8 +58,8 @@ def _texts(table: Table, column: int) -> pa.Array:
     cells = pa.array(series.astype(str).where(series.notna(), "")) if series.dtype.kind == "M" else table.cells(column)
     cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.cast(cells, pa.large_string())))
     table.refuse(pc.equal(cells, ""), column, f"{_EXAMPLE}, or delete the row")
-    if pc.all(pc.match_substring_regex(cells, r"^\d+(\.\d{3,})?$")).as_py():
-        return _from_numbers(table, column, cells)
+    if pc.all(pc.match_substring_regex(cells, r"^\d{5,}([.,]\d+)?$")).as_py():
+        return _from_numbers(table, column, pc.replace_substring(cells, ",", "."))
     cells = pc.replace_substring_regex(cells, r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6")
     if pc.any(pc.match_substring_regex(cells, "|".join(_MONTHS))).as_py():
         cells = pc.replace_substring_regex(cells, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
