@@ -1,11 +1,14 @@
 """The command line. Heavy imports wait inside the commands, so that `--help` is instant."""
 
-from bpjax.cli.interrupts import interruptible
-
 
 def main(arguments: list[str] | None = None) -> None:
-    # Even Typer is imported under the guard: that is a good part of the first second.
-    with interruptible(owns_process=arguments is None):
-        from bpjax.cli.app import run
+    # Imports are most of the first second, so Ctrl-C is taken care of before them.
+    try:
+        from bpjax.cli.interrupts import interruptible
 
-        run(arguments)
+        with interruptible(owns_process=arguments is None):
+            from bpjax.cli.app import run
+
+            run(arguments)
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None

@@ -63,8 +63,6 @@ def interruptible(owns_process: bool) -> Iterator[None]:
     sys.unraisablehook = guard.on_unraisable
     try:
         yield
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
     except Exception:
         if not guard.pressed:
             raise

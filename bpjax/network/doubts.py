@@ -1,15 +1,13 @@
 """Rows and ids that are valid, and probably not what was meant."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from bpjax.errors import InputError
 from bpjax.network import spelling
@@ -18,6 +16,9 @@ from bpjax.network.remarks import WARNING, some
 from bpjax.network.table import Table
 
 _MOST_SPELL_CHECKED = 20_000
+_MARK = r"[\x00-/:-@\[-`{-\xbf\u0300-\u036f\u2000-\u206f\ufeff]"
+# Marks between digits stay, since 1-11 is not 11-1, and so does the sign of -1.
+_NO_DIFFERENCE = re.compile(rf"(?<=\d)\.0+$|(?<![\d.])0+(?=\d)|(?!^-\d)(?<!\d){_MARK}+|{_MARK}(?!\d)")
 
 
 def check_totals(table: Table, what: str, linked: np.ndarray | None = None) -> None:
@@ -47,17 +48,18 @@ def about_ids(ids: Sequence[str], role: str, may_be_one: Callable[[int, int], bo
 
     Where `may_be_one` allows it for two indices, a difference of one letter counts too.
     """
-    texts, notes = pa.array(ids, pa.large_string()), []
-    if totals := texts.filter(pc.match_substring_regex(texts, spelling.ONLY_TOTAL)).to_pylist():
-        notes.append(f"{WARNING}{quote(totals[0])} is taken as a {role}. If it is a total of the others, delete it.")
-    bare = _bare(texts).to_pandas()
-    twins = bare[bare.duplicated(keep=False) & (bare != "")]
-    first = twins.index.to_series().groupby(twins.to_numpy()).transform("first")
-    pairs = [(one, other) for other, one in first.items() if one != other]
+    notes: list[str] = []
+    first: dict[str, int] = {}
+    pairs = []
+    for index, bare in enumerate(map(_bare, ids)):
+        if bare and (twin := first.setdefault(bare, index)) != index:
+            pairs.append((twin, index))
+        if bare.isalpha() and spelling.is_only_total(ids[index]) and not notes:
+            notes.append(
+                f"{WARNING}{quote(ids[index])} is taken as a {role}. If it is a total of the others, delete it."
+            )
     if may_be_one is not None and len(ids) <= _MOST_SPELL_CHECKED:
-        pairs += [
-            pair for pair in dict.fromkeys(_one_letter_apart(ids)) if pair not in pairs[:100] and may_be_one(*pair)
-        ]
+        pairs = list(dict.fromkeys(pairs + [pair for pair in _one_letter_apart(ids) if may_be_one(*pair)]))
     if pairs:
         shown = some([f"{quote(ids[one])} and {quote(ids[other])}" for one, other in pairs], 5)
         notes.append(
@@ -66,20 +68,10 @@ def about_ids(ids: Sequence[str], role: str, may_be_one: Callable[[int, int], bo
     return notes
 
 
-def _bare(texts: pa.Array) -> pa.Array:
-    texts = pc.utf8_lower(pa.array(pd.Series(texts.to_pandas()).str.normalize("NFKD")))
-    for pattern, replacement in (
-        (r"[\x{300}-\x{36f}]", ""),
-        (r"^(\d+)\.0+$", r"\1"),
-        (r"(^|[^\d.])0+(\d)", r"\1\2"),
-        # 1-11 is not 11-1, and -1 is not 1.
-        (r"^-(\d)", "\0\\1"),
-        (r"(\d)[^\pL\pN\pM]+(\d)", "\\1\0\\2"),
-        (r"(\d)[^\pL\pN\pM]+(\d)", "\\1\0\\2"),
-        (r"[^\pL\pN\pM\x00]", ""),
-    ):
-        texts = pc.replace_substring_regex(texts, pattern, replacement)
-    return texts
+def _bare(text: str) -> str:
+    if text.isdigit():
+        return text.lstrip("0") or "0"
+    return _NO_DIFFERENCE.sub("", unicodedata.normalize("NFKD", text).casefold())
 
 
 def _one_letter_apart(ids: Sequence[str]) -> Iterator[tuple[int, int]]:

@@ -23,7 +23,7 @@ _ANGLE = re.compile(rf"([NSEW]?)\s?([+-]?){_PART}{_NEXT_PART}{_NEXT_PART}[\s{_MA
 _GAP = r"(?i)^\s*(|nan|na|n/a|#n/a|<na>|null|none|nil|\\N|[-–—]{1,2}|[+-]?(inf|infinity|∞)|unreachable)\s*$"  # noqa: RUF001
 _SUMS = "totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|итого|合[计計]"
 _TOTAL = rf"(?:(?:grand|sub)\W?)?(?:{_SUMS})"
-ONLY_TOTAL = rf"(?i)^[\s*:=_-]*{_TOTAL}[\s*:=_.-]*$"
+_ONLY_TOTAL = re.compile(rf"(?i)\W*{_TOTAL}\W*")
 
 
 def says_total(text: str) -> bool:
@@ -32,7 +32,7 @@ def says_total(text: str) -> bool:
 
 
 def is_only_total(text: str) -> bool:
-    return re.match(ONLY_TOTAL, text) is not None
+    return _ONLY_TOTAL.fullmatch(text) is not None
 
 
 def is_gap(cells: pa.Array) -> pa.Array:

@@ -3,7 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,11 @@ from bpjax.network.remarks import WARNING
 
 def header_key(name: object) -> str:
     """A header without its case, spacing or unit: " Site ID" is "siteid", "Presence (%)" is "presence"."""
-    name = str(name)[:200].casefold()
+    return _key(str(name)[:200].casefold())
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name))
 
 

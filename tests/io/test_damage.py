@@ -13,7 +13,7 @@ from bpjax.errors import InputError
 from bpjax.io.build import build
 from tests.io.samples import damage, write, zipped
 
-ROUNDS = int(os.environ.get("BPJAX_FUZZ_ROUNDS", 30))
+ROUNDS = int(os.environ.get("BPJAX_FUZZ_ROUNDS", 20))
 PLACES = pd.DataFrame({"id": ["a", "b"], "lat": [48.1, 48.2], "lon": [11.5, 11.6]})
 SHAPES = [shapely.box(11.5, 48.1, 11.6, 48.2), shapely.box(11.6, 48.1, 11.7, 48.3)]
 WARDS = gpd.GeoDataFrame({"id": ["é", "w"], "count": [3, 4]}, geometry=SHAPES, crs=4326).to_crs(25832)

@@ -116,7 +116,7 @@ def _headed_by(table: Table, side: Table) -> list[int]:
 
 
 def _numeric_share(table: Table, column: int) -> float | None:
-    """Among the cells that are not gaps. None if all are."""
-    cells = spelling.in_digits(table.cells(column), "signal")
+    """Among the first cells that are not gaps. None if all are. A stray word further down is refused with its row."""
+    cells = spelling.in_digits(Table(table.frame.iloc[:200, [column]], table.source).cells(0), "signal")
     readable = spelling.readable(spelling.tidy(cells.filter(pc.invert(spelling.is_gap(cells)))))
     return float(np.mean(readable["."] | readable[","])) if len(readable["."]) else None
