@@ -15,6 +15,7 @@ from bpjax.io.building.signals import read_signal
 from bpjax.network import checks, places, remarks
 from bpjax.network.cutoff import Cutoff
 from bpjax.network.network import Network
+from bpjax.network.summary import warnings_of
 from bpjax.network.table import Table
 
 _MAX_LOAD = 15
@@ -76,7 +77,7 @@ def build(
     `Network.assumptions` lists every value that the input did not give, and all that was left out.
     """
     network = built({name: value for name, value in locals().items() if value is not None})
-    remarks.announce(line for line in network.assumptions if line.startswith(remarks.WARNING))
+    remarks.announce(remarks.WARNING + warning for warning in warnings_of(network))
     return network
 
 

@@ -45,6 +45,15 @@ def detect_encoding(data: bytes, source: str) -> str:
 
 
 def read_delimited(data: bytes, source: str, expected: Collection[str]) -> Table:
+    # A polygon in WKT is one long cell. The limit is the whole process's, so it is put back.
+    usual = csv.field_size_limit(limits.MAX_LINE_BYTES)
+    try:
+        return _read(data, source, expected)
+    finally:
+        csv.field_size_limit(usual)
+
+
+def _read(data: bytes, source: str, expected: Collection[str]) -> Table:
     _check_size(data, source)
     encoding = detect_encoding(data, source)
 

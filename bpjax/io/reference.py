@@ -20,11 +20,16 @@ _GRADS = {"4807", "4810", "4811", "4816", "4821", "4902"}
 _MERCATOR = {"3857", "3395", "900913", "102100"}
 
 
-def placed(table: Table, points: np.ndarray, crs: str | None) -> Table:
-    """The table with `points` as its coordinates: in degrees of WGS 84, or as x and y if they are projected."""
+def placed(table: Table, points: np.ndarray, crs: str | None, beside_flat: bool = False) -> Table:
+    """The table with `points` as its coordinates: in degrees of WGS 84, or as x and y if they are projected.
+
+    `beside_flat` says that the other table has plain x and y, which decides where no system is named.
+    """
     system = None if crs is None or _code(crs) in _AS_WGS84 else _parsed(crs)
     if crs is not None and _code(crs) in _AS_WGS84:
         geographic = True
+    elif crs is None and beside_flat:
+        geographic = False
     elif system is None:
         geographic = _look_like_degrees(table, points, crs)
     elif system.is_geocentric:

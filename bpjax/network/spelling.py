@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -28,7 +29,7 @@ _ONLY_TOTAL = re.compile(rf"(?i)\W*{_TOTAL}\W*")
 
 def says_total(text: str) -> bool:
     """Whether a label such as "Total", "Total (3 sites)" or "North total" may mark a sum of other rows."""
-    return re.search(rf"(?i)^\W*{_TOTAL}\b|\b{_TOTAL}\W*$", text[:100]) is not None
+    return re.search(rf"(?i)^\W*{_TOTAL}\b|\b{_TOTAL}\W*$|^\W*(over)?all\W*$", text[:100]) is not None
 
 
 def is_only_total(text: str) -> bool:
@@ -52,7 +53,7 @@ def in_digits(cells: pa.Array, quantity: str) -> pa.Array:
     if quantity not in readers:
         return cells
     plain = readable(tidy(cells))
-    if not (others := ~(plain["."] | plain[","])).any():
+    if not (others := ~(plain["."] | plain[","]) | np.asarray(pc.match_substring_regex(cells, r"^\d+E\d{4}$"))).any():
         return cells
     # In the decimal mark of the other cells, or the column would seem to mix the two.
     mark = "." if plain["."][~others].all() else ","
@@ -101,6 +102,9 @@ def degrees(text: str, hemispheres: str) -> float | None:
     """50°00'18"N, N 50 0.3, 50d00m18s or 50.005°. `hemispheres` is "NS" or "EW", the positive one first."""
     text = text.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
     text = re.sub(r"(?<=\d)\s*(?:d|deg)(.*\d\s*)m(?:(.*\d\s*)s)?", r" \1 \2 ", text).upper()
+    # Registers of masts write 50N0118 or 500118N.
+    text = re.sub(r"^(\d{1,3})([NSEW])(\d\d)'?(\d\d(?:\.\d+)?)(?:\"|'')?$", r"\1 \3 \4 \2", text)
+    text = re.sub(r"^(\d{2,3})(\d\d)(\d\d(?:\.\d+)?) ?([NSEW])$", r"\1 \2 \3 \4", text)
     match = _ANGLE.fullmatch(text.strip())
     if match is None:
         return None

@@ -43,12 +43,16 @@ def nothing_to_lose(network: Network) -> list[str]:
     return []
 
 
+def warnings_of(network: Network) -> list[str]:
+    recorded = [line.removeprefix(WARNING) for line in network.assumptions if line.startswith(WARNING)]
+    return recorded + nothing_to_lose(network)
+
+
 def summarise(network: Network) -> dict[str, Any]:
     """Sizes, assumptions, and the ids of users that can never be served and of units that nobody reaches."""
     linked = np.bincount(network.link_user, minlength=network.num_users) > 0
     fits = np.bincount(network.link_user[fitting(network)], minlength=network.num_users) > 0
     reached = np.bincount(network.link_unit, minlength=network.num_units) > 0
-    warnings = [line.removeprefix(WARNING) for line in network.assumptions if line.startswith(WARNING)]
     return {
         "users": network.num_users,
         "individuals": int(network.count.sum()),
@@ -58,7 +62,7 @@ def summarise(network: Network) -> dict[str, Any]:
         "resolution": network.resolution,
         "rounded": network.rounded,
         "assumptions": list(network.assumptions),
-        "warnings": warnings + nothing_to_lose(network),
+        "warnings": warnings_of(network),
         "beyond_reach": list(compress(network.user_ids, ~linked)),
         "too_heavy": list(compress(network.user_ids, linked & ~fits & (network.count > 0))),
         "unused_units": list(compress(network.unit_ids, ~reached)),

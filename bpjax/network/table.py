@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,9 @@ class Table:
     def require_header(self) -> None:
         """Where a column is not found, the cause may be that the first row is data already."""
         numeric = [bool(re.fullmatch(r"[+-]?\d+([.,]\d+)?", header)) for header in self.headers]
-        if 2 * sum(numeric) >= len(numeric) > 0:
+        decimals = sum(not header.isdigit() for header in compress(self.headers, numeric))
+        repeated = any(set(filter(None, self.headers)) & set(self.labels(row)) for row in range(min(len(self), 20)))
+        if any(numeric) and (2 * sum(numeric) >= len(numeric) or decimals > 1 or repeated):
             raise InputError(
                 f"{self.source} seems to have no header row: it starts with {', '.join(map(quote, self.headers[:8]))}. "
                 "Add a first row that names the columns."

@@ -31,6 +31,7 @@ def test_a_user_with_no_route_stays_in_the_network():
     "arguments",
     [
         {"distances": "street,north,south\noak,3,8\nelm,6,"},
+        {"distances": "Distance,north,south\noak,3,8\nelm,6,"},
         {"distances": ";north;south\noak;3,0;8\nelm;6;Inf"},
         {"distances": "shop,oak,elm\nnorth,3,6\nsouth,8,", "unit_column": "shop"},
         {"distances": ",oak,elm\nnorth,3,6\nsouth,8,", "users": STREETS},
@@ -67,6 +68,16 @@ def test_a_key_may_have_another_name_in_each_file(tmp_path, names):
         ({"distances": "a,north,south,Total\noak,3,8,11\nelm,6,2,8"}, "column 'Total' is a total"),
         ({"distances": "a,north,south\noak,3,8\nelm,6,2\nSum,9,10"}, "row 4 is a total"),
         ({"distances": "a,north,south\noak,3,8\ny,6,?"}, r"row 3, column 'south' is '\?'"),
+        ({"distances": "h1,4,9\nh2,7,3"}, "no header row"),
+        ({"distances": "oak,north,3\noak,south,8\nelm,north,6"}, "no header row"),
+        (
+            {
+                "distances": "home,unit,distance\n2,a,1\n3,a,4\n4,a,2",
+                "users": "id,code\n1,2\n2,3\n3,4",
+                "user_column": "home",
+            },
+            "such as '4'.*'home=code'",
+        ),
         ({"distances": "home,shop_id,minutes\noak,1,8\nelm,2,2"}, "no column 'distance'"),
         ({"distances": LONG.format(2), "users": "id,a,b\n1,oak,elm\n2,elm,oak"}, "'user=a' or 'user=b'"),
         ({"distances": LONG.format(2), "users": STREETS.replace("elm", "elms")}, "row 4.*Did you mean 'elms'"),
@@ -78,6 +89,11 @@ def test_a_key_may_have_another_name_in_each_file(tmp_path, names):
 def test_refusals(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         built(tmp_path, **arguments)
+
+
+def test_a_matrix_with_no_labels_is_numbered():
+    network = build(distances=pd.DataFrame([[3, 8, 1], [6, 2, 9]]))
+    assert (network.user_ids, network.unit_ids) == (("0", "1"), ("0", "1", "2"))
 
 
 def test_any_name_may_head_a_column_of_a_matrix(tmp_path):

@@ -59,6 +59,12 @@ def test_projected_tables_meet_in_degrees_unless_one_is_bare(tmp_path):
     assert build(file, file).unit_coordinates == pytest.approx(shapely.get_coordinates(metres.geometry))
 
 
+def test_wkt_beside_x_and_y_is_flat_and_may_be_long(tmp_path):
+    outline = shapely.Point(3, 4).buffer(1, 2000).wkt
+    network = built(tmp_path, users=f'id,WKT\nward,"{outline}"', units="x,y\n0,0")
+    assert not network.geographic and network.user_coordinates[0] == pytest.approx([3, 4], abs=0.01)
+
+
 def test_shapes_win_over_stale_columns_in_a_layer(tmp_path):
     network = build(USERS, saved(SITES.assign(lat=48.0, lon=11.0), tmp_path / "a.gpkg"))
     assert_sites(network)
@@ -128,6 +134,7 @@ def test_without_the_extra(tmp_path, monkeypatch):
         ("lon/lat", '"11,55; 48,15"', '"11,6; 48,125"'),
         ("GPS", "48°09'N 11°33'E", "48°07'30''N 11°36'E"),
         ("lat,lon", "48°09'00''N,11°33'00''E", "N 48 7.5,11d36m00s"),
+        ("lat,lon", "48N0900,11E3300", "480730N,0113600E"),
         ("lat,lon", "48:09:00,11.55", "48.125°,11-36-00E"),
     ],
 )

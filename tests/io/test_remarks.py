@@ -73,7 +73,12 @@ def test_a_saved_network_loads_without_a_word(tmp_path, caplog):
 
 @pytest.mark.parametrize(
     ("last", "message"),
-    [("Total,,,12", "row 4 is a total"), ("Summe (2),10,0,12", "row 4 is a total"), ("TOTAL:,,,", "if it is a total")],
+    [
+        ("Total,,,12", "row 4 is a total"),
+        ("Summe (2),10,0,12", "row 4 is a total"),
+        ("All,5,0,12", "row 4 is a total"),
+        ("TOTAL:,,,", "if it is a total"),
+    ],
 )
 def test_a_total_row_is_refused(tmp_path, last, message):
     with pytest.raises(InputError, match=message):

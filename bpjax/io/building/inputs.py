@@ -14,6 +14,7 @@ from bpjax.io.files import PathLike
 from bpjax.io.tables import read_table
 from bpjax.network import checks, doubts, frames
 from bpjax.network.checks import quote
+from bpjax.network.labels import has_row_numbers
 from bpjax.network.remarks import not_used
 from bpjax.network.table import Table
 
@@ -53,7 +54,12 @@ def read_inputs(given: dict[str, Any], notes: list[str]) -> Inputs:
         *join.IDS["unit"],
     ]
     tables: dict[str, Table] = {
-        name: _read(given[name], name, expected + (HEADERS if name == "sessions" else []))
+        name: _read(
+            given[name],
+            name,
+            expected + (HEADERS if name == "sessions" else []),
+            not named.keys() & {"distance", "signal"},
+        )
         for name in ("users", "units", "sessions", "distances")
         if name in given
     }
@@ -69,15 +75,21 @@ def read_inputs(given: dict[str, Any], notes: list[str]) -> Inputs:
     return Inputs(own, pairs, tables.get("sessions"), named)
 
 
-def _read(source: Source, name: str, expected: list[str]) -> Table:
+def _read(source: Source, name: str, expected: list[str], is_bare: bool) -> Table:
+    """`is_bare` says that no column of values was named."""
     if isinstance(source, str | os.PathLike):
         return frames.require_rows(read_table(source, expected))
-    if isinstance(source, pd.DataFrame) and source.index.names == [None]:
-        # The rows of a matrix are named by its index.
-        is_matrix = name == "distances" and not {"distance", "user", "unit"} & set(Table(source, "").keys)
-        if is_matrix and source.index.dtype.kind not in "iu":
-            source = source.reset_index(names="", allow_duplicates=True)
-    return frames.require_rows(Table.of(source, name))
+    table = frames.require_rows(Table.of(source, name))
+    if source.index.names != [None]:
+        return table
+    # The index names the rows of a matrix, unless it is pandas' own and the first column can.
+    is_matrix = name == "distances" and is_bare and not {"distance", "user", "unit"} & set(table.keys)
+    has_no_ids = table.headers[0].isdigit() or all(kind.kind == "f" for kind in source.dtypes)
+    if is_matrix and (has_no_ids or not has_row_numbers(source)):
+        return Table.of(source.reset_index(names="", allow_duplicates=True), name)
+    if source.index.dtype.kind not in "iu":
+        table.notes.append(f"Not used in {table.name}: its index. Name it id if it holds the ids.")
+    return table
 
 
 def _check_named(named: dict[str, str], tables: list[Table]) -> None:
@@ -86,4 +98,5 @@ def _check_named(named: dict[str, str], tables: list[Table]) -> None:
             if all(table.find(header) is None for table in tables):
                 hint = checks.suggest(header, [name for table in tables for name in table.headers])
                 where = " or ".join(table.source for table in tables)
+                hint += " For a matrix of signal, give --signal-unit in its place." * (quantity == "signal")
                 raise InputError(f"--{quantity}-column: there is no column {quote(header)} in {where}. {hint}")

@@ -76,7 +76,16 @@ def key_columns(
     def share(key: int, ids: int) -> float:
         return values(pairs, key).isin(values(own, ids)).mean() if len(values(pairs, key)) else 0
 
-    if key is not None and ids is not None and share(key, ids) >= 0.5:
+    if key is not None and ids is not None and (fit := share(key, ids)) >= 0.5:
+        # With most rows joined, the others may be slips or the sign of a wrong column. Only the user can say.
+        for better in [column for column in range(len(own.headers)) if fit < 1 and share(key, column) == 1][:1]:
+            raise InputError(
+                f"Not all of column {quote(pairs.headers[key])} of {pairs.source} is in column "
+                f"{quote(own.headers[ids])} "
+                f"of {own.source}, such as {quote(values(pairs, key).difference(values(own, ids))[0])}. "
+                "Correct that, or "
+                f"give --{role}-column {quote(f'{pairs.headers[key]}={own.headers[better]}')}, which joins every row."
+            )
         return key, ids
     keys = [column for column in range(len(pairs.headers)) if column not in taken and column not in pairs.used]
     distinct = [column for column in range(len(own.headers)) if len(values(own, column)) == len(own)]

@@ -11,7 +11,7 @@ from bpjax.io.building.signals import Signal
 from bpjax.network import checks, geometry, leftovers
 from bpjax.network.checks import quote
 from bpjax.network.geometry import Reach
-from bpjax.network.remarks import counted
+from bpjax.network.remarks import WARNING, counted
 from bpjax.network.table import Table
 
 
@@ -59,6 +59,8 @@ def reach_by_pairs(
             f"Left out as too weak: {counted(weak.sum(), 'pair')} below {round(signal.floor, 4):g} "
             f"{signal.unit} (--min-signal)."
         )
+        if weak.mean() > 0.5 and len(np.unique(reach.user[~weak])) < len(user.ids) / 2:
+            notes.append(f"{WARNING}most users have no signal that is strong enough. Check --noise and --min-signal.")
         reach = reach.select(~weak)
     kept = geometry.keep_nearest(reach, nearest)
     if cut := len(reach.user) - len(kept.user):

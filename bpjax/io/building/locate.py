@@ -38,11 +38,15 @@ def locate(tables: list[Table], named: dict[str, str], needed: bool) -> list[Tab
 
     Places are not `needed` where they only serve the map. Those that cannot be read are then warned of.
     """
-    all_flat = all(places.axis_columns(table, False, named) for table in tables)
+    flat = [bool(places.axis_columns(table, False, named)) for table in tables]
+    plain = [
+        is_flat and table.geometry is None and not places.axis_columns(table, True, named)
+        for table, is_flat in zip(tables, flat, strict=True)
+    ]
     located = []
     for table in tables:
         try:
-            located.append(_located(table, named, all_flat))
+            located.append(_located(table, named, all(flat), any(plain)))
         except InputError as error:
             if needed or "coordinates" in named:
                 raise
@@ -51,9 +55,9 @@ def locate(tables: list[Table], named: dict[str, str], needed: bool) -> list[Tab
     return reference.in_one_system(located, named)
 
 
-def _located(table: Table, named: dict[str, str], all_flat: bool) -> Table:
+def _located(table: Table, named: dict[str, str], all_flat: bool, beside_flat: bool) -> Table:
     if "coordinates" in named and (column := table.find(named["coordinates"])) is not None:
-        return _from_column(table, column)
+        return _from_column(table, column, beside_flat)
     degrees, flat = (places.axis_columns(table, geographic, named) for geographic in (True, False))
     if table.geometry is None:
         if degrees or flat:
@@ -62,7 +66,7 @@ def _located(table: Table, named: dict[str, str], all_flat: bool) -> Table:
         if len(found) > 1:
             both = " and ".join(quote(table.headers[column]) for column in found[:2])
             table.notes.append(f"Both {both} of {table.name} hold places. The first is used (--coordinates-column).")
-        return _from_column(table, found[0]) if found else table
+        return _from_column(table, found[0], beside_flat) if found else table
     asked_for = any(table.find(named[axis]) is not None for axis in named.keys() & {"latitude", "longitude", "x", "y"})
     # In a GIS layer the shapes are the truth, and columns of coordinates may be stale copies.
     is_layer = table.row_word == "feature"
@@ -72,7 +76,7 @@ def _located(table: Table, named: dict[str, str], all_flat: bool) -> Table:
         or (all_flat and not is_layer and not reference.is_geographic(table.crs))
     ):
         return table
-    return _from_column(table, table.geometry)
+    return _from_column(table, table.geometry, beside_flat)
 
 
 def _first_cell(table: Table, column: int) -> Any:
@@ -104,11 +108,11 @@ def _is_angle(text: str) -> bool:
     return any(spelling.degrees(text, sides) is not None for sides in ("NS", "EW"))
 
 
-def _from_column(table: Table, column: int) -> Table:
+def _from_column(table: Table, column: int, beside_flat: bool) -> Table:
     table.used.add(column)
     first = _first_cell(table, column)
     if column == table.geometry:
-        return reference.placed(table, shapes.from_cells(table, column), table.crs)
+        return reference.placed(table, shapes.from_cells(table, column), table.crs, beside_flat)
     if isinstance(first, str) and not (re.match(_WKT, first) or re.match(_HEX_WKB, first)):
         return _from_pairs(table, column)
     crs = None
@@ -120,8 +124,10 @@ def _from_column(table: Table, column: int) -> Table:
         crs = f"EPSG:{systems[0]}" if systems else None
         # Plain points need no library.
         if (parts := pc.extract_regex(cells, _POINT)).null_count == 0:
-            return reference.placed(table, _numbers(table, column, parts.flatten(), ("number", "number")), crs)
-    return reference.placed(table, shapes.from_cells(table, column), crs or shapes.embedded_system(first))
+            return reference.placed(
+                table, _numbers(table, column, parts.flatten(), ("number", "number")), crs, beside_flat
+            )
+    return reference.placed(table, shapes.from_cells(table, column), crs or shapes.embedded_system(first), beside_flat)
 
 
 def _split(cells: pa.Array) -> list[pa.Array]:

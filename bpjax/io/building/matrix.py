@@ -81,12 +81,26 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> M
     described = _describing(table, named) - set(heads[across]) | {key}
     columns = [column for column, share in enumerate(shares) if share != 0 and column not in described]
     strange = [table.headers[column].lower().replace("_", " ") for column in columns if column not in heads[across]]
-    has_no_header = len(strange) == len(columns) and all(re.fullmatch(r"\d+[.,]\d+", header) for header in strange)
-    if has_no_header or (len(columns) < 5 and any(re.search(_OF_PAIRS, header) for header in strange)):
+    if not columns or (len(columns) < 5 and any(re.search(_OF_PAIRS, header) for header in strange)):
         return None
+    if len(strange) == len(columns) == 1 and shares.count(0) > 1:
+        return None  # two columns of ids and one of values
+    if len(strange) == len(columns) and all(map(spelling.readings, strange)) and keys[down] is None and table.keys[key]:
+        _check_numbered_header(table, key, across)
     limits.check_size(len(table) * len(columns), limits.MAX_LINKS, f"pairs in {table.source}", "Split the area.")
     doubts.check_totals(table, down)
     return Matrix(table, down, across, key, columns)
+
+
+def _check_numbered_header(table: Table, key: int, across: str) -> None:
+    """Numbers may be the ids of the columns, or the first row of a table that has no header."""
+    forms = [re.sub(r"\d+", "0", text) for text in (table.headers[key], table.cells(key)[0].as_py())]
+    if forms[0] == forms[1]:
+        table.require_header()
+    table.notes.append(
+        f"{WARNING}the numbers in the first row of {table.name} are taken as ids of {across}s. If they are "
+        "values, add a header row."
+    )
 
 
 def _key_column(table: Table, shares: list[float | None]) -> int | None:

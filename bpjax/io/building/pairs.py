@@ -41,14 +41,16 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], is_si
     """`own` has the tables of users and units that were given, under "user" and "unit"."""
     kind = "signal" if is_signal else "distance"
     keys = {role: named.get(role) for role in join.IDS}
-    if table.find(named.get(kind, kind)) is None and kind not in named:
+    # A matrix may have the word in its corner, above the ids.
+    found = table.find(kind) if kind not in named else None
+    if kind not in named and (found is None or (found == 0 and not spelling.readings(table.cells(0)[0].as_py()))):
         if (matrix := find_matrix(table, own, named)) is not None:
             values = _values(table, matrix.columns, is_signal)
             long, keys = matrix.as_pairs(values, own, named)
             label = _label(table, matrix.columns[0]).removeprefix(table.headers[matrix.columns[0]])
             return Pairs(long, values.ravel(), None, label, keys)
         signals = [header for header in table.headers if re.search(_SIGNAL, _words(header))]
-        if signals and not is_signal:
+        if signals and not is_signal and found is None:
             raise InputError(
                 f"{table.source} has no column 'distance'. Name it with --distance-column, "
                 f"or give --signal-column {quote(signals[0])} if a higher value is better."

@@ -36,6 +36,8 @@ def sum_sessions(inputs: Inputs, log: Table, per: str | None, periods: int, orde
         raise InputError(
             f"--periods is {periods}. Give a number up to 96 that divides the day evenly, such as 6 or 24."
         )
+    for name in named.keys() & ({"presence"} if users else {"presence", "count"}):
+        raise InputError(f"--{name}-column cannot go with --sessions, whose times give the {name}. Leave it out.")
     start, end, days = read_spans(log, named, order)
     key = _key_column(log, named, per)
     if users is not None:

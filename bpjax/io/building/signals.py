@@ -64,6 +64,8 @@ def read_signal(pairs: Pairs, unit: str | None, noise: float | None, floor: floa
             f"{pairs.table.row(row)} has a signal of {pairs.values[row]:g}, which is not a received level in {unit}. "
             "Leave it empty if nothing was received, or set --signal-unit to dBm, dB or percent."
         )
+    if unit == "percent" and (most := np.nanmax(pairs.values)) <= 5:
+        notes.append(f"{WARNING}the best signal is {most:g}%. If these are shares or bars, scale them to 0 to 100.")
     if unit == "dB":
         notes.append("The signal is taken as the SINR in dB (--signal-unit).")
         if noise is not None:
