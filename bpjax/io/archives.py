@@ -147,8 +147,5 @@ def _choose(names: list[str], wanted: str, source: str) -> str:
     if not tables:
         raise InputError(f"{source} is a .zip archive with no table in it. Check that it is the right file.")
     if len(tables) > 1:
-        example = quote(f"{os.path.basename(source)}#{tables[0]}")
-        raise InputError(
-            f"{source} holds several files: {some(list(map(quote, tables)), 12)}. Name one, as in {example}."
-        )
+        raise formats.several(source, "files", tables)
     return tables[0]

@@ -148,9 +148,8 @@ def _idle_flags(given: dict[str, Any], by_signal: bool) -> list[str]:
 def _read_sides(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tuple[Side, Side]:
     named, own = inputs.named, inputs.own
     if pairs is None:
-        return read_side("user", own["user"], None, named.get("user"), (), notes), read_side(
-            "unit", own["unit"], None, named.get("unit"), (), notes
-        )
+        user, unit = (read_side(role, own[role], None, named.get(role), (), notes) for role in ("user", "unit"))
+        return user, unit
     table = pairs.table
     # A side with no table of its own is found by name alone, so it goes first and its column is then spoken for.
     taken = {table.find(named[name]) for name in named.keys() - {"user", "unit"}}

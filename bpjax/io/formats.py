@@ -1,8 +1,11 @@
 """The formats that we do not read, each refused by its own name."""
 
+import os
 import re
 
 from bpjax.errors import InputError
+from bpjax.network.checks import quote
+from bpjax.network.remarks import some
 
 TABLE = "Save it as CSV (UTF-8) or .xlsx."
 GIS = "Save it as a GeoPackage or as GeoJSON, with QGIS or ogr2ogr."
@@ -71,3 +74,9 @@ def refuse_unsupported_zip(members: list[str], source: str) -> None:
     for pattern, name, remedy in _BY_MEMBER:
         if any(re.fullmatch(pattern, member) for member in members):
             raise unsupported(source, name, remedy)
+
+
+def several(source: str, things: str, names: list[str]) -> InputError:
+    """For a file with more than one table in it."""
+    example = quote(f"{os.path.basename(source)}#{names[0]}")
+    return InputError(f"{source} has several {things}: {some(list(map(quote, names)), 12)}. Name one, as in {example}.")

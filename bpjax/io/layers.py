@@ -1,6 +1,5 @@
 """Reading GeoPackages and shapefiles, through GDAL."""
 
-import os
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -35,10 +34,7 @@ def read_geopackage(file: File) -> Table:
             if not names:
                 raise InputError(f"{file.source} has no layer {quote(file.part)}. {suggest(file.part, list(kinds))}")
         if len(names) > 1:
-            example = quote(f"{os.path.basename(file.source)}#{names[0]}")
-            raise InputError(
-                f"{file.source} has several layers: {some(list(map(quote, names)), 12)}. Name one, as in {example}."
-            )
+            raise formats.several(file.source, "layers", names)
         source = file.source if file.part is None else f"{file.source}#{file.part}"
         # The primary key is no field to GDAL, though it may be the user's own column of ids.
         key = pyogrio.read_info(path, layer=names[0])["fid_column"]

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from bpjax.errors import InputError
+from bpjax.io.formats import several
 from bpjax.io.header import SEARCHED_ROWS, find_header, header_names, skipped_title
 from bpjax.network import limits
 from bpjax.network.checks import quote, suggest
@@ -38,10 +39,7 @@ def read_spreadsheet(data: bytes, source: str, expected: Collection[str], sheet:
     matches = {name: find_header(rows[:SEARCHED_ROWS], expected)[1] for name, rows in sheets.items()}
     names = [name for name in sheets if matches[name]] or list(sheets)
     if len(names) > 1:
-        raise InputError(
-            f"{source} has several sheets: {', '.join(map(quote, names[:12]))}. "
-            f"Name one, as in {quote(f'book.xlsx#{names[0]}')}, or save it on its own."
-        )
+        raise several(source, "sheets", names)
     rows = sheets[names[0]] if names else []
     source = source if sheet is None else f"{source}#{sheet}"
     index, _ = find_header(rows[:SEARCHED_ROWS], expected)

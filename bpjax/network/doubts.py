@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -27,20 +26,20 @@ def check_totals(table: Table, what: str, linked: np.ndarray | None = None) -> N
     The label alone proves nothing, since a site may be called Total. Nor is a row with links one.
     """
     for row in {0, len(table) - 2, len(table) - 1} if len(table) > 2 else ():
-        if not any(map(spelling.says_total, table.labels(row))) or (linked is not None and row in linked):
-            continue
-        for column, key in enumerate(table.keys):
-            if key.endswith("id") or key in ("", "x", "y", "user", "unit"):
-                continue
-            with suppress(InputError):
-                values = Table(table.frame, table.source).numbers(column, gaps=True)
-                if np.count_nonzero(values) < 3 or not np.isclose(2 * values[row], np.nansum(values), 1e-6, 0):
-                    continue
-                break
-        else:
-            continue
-        place = f"{table.source}, {table.row_word} {table.frame.index[row]}"
-        raise InputError(f"{place} is a total of the other rows, not a {what}. Delete it.")
+        is_labelled = any(map(spelling.says_total, table.labels(row))) and (linked is None or row not in linked)
+        if is_labelled and any(_is_sum(table, row, column) for column in range(len(table.headers))):
+            place = f"{table.source}, {table.row_word} {table.frame.index[row]}"
+            raise InputError(f"{place} is a total of the other rows, not a {what}. Delete it.")
+
+
+def _is_sum(table: Table, row: int, column: int) -> bool:
+    if (key := table.keys[column]).endswith("id") or key in ("", "x", "y", "user", "unit"):
+        return False
+    try:
+        values = Table(table.frame, table.source).numbers(column, gaps=True)
+    except InputError:
+        return False
+    return bool(np.count_nonzero(values) > 2 and np.isclose(2 * values[row], np.nansum(values), 1e-6, 0))
 
 
 def about_ids(ids: Sequence[str], role: str, may_be_one: Callable[[int, int], bool] | None = None) -> list[str]:

@@ -81,6 +81,11 @@ def test_overlaps_count_once_for_a_device_and_as_people_at_a_place():
     assert build(units=UNITS, sessions=log.drop(columns="device")).fingerprint == place.fingerprint
 
 
+def test_a_load_is_the_mean_over_the_time_in_sessions():
+    network = build(units=UNITS, sessions=LOG.assign(mbps=[2, 7, 3]), load_column="mbps", nearest=1)
+    assert network.load.tolist() == [4, 3]
+
+
 def test_a_device_that_moves_is_put_where_it_stays_longest():
     network = build(units=UNITS, sessions=LOG.assign(x=[2, 5, 8]))
     assert network.user_coordinates[:, 0].tolist() == [2, 8] and "1 user had sessions at several" in said(network)

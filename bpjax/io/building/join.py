@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
+from itertools import groupby
 
 import pandas as pd
 
@@ -70,7 +71,6 @@ def key_columns(
     pair_names = IDS[role] if name is None else (name,)
     own_names = (name or "id", "id", *IDS[role], "name")
     key, ids = pairs.find(*pair_names), own.find(*own_names)
-
     values = cache(distinct_cells)
 
     def share(key: int, ids: int) -> float:
@@ -78,13 +78,12 @@ def key_columns(
 
     if key is not None and ids is not None and (fit := share(key, ids)) >= 0.5:
         # With most rows joined, the others may be slips or the sign of a wrong column. Only the user can say.
-        for better in [column for column in range(len(own.headers)) if fit < 1 and share(key, column) == 1][:1]:
+        if fit < 1 and (better := [column for column in range(len(own.headers)) if share(key, column) == 1]):
+            stray = quote(values(pairs, key).difference(values(own, ids))[0])
+            way = quote(f"{pairs.headers[key]}={own.headers[better[0]]}")
             raise InputError(
-                f"Not all of column {quote(pairs.headers[key])} of {pairs.source} is in column "
-                f"{quote(own.headers[ids])} "
-                f"of {own.source}, such as {quote(values(pairs, key).difference(values(own, ids))[0])}. "
-                "Correct that, or "
-                f"give --{role}-column {quote(f'{pairs.headers[key]}={own.headers[better]}')}, which joins every row."
+                f"{pairs.source} has ids such as {stray} that are not in column {quote(own.headers[ids])} of "
+                f"{own.source}. Correct them, or give --{role}-column {way}, which joins every row."
             )
         return key, ids
     keys = [column for column in range(len(pairs.headers)) if column not in taken and column not in pairs.used]
@@ -97,7 +96,8 @@ def key_columns(
     for least in (1, 0.5):  # a join that misses a few rows is still the one meant, and its error names them
         for from_pairs, from_own in searches:
             found = [(one, other) for one in from_pairs for other in from_own if share(one, other) >= least]
-            found = list({(one, tuple(values(own, other))): (one, other) for one, other in found[::-1]}.values())[::-1]
+            # A column that repeats another is no second way.
+            found = [next(same) for _, same in groupby(found, lambda pair: (pair[0], list(values(own, pair[1]))))]
             if len(found) == 1:
                 return found[0]
             if found and least == 1:
