@@ -7,6 +7,8 @@ from bpjax.network.text import plain
 
 Rows = Sequence[Sequence[str]]
 """The first row is the header."""
+FALLBACK = "The method is arrivals, not mirror."
+"""Opens the one warning that is shown before the result."""
 
 
 def listed(ids: Sequence[str], most: int = 30) -> str:
@@ -23,11 +25,18 @@ class Printable:
     def _notes(self) -> list[str]:
         return []
 
+    def _layout(self) -> tuple[list[str], list[str]]:
+        """The lines above the table, and those below it."""
+        notes = self._notes()
+        first = [note for note in notes if note.startswith(f"Warning: {FALLBACK}")]
+        return [*first, self._title()], [note for note in notes if note not in first]
+
     def __repr__(self) -> str:
         rows = [[plain(cell) for cell in row] for row in self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-        return "\n".join([plain(self._title()), *lines, *map(plain, self._notes())])
+        above, below = self._layout()
+        return "\n".join([*map(plain, above), *lines, *map(plain, below)])
 
     def _repr_html_(self) -> str:
         def cells(tag: str, texts: Sequence[str]) -> str:
@@ -35,4 +44,5 @@ class Printable:
 
         header, *body = self._rows()
         rows = "".join(f"<tr>{row}</tr>" for row in (cells("th", header), *(cells("td", row) for row in body)))
-        return f"{cells('b', [self._title()])}<table>{rows}</table>{cells('p', self._notes())}"
+        (*first, title), below = self._layout()
+        return f"{cells('p', first)}{cells('b', [title])}<table>{rows}</table>{cells('p', below)}"

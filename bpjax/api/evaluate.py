@@ -1,5 +1,6 @@
 """Scores one set of units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +11,15 @@ from bpjax.api import options
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import Figures
 from bpjax.api.plan_result import Plan
+from bpjax.api.reach import ON_THE_GRID, chosen, game_for
 from bpjax.errors import InputError
 from bpjax.estimate.base import TOTALS, Estimate, Estimator
 from bpjax.estimate.methods import METHODS
 from bpjax.network import checks
 from bpjax.network.network import Network
+
+_WIDE = 0.01
+"""Of the satisfaction, or of the people: a gap between the two roundings that calls for a warning."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class Ledger:
         return Figures(**self.totals(method, on, estimate), warnings=estimate.warnings, details=estimate.details)
 
     def evaluation(self, method: str, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Evaluation:
-        network, game = self.network, self.network.game
+        network, game = self.network, game_for(self.network, method)
         link_use = np.bincount(game.link_row, estimate.link_use, network.num_links).astype(float)
         user_unserved = np.bincount(game.user_row, estimate.user_unserved, network.num_users)
         link_use.flags.writeable = user_unserved.flags.writeable = False
@@ -65,14 +70,14 @@ class Ledger:
 def estimator_for(network: Network, method: str, samples: int | None, seed: int) -> Estimator:
     kind = METHODS[options.choice(method, "--method", tuple(METHODS))]
     samples = None if samples is None else checks.as_whole(samples, "--samples", 2)
-    return kind(network.game, samples=samples, seed=checks.as_whole(seed, "--seed", 0))
+    return kind(game_for(network, method), samples=samples, seed=checks.as_whole(seed, "--seed", 0))
 
 
 def with_rounding(
     network: Network, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate
 ) -> Estimate:
     """Add the totals with loads and capacities rounded the other way, if the grid changes any."""
-    if not network.rounded:
+    if estimator.name not in ON_THE_GRID or not network.rounded:
         return estimate
     try:
         other = type(estimator)(network.optimistic_game, samples=estimator.samples, seed=estimator.seed).estimate(on)
@@ -80,10 +85,13 @@ def with_rounding(
         return replace(estimate, warnings=(*estimate.warnings, f"The effect of rounding is unknown. {error}"))
     rounding = {"resolution": network.resolution} | {name: getattr(other, name) for name in (*TOTALS, "converged")}
     warnings = estimate.warnings
-    if (gap := abs(other.satisfaction - estimate.satisfaction)) > 0.01 * estimate.satisfaction:
+    gap, left_out = abs(other.satisfaction - estimate.satisfaction), abs(other.unserved - estimate.unserved)
+    if not other.converged:
+        warnings += ("The effect of rounding is unknown: rounded the other way, the solve did not converge.",)
+    elif gap > _WIDE * estimate.satisfaction or left_out > _WIDE * (network.presence @ network.count):
         warnings += (
-            f"Rounding loads to steps of {network.resolution:g} can change satisfaction by {gap:,.2f}. "
-            "A finer --resolution narrows that.",
+            f"Rounding loads to steps of {network.resolution:g} can change satisfaction by {gap:,.2f}, and unserved "
+            f"users by {left_out:,.2f}. A finer --resolution narrows that, and --method arrivals does not round.",
         )
     return replace(estimate, details=estimate.details | {"rounding": rounding}, warnings=warnings)
 
@@ -97,20 +105,25 @@ def evaluate(
     network: Network,
     off: options.Ids | Plan = (),
     *,
-    method: str = "mirror",
+    method: str | None = None,
     penalty: float = 0.0,
     alpha: float = 0.0,
     samples: int | None = None,
     seed: int = 0,
+    progress: Callable[[float], None] | None = None,
 ) -> Evaluation:
     """What users can expect with the units in `off` (ids, or a plan) switched off.
 
-    `method` is "mirror", "sampled", "exact", "arrivals" or "best-response"; `samples` and `seed` are
-    for those that sample. Check `converged` before you use the figures.
+    `method` is "mirror", "sampled", "exact", "arrivals" or "best-response". Without one it is "mirror", or
+    "arrivals" with a warning if the network is beyond belief propagation. `samples` and `seed` are for the methods
+    that sample, which call `progress` with the share of the work done. Check `converged` before you use the figures.
     """
     on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha)
+    method, why = chosen(network, method, planning=False)
     estimator = estimator_for(network, method, samples, seed)
+    estimator.progress = progress
     estimate = with_rounding(network, estimator, on, estimator.estimate(on))
+    estimate = replace(estimate, warnings=(*why, *estimate.warnings))
     if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
         estimate = replace(estimate, warnings=(*estimate.warnings, "The plan was made for another network."))
     return ledger.evaluation(method, on, estimate)

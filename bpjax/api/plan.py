@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bpjax.api import options
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan_result import Interrupted, Plan
+from bpjax.api.reach import chosen, game_for
 from bpjax.api.settings import ITERATIONS, STARTS, Settings, checked_settings, goal_for, judge_for
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
@@ -25,11 +26,14 @@ Progress = Callable[[int, float | None], None]
 """Called with the number of units off so far, and the share of the work done if that is known."""
 
 
-def _search(judge: Judge, goal: Goal, settings: Settings, optimiser: Any, taken: tuple[Move, ...]) -> Iterator[Found]:
+def _search(
+    network: Network, judge: Judge, goal: Goal, settings: Settings, optimiser: Any, taken: tuple[Move, ...]
+) -> Iterator[Found]:
     if settings["search"] == "gradient":
         from bpjax.search.gradient import gradient  # optax is slow to import
 
-        return gradient(judge, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"])
+        game = game_for(network, "mirror")
+        return gradient(judge, game, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"])
     if settings["search"] == "exhaustive":
         return exhaustive(judge, goal)
     if settings["search"] == "refine":
@@ -38,16 +42,24 @@ def _search(judge: Judge, goal: Goal, settings: Settings, optimiser: Any, taken:
 
 
 def _planned(
-    network: Network, settings: Settings, optimiser: Any, progress: Progress | None, taken: tuple[Move, ...] = ()
+    network: Network,
+    settings: Settings,
+    optimiser: Any,
+    progress: Progress | None,
+    compare: bool,
+    taken: tuple[Move, ...] = (),
 ) -> Plan:
+    settings["method"], why = chosen(network, settings["method"], planning=True)
     began = time.perf_counter()
     judge = judge_for(network, settings)
     goal = goal_for(network, settings, judge.baseline.estimates[0].satisfaction)
-    write_up = WriteUp(Ledger(network, settings["penalty"], settings["alpha"] or 0.0), judge, goal, settings)
+    write_up = WriteUp(
+        Ledger(network, settings["penalty"], settings["alpha"] or 0.0), judge, goal, settings, compare, why
+    )
     found = Found(judge.baseline)
     try:
         # Losses mean nothing without a baseline.
-        for found in _search(judge, goal, settings, optimiser, taken) if judge.baseline.converged else ():
+        for found in _search(network, judge, goal, settings, optimiser, taken) if judge.baseline.converged else ():
             if progress is not None:
                 progress(int((~found.verdict.on).sum()), found.done)
         return write_up.plan(found, time.perf_counter() - began)
@@ -65,7 +77,8 @@ def plan(
     penalty: float = 0.0,
     keep: options.Ids = (),
     search: str = "greedy",
-    method: str = "mirror",
+    method: str | None = None,
+    compare: bool = True,
     samples: int | None = None,
     seed: int = 0,
     thorough: bool = False,
@@ -80,7 +93,9 @@ def plan(
     The stops are `steps` (units off), `max_loss` (0.01 or "1%" of the satisfaction with all units on),
     `alpha` (what a unit of cost is worth in satisfaction) and `max_unserved`. All that are given hold;
     with none, `max_loss` is 1%. `search` is "greedy", "refine", "gradient" or "exhaustive", and `method`
-    is "mirror", "arrivals" or "both". `thorough` runs every candidate to convergence, and
+    is "mirror", "arrivals" or "both"; without one it is "mirror", or "arrivals" with a warning if the
+    network is beyond belief propagation. `compare` adds the figures under the other method, if they are
+    quick to get. `thorough` runs every candidate to convergence, and
     `one_at_a_time` takes no rounds on large networks. `optimiser`, `starts` and `iterations` are for
     the gradient search. Ctrl-C raises `Interrupted`, which holds the plan so far.
     """
@@ -103,7 +118,7 @@ def plan(
         starts=starts,
         iterations=iterations,
     )
-    return _planned(network, settings, optimiser, progress)
+    return _planned(network, settings, optimiser, progress, compare)
 
 
 def trade_off(
@@ -113,7 +128,8 @@ def trade_off(
     after: Plan | None = None,
     penalty: float = 0.0,
     keep: options.Ids = (),
-    method: str = "mirror",
+    method: str | None = None,
+    compare: bool = True,
     samples: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -123,6 +139,7 @@ def trade_off(
     `steps` cuts it short. `after` is a plan whose steps, if it has any, are taken over and not searched again.
     """
     steps = network.num_units if steps is None else steps
+    method = after.settings["method"] if method is None and after is not None else method
     settings = checked_settings(
         network, steps=steps, penalty=penalty, keep=keep, method=method, samples=samples, seed=seed
     )
@@ -134,4 +151,4 @@ def trade_off(
             Move(int(network.unit_indices([step.off])[0]), step.satisfaction, step.load, step.unserved, step.converged)
             for step in after.steps[: settings["steps"]]
         )
-    return _planned(network, settings, None, progress, taken)
+    return _planned(network, settings, None, progress, compare, taken)

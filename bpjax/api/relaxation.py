@@ -15,6 +15,7 @@ from bpjax.api.evaluate import Ledger, units_on
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
+from bpjax.api.reach import game_for
 from bpjax.errors import InputError
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points.relaxed import gradients_at, relaxed_payoff
@@ -34,7 +35,7 @@ def relaxed_objective(
     the gradient are NaN. With `has_aux` the function returns (value, info), and info has `converged`,
     `residual`, `sweeps` and `entropy`.
     """
-    ledger, solver = Ledger.checked(network, penalty, alpha), Solver(network.game)
+    ledger, solver = Ledger.checked(network, penalty, alpha), Solver(game_for(network, "mirror"))
     if solver.double and not x64_enabled():
         raise InputError(
             f"A capacity of {solver.packing.capacity.max():,} steps needs float64. First call "
@@ -109,7 +110,7 @@ def sensitivities(
 ) -> Sensitivities:
     """The objective's derivatives by each unit's x and each user's presence, with the units in `off` off."""
     on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha)
-    game, mirror = network.game, Mirror(network.game)
+    mirror = Mirror(game := game_for(network, "mirror"))
     estimate = mirror.estimate(on)
     found = gradients_at(mirror.solver, ledger.penalty, mirror.chance_on(on)[None], estimate.state.messages[None])
     by_unit = found.by_x[0, : game.num_units] * network.availability - ledger.alpha * network.cost

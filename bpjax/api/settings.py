@@ -48,7 +48,7 @@ def checked_settings(network: Network, **given: Any) -> Settings:
         "penalty": options.amount(given["penalty"], "--penalty"),
         "keep": list(options.unit_ids(network, np.flatnonzero(keep))),
         "search": options.choice(given.get("search", "greedy"), "--search", SEARCHES),
-        "method": options.choice(given["method"], "--method", tuple(PLAN_METHODS)),
+        "method": None if given["method"] is None else options.choice(given["method"], "--method", tuple(PLAN_METHODS)),
         "samples": None if given["samples"] is None else checks.as_whole(given["samples"], "--samples", 2),
         "seed": checks.as_whole(given["seed"], "--seed", 0),
         "thorough": bool(given.get("thorough")),

@@ -10,10 +10,10 @@ from jaxtyping import Bool
 from bpjax import __version__
 from bpjax.api import options
 from bpjax.api.cautions import broken_limits, cautions
+from bpjax.api.comparison import compared, uncompared
 from bpjax.api.evaluate import Ledger, estimator_for, with_rounding
 from bpjax.api.figures import Figures, Step
 from bpjax.api.plan_result import Comparison, Plan
-from bpjax.errors import InputError
 from bpjax.estimate.base import Estimator, in_turn
 from bpjax.search.base import Found, Move
 from bpjax.search.goal import Goal
@@ -32,10 +32,13 @@ class WriteUp:
     judge: Judge
     goal: Goal
     settings: dict[str, Any]
+    compare: bool = True
+    opening: tuple[str, ...] = ()
+    """Warnings that come before all others."""
 
     def plan(self, found: Found, seconds: float, *, partial: bool = False) -> Plan:
         network, judged_by = self.ledger.network, [estimator.name for estimator in self.judge.estimators]
-        estimators, baselines, notes = self._baselines()
+        estimators, baselines = self._baselines()
         units = [move.unit for move in found.moves] or np.flatnonzero(~found.verdict.on).tolist()
         searched = len(units)
 
@@ -51,12 +54,12 @@ class WriteUp:
                 break
             units.pop()
 
-        notes += self._remarks(found, searched, len(units), methods[judged_by[0]].result, partial)
-        return Plan(
+        notes = self._remarks(found, searched, len(units), methods[judged_by[0]].result, partial)
+        plan = Plan(
             off=options.unit_ids(network, units),
             methods=methods,
             steps=self._steps(estimators[judged_by[0]], found.moves[: len(units)]),
-            warnings=(*notes, *cautions(network, on, methods, self.settings)),
+            warnings=(*self.opening, *notes, *cautions(network, on, methods, self.settings)),
             settings=self.settings,
             partial=partial,
             seconds=seconds,
@@ -64,30 +67,23 @@ class WriteUp:
             version=__version__,
             path=found.path,
         )
+        return compared(network, plan) if self.compare else uncompared(plan)
 
     def _unconfirmed(self, moves: tuple[Move, ...], fresh: Figures) -> bool:
         """A limit cannot be said to hold where two solves disagree."""
         limited = self.goal.max_loss is not None or self.goal.max_unserved is not None
         return limited and bool(moves) and _disagree(moves[-1].satisfaction, fresh)
 
-    def _baselines(self) -> tuple[dict[str, Estimator], dict[str, Figures], list[str]]:
+    def _baselines(self) -> tuple[dict[str, Estimator], dict[str, Figures]]:
         estimators: dict[str, Estimator] = {}
         baselines: dict[str, Figures] = {}
-        notes = []
-        first, all_on = self.judge.estimators[0], self.judge.baseline.on
-        for name in ("mirror", "arrivals"):
-            if name == first.name == "mirror":
-                estimators[name] = first
-                baselines[name] = self.ledger.figures(name, all_on, self.judge.baseline.estimates[0])
-                continue
-            try:
-                estimators[name] = estimator_for(
-                    self.ledger.network, name, self.settings["samples"], self.settings["seed"]
-                )
-                baselines[name] = self.ledger.figures(name, all_on, estimators[name].estimate(all_on))
-            except InputError as error:
-                notes.append(f"There are no figures under {name}. {error}")
-        return estimators, baselines, notes
+        all_on = self.judge.baseline.on
+        for estimator, estimate in zip(self.judge.estimators, self.judge.baseline.estimates, strict=True):
+            if (name := estimator.name) != "mirror":
+                estimator = estimator_for(self.ledger.network, name, self.settings["samples"], self.settings["seed"])
+                estimate = estimator.estimate(all_on)
+            estimators[name], baselines[name] = estimator, self.ledger.figures(name, all_on, estimate)
+        return estimators, baselines
 
     def _figures(self, estimator: Estimator, on: Bool[np.ndarray, " units"]) -> Figures:
         estimate = with_rounding(self.ledger.network, estimator, on, estimator.estimate(on))

@@ -102,6 +102,7 @@ TASKS: dict[str, dict[str, Check]] = {
         "max_loss": _share,
         "max_unserved": _amount,
         "keep": _ids,
+        "compare": _switch,
         "thorough": _switch,
         "one_at_a_time": _switch,
     },

@@ -33,9 +33,9 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Row:
 
 def of_network(network: Network) -> Row:
     return {
-        "num_users": network.game.num_users,
+        "num_users": int(network.count.sum()),
         "num_units": network.num_units,
-        "num_links": network.game.num_links,
+        "num_links": int(network.count[network.link_user].sum()),
         "max_capacity": float(network.capacity.max()),
     }
 

@@ -86,7 +86,7 @@ class Runs:
         for grid in config.grids:
             for name in grid.get("network", ()):
                 network = load(path := config.folder / name)
-                self.folders[name] = Folder(str(path), network.fingerprint, network.game.num_links)
+                self.folders[name] = Folder(str(path), network.fingerprint, int(network.count[network.link_user].sum()))
                 for key in ("off", "keep"):
                     for ids in grid.get(key, ()):
                         network.unit_indices(ids, f"{config.source}: {key}, in {name}")

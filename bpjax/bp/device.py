@@ -88,6 +88,6 @@ def _compiler_options() -> dict[str, Any]:
 
 
 @functools.cache
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **cpu_options: Any) -> Any:
     """`jax.jit` with the best options. JAX allows options only on the outermost `jit`."""
-    return jax.jit(function, compiler_options=_compiler_options())
+    return jax.jit(function, compiler_options=_compiler_options() | (cpu_options if on_cpu() else {}))

@@ -2,7 +2,7 @@
 
 import bpjax
 from bpjax.cli import flags
-from bpjax.cli.outputs import Csv, Outputs
+from bpjax.cli.outputs import Csv, Method, NoCompare, Outputs
 from bpjax.cli.printing import searched
 
 
@@ -11,7 +11,8 @@ def curve(
     steps: flags.Steps = None,
     penalty: flags.Penalty = 0.0,
     keep: flags.Keep = None,
-    method: flags.PlanMethod = "mirror",
+    method: Method = None,
+    no_compare: NoCompare = False,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
     resolution: flags.Resolution = None,
@@ -25,6 +26,14 @@ def curve(
     outputs.check(network, folder)
     kept = flags.split_ids(network, keep)
     result = searched(
-        bpjax.trade_off, network, steps=steps, penalty=penalty, keep=kept, method=method, samples=samples, seed=seed
+        bpjax.trade_off,
+        network,
+        steps=steps,
+        penalty=penalty,
+        keep=kept,
+        method=method,
+        compare=False,
+        samples=samples,
+        seed=seed,
     )
-    outputs.finish_plan(network, result, as_json)
+    outputs.finish_plan(network, result, as_json, compare=not no_compare)

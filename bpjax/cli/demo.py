@@ -15,5 +15,5 @@ def demo(report: Report = None, force: flags.Force = False, as_json: flags.AsJso
     outputs.check(network)
     if not as_json:
         typer.echo(f"The paper's scenario S3: {network.num_users:,} users, {network.num_units} units, 1% loss at most.")
-    result = searched(bpjax.plan, network)
+    result = searched(bpjax.plan, network, compare=False)
     outputs.finish_plan(network, result, as_json)

@@ -14,7 +14,13 @@ def evaluate(
     folder: flags.NetworkFolder,
     off: flags.Off = None,
     plan: flags.SavedPlan = None,
-    method: Annotated[str, typer.Option(help="mirror, sampled, exact, arrivals or best-response.")] = "mirror",
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="mirror, sampled, exact, arrivals or best-response. "
+            "Default: mirror, or arrivals if the network is beyond it."
+        ),
+    ] = None,
     penalty: flags.Penalty = 0.0,
     alpha: flags.Alpha = 0.0,
     samples: flags.Samples = None,
@@ -31,6 +37,15 @@ def evaluate(
     units = flags.units_off(network, off, plan)
     outputs = Outputs(csv=csv, table=table, geojson=geojson, force=force)
     outputs.check(network, folder, plan)
-    with progress_bar("Evaluating", ""):
-        result = bpjax.evaluate(network, units, method=method, penalty=penalty, alpha=alpha, samples=samples, seed=seed)
+    with progress_bar("Evaluating", "") as bar:
+        result = bpjax.evaluate(
+            network,
+            units,
+            method=method,
+            penalty=penalty,
+            alpha=alpha,
+            samples=samples,
+            seed=seed,
+            progress=lambda done: bar(0, done),
+        )
     outputs.finish(result, as_json)

@@ -1,16 +1,26 @@
 """The files that a command writes: their flags, the checks before the work, and the writing after it."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bpjax.cli.printing import INTERRUPTED, progress_bar, searched, show, step_rows
+from bpjax.cli.printing import (
+    INTERRUPTED,
+    exit_if_unsound,
+    print_comparison,
+    print_json,
+    print_result,
+    progress_bar,
+    searched,
+    show,
+    step_rows,
+)
 from bpjax.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,6 +33,14 @@ GeoJson = Annotated[
     Path | None, typer.Option("--geojson", metavar="FILE.geojson", help="Write the units and users as points.")
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with a map and the curve.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="mirror|arrivals|both",
+        help="How users are taken to behave. Default: mirror, or arrivals if the network is beyond it.",
+    ),
+]
+NoCompare = Annotated[bool, typer.Option("--no-compare", help="Leave out the figures under the other method.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,30 +88,68 @@ class Outputs:
                 _check_place(path, folder)
 
     def finish(self, result: "Result", as_json: bool) -> None:
-        """Write the tables of a result, and print it."""
-        with _shown_after(result, as_json):
+        """Write the tables of a result, and print it even if that fails: it may have taken an hour to find."""
+        try:
             self._export(result, result)
+        except BaseException:
+            with suppress(typer.Exit):
+                show(result, as_json)
+            raise
+        show(result, as_json)
 
-    def finish_plan(self, network: "Network", plan: "Plan", as_json: bool) -> None:
-        """Write the quick files first, so that Ctrl-C during the report's curve loses none of them."""
+    def finish_plan(
+        self, network: "Network", plan: "Plan", as_json: bool, *, compare: bool = True, curve: bool = True
+    ) -> None:
+        """Save and print a plan that has no comparison yet, and only then begin what may take time.
+
+        JSON is one object, so it waits for the comparison.
+        """
+        from bpjax.api.comparison import compared, without_remark
+
+        alone = without_remark(plan)
+        try:
+            try:
+                self._save(plan)
+            finally:
+                if not as_json:
+                    print_result(alone, details=step_rows(plan))
+            if compare:
+                with progress_bar("Comparing", ""):
+                    plan = compared(network, alone)
+                self._save(plan)
+        finally:
+            if as_json:
+                print_json(plan.to_dict())
+            else:
+                print_comparison(alone, plan)
+        self._write_details(network, plan, curve)
+        exit_if_unsound(plan)
+
+    def _save(self, plan: "Plan") -> None:
         from bpjax.io.plans import save_plan
+
+        if self.output:
+            save_plan(plan, self.output, overwrite=self.force)
+
+    def _write_details(self, network: "Network", plan: "Plan", with_curve: bool) -> None:
+        """The quick files come first, so that Ctrl-C during the report's curve loses none of them."""
         from bpjax.report.contents import curve_beyond, evaluation_under
 
-        curve = None
-        with _shown_after(plan, as_json, details=step_rows(plan)):
-            if self.output:
-                save_plan(plan, self.output, overwrite=self.force)
-            detailed: Result = plan
-            if self.table or self.geojson:
-                with progress_bar("Evaluating", ""):
-                    detailed = evaluation_under(network, plan, plan.off)
-            self._export(detailed if self.table else plan, detailed)
-            if self.report:
-                from bpjax.report.page import write_report
+        detailed: Result = plan
+        if self.table or self.geojson:
+            with progress_bar("Evaluating", ""):
+                detailed = evaluation_under(network, plan, plan.off)
+        self._export(detailed if self.table else plan, detailed)
+        if not self.report:
+            return
+        from bpjax.report.page import write_report
 
-                curve = searched(curve_beyond, network, plan)
-                write_report(network, plan, self.report, curve=curve, overwrite=self.force)
-        if curve is not None and curve.partial:
+        curve = searched(curve_beyond, network, plan, label="The report's curve") if with_curve else plan
+        if len(curve.off) <= len(plan.off) < network.num_units - len(plan.settings["keep"]):
+            typer.echo("Note: the report's curve does not go past the plan.", err=True)
+        with progress_bar("Writing the report", ""):
+            write_report(network, plan, self.report, curve=curve, overwrite=self.force)
+        if curve.partial:
             raise typer.Exit(INTERRUPTED)
 
     def _export(self, for_csv: "Result", for_geojson: "Result") -> None:
@@ -107,18 +163,6 @@ class Outputs:
         if self.geojson:
             files.check_output(self.geojson, ours=results.is_geojson_export, overwrite=self.force)
             files.write_whole(self.geojson, results.as_geojson(for_geojson))
-
-
-@contextmanager
-def _shown_after(result: Any, as_json: bool, **extras: Any) -> Iterator[None]:
-    """Print the result even if the writing fails: it may have taken an hour to find."""
-    try:
-        yield
-    except BaseException:
-        with suppress(typer.Exit):
-            show(result, as_json, **extras)
-        raise
-    show(result, as_json, **extras)
 
 
 def _real(path: Path) -> Path:

@@ -7,7 +7,7 @@ import typer
 
 import bpjax
 from bpjax.cli import flags
-from bpjax.cli.outputs import Csv, GeoJson, Outputs, Report
+from bpjax.cli.outputs import Csv, GeoJson, Method, NoCompare, Outputs, Report
 from bpjax.cli.printing import searched
 
 
@@ -20,7 +20,8 @@ def plan(
     penalty: flags.Penalty = 0.0,
     keep: flags.Keep = None,
     search: Annotated[str, typer.Option(help="greedy, refine, gradient or exhaustive.")] = "greedy",
-    method: flags.PlanMethod = "mirror",
+    method: Method = None,
+    no_compare: NoCompare = False,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
     thorough: Annotated[bool, typer.Option("--thorough", help="Run every candidate to convergence.")] = False,
@@ -28,6 +29,9 @@ def plan(
     resolution: flags.Resolution = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE.json", help="Save the plan.")] = None,
     report: Report = None,
+    no_curve: Annotated[
+        bool, typer.Option("--no-curve", help="For --report: search no further than the plan.")
+    ] = False,
     csv: Csv = None,
     table: Annotated[str | None, typer.Option(help="For --csv, in place of the steps: units, users or links.")] = None,
     geojson: GeoJson = None,
@@ -49,9 +53,10 @@ def plan(
         keep=flags.split_ids(network, keep),
         search=search,
         method=method,
+        compare=False,
         samples=samples,
         seed=seed,
         thorough=thorough,
         one_at_a_time=one_at_a_time,
     )
-    outputs.finish_plan(network, result, as_json)
+    outputs.finish_plan(network, result, as_json, compare=not no_compare, curve=not no_curve)

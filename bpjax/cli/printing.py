@@ -35,21 +35,44 @@ def print_table(rows: "Rows") -> None:
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def show(result: Any, as_json: bool, *, details: "Rows" = ()) -> None:
-    """Print a result, after a table of details if there is one. Exits with 3 if it did not converge."""
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        if len(details) > 1:
-            print_table(details)
-        typer.echo(plain(result._title()))
-        print_table(result._rows())
-        for note in result._notes():
-            typer.echo(plain(note))
+def print_result(result: Any, *, details: "Rows" = ()) -> None:
+    """For people: a result, after a table of details if there is one."""
+    (*first, title), notes = result._layout()
+    for line in first:
+        typer.echo(plain(line))
+    if len(details) > 1:
+        print_table(details)
+    typer.echo(plain(title))
+    print_table(result._rows())
+    for note in notes:
+        typer.echo(plain(note))
+
+
+def print_comparison(plan: "Plan", compared: "Plan") -> None:
+    """What the comparison adds to a plan that is printed already."""
+    (header, *rows), shown = compared._rows(), plan._rows()
+    if rows := [row for row in rows if row not in shown]:
+        typer.echo("For comparison:")
+        print_table([header, *rows])
+    for warning in compared.warnings:
+        if warning not in plan.warnings:
+            typer.echo(plain(f"Warning: {warning}"))
+
+
+def exit_if_unsound(result: Any) -> None:
     if getattr(result, "partial", False):
         raise typer.Exit(INTERRUPTED)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def show(result: Any, as_json: bool) -> None:
+    """Print a result. Exits with 3 if it did not converge."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)
+    exit_if_unsound(result)
 
 
 def step_rows(plan: "Plan") -> "Rows":
@@ -72,24 +95,26 @@ def step_rows(plan: "Plan") -> "Rows":
 def progress_bar(label: str, things: str) -> Iterator[Callable[[int, float | None], None]]:
     """Yields a function that takes a count of things, and the share done if known. Only a terminal sees it."""
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    left = TextColumn("{task.fields[left]}"), TimeRemainingColumn()
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), *left
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task(label, total=None)
+        task = bar.add_task(label, total=None, left="")
 
         def update(count: int, done: float | None) -> None:
-            bar.update(task, description=f"{label}: {count:,} {things}", total=done and 1, completed=done)
+            description, left = f"{label}: {count:,} {things}" if things else label, "left:" if done else ""
+            bar.update(task, description=description, total=1 if done else None, completed=done, left=left)
 
         yield update
 
 
-def searched(search: "Callable[..., Plan]", /, *arguments: Any, **options: Any) -> "Plan":
+def searched(search: "Callable[..., Plan]", /, *arguments: Any, label: str = "Searching", **options: Any) -> "Plan":
     """Run a search under a progress bar. Ctrl-C gives the partial plan."""
     from bpjax.api.plan_result import Interrupted
 
     try:
-        with progress_bar("Searching", "off") as progress:
+        with progress_bar(label, "off") as progress:
             return search(*arguments, **options, progress=progress)
     except Interrupted as stop:
         return stop.plan

@@ -1,10 +1,14 @@
 """The equilibria that users reach when they come one by one."""
 
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Bool
 
-from bpjax.estimate.simulation import Outcome, Play, Simulation
-from bpjax.simulate.queues import walk
+from bpjax.estimate.simulation import Played, Simulation
+from bpjax.simulate.batches import Batch, Batches
+from bpjax.simulate.queues import Queues, slices_for
+
+_LANES = 64
+"""On a CPU a step costs as much for one lane as for these, and twice as much for twice as many."""
 
 
 class Arrivals(Simulation):
@@ -15,13 +19,9 @@ class Arrivals(Simulation):
 
     name = "arrivals"
 
-    def _prepare(self, present: Bool[np.ndarray, "samples users"], rng: np.random.Generator) -> Play:
-        links = self._links
-        queue = links.queue(present, rng)
-        blocks = links.blocks(queue)
+    def _batches(self) -> Batches:
+        queues = Queues(self.game, slices_for(self.game))
+        return Batches(queues, self.samples, self.seed, orders=(True,), lanes=_LANES)
 
-        def play(room: Array, record: bool) -> Outcome:
-            end = walk(links, blocks, room, record=record)
-            return Outcome(queue, end.used, end.totals, np.ones(end.totals.shape[1:], bool))
-
-        return play
+    def _play(self, batch: Batch, on: Bool[np.ndarray, "lanes units"], owner: np.ndarray | None = None) -> Played:
+        return batch.walk(on, owner), np.ones((batch.samples, len(on)), bool)

@@ -68,6 +68,8 @@ class Estimator(ABC):
     """Scores on/off vectors of one game. The same arguments always give the same answer."""
 
     name: ClassVar[str]
+    progress: Callable[[float], None] | None = None
+    """If set, `estimate` may call it with the share of its work that is done."""
 
     def __init__(self, game: Game, *, samples: int | None = None, seed: int = 0) -> None:
         self.game = game

@@ -4,10 +4,15 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool
 
-from bpjax.estimate.simulation import Outcome, Play, Simulation
-from bpjax.simulate.queues import split, walk
+from bpjax.estimate.simulation import Played, Simulation
+from bpjax.network import limits
+from bpjax.simulate.batches import Batch, Batches
+from bpjax.simulate.queues import Queues
+from bpjax.simulate.walk import NO_LINK, Held
 
 MAX_ROUNDS = 200
+_LANES = 8
+"""Every lane keeps a link for each person, so lanes are dearer than under arrivals."""
 
 
 class BestResponse(Simulation):
@@ -24,55 +29,25 @@ class BestResponse(Simulation):
 
     name = "best-response"
 
-    def _prepare(self, present: Bool[np.ndarray, "samples users"], rng: np.random.Generator) -> Play:
-        links = self._links
-        careless, queue = links.queue(present, rng, ranked=False), links.queue(present, rng)
-        careless_blocks, blocks = links.blocks(careless), links.blocks(queue)
+    def _batches(self) -> Batches:
+        people = self.game.people
+        limits.check_written_out(people.sum(), people[self.game.user].sum())
+        return Batches(Queues(self.game, 0), self.samples, self.seed, orders=(False, True), lanes=_LANES)
 
-        sample = np.arange(len(present))
-        step_of_link = np.zeros((links.padding + 1, len(present)), np.int32)
-        step_of_link[careless, sample] = np.arange(len(careless))[:, None]
-        careless_step = step_of_link[queue, sample]
-
-        user, satisfaction = links.user[queue], np.append(self.game.satisfaction, 0)[queue]
-        tied = np.zeros(queue.shape, bool)
-        tied[:-1] = (user[:-1] == user[1:]) & (satisfaction[:-1] == satisfaction[1:])
-        ties = jax.device_put(split(tied))
-
-        def play(room: Array, record: bool) -> Outcome:
-            room, used, _ = walk(links, careless_blocks, room)
-            used = jax.device_put(split(np.concatenate(used)[careless_step, sample]))
-            for _ in range(MAX_ROUNDS):
-                before = used
-                room, used, totals = walk(links, blocks, room, held=_held(before, ties))
-                moved = np.any([np.not_equal(*pair).any(axis=0) for pair in zip(before, used, strict=True)], 0)
-                if not moved.any():
-                    break
-            return Outcome(queue, used, totals, ~moved)
-
-        return play
-
-
-def _held(used: list[Array], ties: list[Array]) -> list[tuple[Array, Array]]:
-    """For each block, the links in use and the links that come earlier but are no better."""
-    held = []
-    holding = jax.device_put(np.zeros(used[0].shape[1:], bool))
-    for in_use, tied in zip(reversed(used), reversed(ties), strict=True):
-        holding, no_better = _no_better(holding, in_use, tied)
-        held.append((in_use, no_better))
-    return held[::-1]
+    def _play(self, batch: Batch, on: Bool[np.ndarray, "lanes units"], owner: np.ndarray | None = None) -> Played:
+        links, lanes = self.batches.queues.links, self.batches.lanes(len(on))
+        samples, steps = batch.queues[0].size.shape
+        nobody = np.zeros((samples, links.units, lanes), links.dtype), np.full((samples, steps, lanes), NO_LINK)
+        end = batch.walk(on, owner, Held(*jax.device_put(nobody)), order=0)
+        for _ in range(MAX_ROUNDS):
+            before, end = end.held, batch.walk(on, owner, end.held)
+            assert before is not None and end.held is not None
+            moved = np.asarray(_changed(before.cell, end.held.cell))
+            if not moved.any():
+                break
+        return end, ~moved
 
 
 @jax.jit
-def _no_better(
-    holding: Bool[Array, "samples lanes"],
-    used: Bool[Array, "block samples lanes"],
-    tied: Bool[Array, "block samples"],
-) -> tuple[Array, Array]:
-    """Carry each link in use back over its ties. `tied` says that a link ties with the next."""
-
-    def step(holding: Array, link: tuple[Array, Array]) -> tuple[Array, Array]:
-        no_better = holding & link[1][:, None]
-        return no_better | link[0], no_better
-
-    return jax.lax.scan(step, holding, (used, tied), reverse=True)
+def _changed(before: Array, after: Array) -> Bool[Array, "samples lanes"]:
+    return (before != after).any(axis=1)

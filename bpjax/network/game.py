@@ -1,14 +1,16 @@
-"""The numbers that estimators work on: one row per individual user, whole loads, no ids."""
+"""The numbers that estimators work on: whole loads, no ids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from bpjax.network import limits
+
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """A network with every `count` written out and every load on the grid.
+    """A network with every load on a grid. Only the simulations take one that has a `count`.
 
     `weight` and `capacity` are in grid steps and decide what fits. `load` is in the
     network's own units and is what results report. Links come in no particular order.
@@ -26,6 +28,17 @@ class Game:
     """The row of the network's users that each individual comes from."""
     link_row: Int[np.ndarray, " links"]
     """The row of the network's links that each link comes from."""
+    count: Int[np.ndarray, " users"] | None = None
+    """How many people each user stands for, if they are not written out."""
+
+    @property
+    def people(self) -> Int[np.ndarray, " users"]:
+        return np.ones(self.num_users, np.int64) if self.count is None else self.count
+
+    @property
+    def expected(self) -> Float[np.ndarray, " users"]:
+        """The people who are present on average."""
+        return self.people * self.presence
 
     @property
     def num_users(self) -> int:
@@ -40,11 +53,27 @@ class Game:
         return len(self.user)
 
 
+def written_out(game: Game) -> Game:
+    """One user for each person."""
+    count = game.people
+    copies = count[game.user]
+    limits.check_written_out(count.sum(), copies.sum())
+    user, link = np.repeat(np.arange(game.num_users), count), np.repeat(np.arange(game.num_links), copies)
+    copy = np.arange(len(link)) - (np.cumsum(copies) - copies)[link]
+    return replace(
+        game,
+        **{name: getattr(game, name)[user] for name in ("presence", "user_row")},
+        **{name: getattr(game, name)[link] for name in ("unit", "weight", "load", "satisfaction", "link_row")},
+        user=(np.cumsum(count) - count)[game.user[link]] + copy,
+        count=None,
+    )
+
+
 def usable(game: Game) -> tuple[Int[np.ndarray, " fitting"], Int[np.ndarray, " units"]]:
     """The links that may be used, and the capacities cut to what those links add up to."""
-    fitting = np.flatnonzero((game.weight <= game.capacity[game.unit]) & (game.presence[game.user] > 0))
-    unit, weight = game.unit[fitting], game.weight[fitting]
+    fitting = np.flatnonzero((game.weight <= game.capacity[game.unit]) & (game.expected[game.user] > 0))
+    unit, weight, people = game.unit[fitting], game.weight[fitting], game.people[game.user[fitting]]
     demand = np.zeros(game.num_units, np.int64)
-    np.add.at(demand, unit, weight)
-    overflowed = np.bincount(unit, weight, game.num_units) > 2.0**62
+    np.add.at(demand, unit, weight * people)
+    overflowed = np.bincount(unit, weight * people.astype(float), game.num_units) > 2.0**62
     return fitting, np.where(overflowed, game.capacity, np.minimum(game.capacity, demand))

@@ -1,8 +1,11 @@
 """Real loads and capacities on a grid of whole steps."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+
+from bpjax.network.game import Game
 
 EXACT_STEPS = 1000
 """The most steps of capacity that we spend on being exact."""
@@ -11,6 +14,7 @@ ROUNDED_STEPS = 100
 
 _NOISE = 1e-12  # 0.3 / 0.1 is 3, whatever floating point says
 _MOST_STEPS = 2**40  # leaves room to add weights up in int64
+_FINE_STEPS = 2**30, 2**52  # within int32, and within the whole numbers of float64
 
 
 def in_steps(values: np.ndarray, step: float) -> np.ndarray:
@@ -49,19 +53,36 @@ def _common_step(values: np.ndarray) -> float | None:
     return None
 
 
-def round_to_grid(
-    load: np.ndarray, unit: np.ndarray, capacity: np.ndarray, step: float, *, optimistic: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each link's weight and each unit's capacity in steps: loads up and capacities down, or the reverse."""
+def round_to_grid(game: Game, capacity: np.ndarray, step: float, *, optimistic: bool) -> Game:
+    """The game with its loads and the real `capacity` in steps: loads up and capacities down, or the reverse."""
+    load, unit, people = game.load, game.unit, game.people[game.user]
     round_load, round_capacity = (np.floor, np.ceil) if optimistic else (np.ceil, np.floor)
-    weight = np.clip(round_load(in_steps(load, step)), 1, _MOST_STEPS + 1)
+    weight = np.minimum(round_load(in_steps(load, step)), _MOST_STEPS + 1)
     room = np.minimum(round_capacity(in_steps(capacity, step)), _MOST_STEPS)
 
-    # A unit with room for all its users blocks nobody. One step for each link says so exactly, where
+    def summed(values: np.ndarray | float) -> np.ndarray:
+        return np.bincount(unit, values * people, len(capacity))
+
+    # A unit with room for all its users blocks nobody. One step for each person says so exactly, where
     # the grid would make that unit look full, or would spend very many steps on it.
-    never_full = np.bincount(unit, load, len(capacity)) <= capacity
-    total = np.bincount(unit, weight, len(capacity))
-    counted = never_full & (total > np.minimum(room, EXACT_STEPS))
-    weight = np.where(counted[unit], 1, weight)
-    room = np.where(counted, np.bincount(unit, minlength=len(capacity)), room)
-    return weight.astype(np.int64), room.astype(np.int64)
+    counted = (summed(load) <= capacity) & (summed(np.maximum(weight, 1)) > np.minimum(room, EXACT_STEPS))
+    # A load that rounds down to nothing is never blocked. Nothing else on the grid is sure to admit as much.
+    counted |= (summed(weight == 0) > 0) & (capacity > 0)
+    weight, room = np.where(counted[unit], 1, np.maximum(weight, 1)), np.where(counted, summed(1), room)
+    return replace(game, weight=weight.astype(np.int64), capacity=room.astype(np.int64))
+
+
+def fine_grid(load: np.ndarray, unit: np.ndarray, capacity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each link's weight and each unit's capacity, on a grid that changes nothing that fits.
+
+    That is the loads' common step, if they have one. Otherwise each unit gets a billion steps or more, and loads
+    are rounded down, so that three thirds fit. A unit may then admit too much by 3e-8 of its capacity.
+    """
+    step = _common_step(np.unique(load)) if len(load) else 1.0
+    if step and capacity.max() / step <= _FINE_STEPS[-1]:
+        weight, room = in_steps(load, step), in_steps(capacity, step)
+    else:
+        share = np.divide(load, capacity[unit], np.full(len(load), 2.0), where=capacity[unit] > 0)
+        steps = _FINE_STEPS[int(share.min(initial=1) < 1 / 32)]
+        weight, room = share * steps * (1 - _NOISE), np.where(capacity > 0, steps, 0)
+    return np.clip(weight, 1, 2 * _FINE_STEPS[-1]).astype(np.int64), room.astype(np.int64)

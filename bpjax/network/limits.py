@@ -2,7 +2,10 @@
 
 from bpjax.errors import InputError
 
-MAX_USERS = 5_000_000
+MAX_USERS = 100_000_000
+"""People, with their counts."""
+MAX_ROWS = 5_000_000
+"""Rows of users, and people under the methods that take them one by one."""
 MAX_UNITS = 1_000_000
 MAX_LINKS = 25_000_000
 MAX_PERIODS = 366
@@ -27,6 +30,18 @@ def check_size(size: float, limit: int, what: str, remedy: str) -> None:
 
 
 def check_network_size(users: float, units: int, links: float) -> None:
-    check_size(users, MAX_USERS, "users", "Split the area, or let one user stand for a group.")
+    check_size(users, MAX_ROWS, "users", "Split the area, or let one row stand for a place, with a count.")
     check_size(units, MAX_UNITS, "units", "Split the area.")
     check_size(links, MAX_LINKS, "links", "Link each user to fewer units (--nearest, --max-distance).")
+
+
+def check_written_out(people: float, links: float) -> None:
+    remedy = "This method takes people one by one. Use --method arrivals, which takes a place's count as a whole."
+    check_size(people, MAX_ROWS, "people", remedy)
+    check_size(links, MAX_LINKS, "links, one for each person and unit", remedy)
+
+
+def check_queue(steps: float) -> None:
+    check_size(
+        steps, 2 * MAX_ROWS, "arrivals to simulate in a sample", "Merge places that are close, or split the area."
+    )

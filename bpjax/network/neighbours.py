@@ -65,8 +65,10 @@ class Neighbours:
 
     def colour(self, units: Int[np.ndarray, " n"], hops: int) -> Int[np.ndarray, " n"]:
         """A colour for each unit, such that units within `hops` of each other differ."""
+        within = self.adjacent[units]
+        for _ in range(hops - 1):
+            within = within @ self.adjacent
         colours = np.full(self.adjacent.shape[0], -1)
-        for unit in units:
-            taken = colours[self.near(unit, hops)]
-            colours[unit] = np.setdiff1d(np.arange(len(taken)), taken)[0]
+        for unit, near in zip(units, np.split(within.indices, within.indptr[1:-1]), strict=False):
+            colours[unit] = np.bincount(colours[near] + 1, minlength=len(near) + 2)[1:].argmin()
         return colours[units]

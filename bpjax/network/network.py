@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from bpjax.errors import InputError
 from bpjax.network import checks, grid, limits
-from bpjax.network.game import Game
+from bpjax.network.game import Game, written_out
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_T = TypeVar("_T")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +54,7 @@ class Network:
     def __post_init__(self) -> None:
         for name, value in _validated(self).items():
             object.__setattr__(self, name, value)
-        _freeze(self)
+        _frozen(self)
 
     @classmethod
     def from_arrays(
@@ -118,7 +120,7 @@ class Network:
 
     @property
     def num_users(self) -> int:
-        """The rows of users. With counts, `game.num_users` is the number of individuals."""
+        """The rows of users. With counts, `count.sum()` is the number of people."""
         return len(self.user_ids)
 
     @property
@@ -131,7 +133,7 @@ class Network:
 
     @cached_property
     def resolution(self) -> float:
-        """The step of the grid that loads and capacities are put on."""
+        """The step of the grid that belief propagation puts loads and capacities on."""
         if self.given_resolution is not None:
             return self.given_resolution
         demand = np.bincount(self.link_unit, self.load * self.count[self.link_user], self.num_units)
@@ -147,41 +149,41 @@ class Network:
         """A sentence for every value that the input did not give."""
         if self.given_resolution is not None or not self.rounded:
             return self.given_assumptions
-        rounding = "loads are rounded up and capacities down to that step (--resolution)"
+        rounding = "mirror and sampled round loads up and capacities down to that step (--resolution)"
         return (*self.given_assumptions, f"Resolution is {self.resolution:g}: {rounding}.")
 
     @cached_property
+    def fine_game(self) -> Game:
+        """A user for each row, with its count, and loads that fit as the real ones do."""
+        weight, room = grid.fine_grid(self.load, self.link_unit, self.capacity)
+        game = Game(
+            presence=self.presence,
+            capacity=room,
+            availability=self.availability,
+            user=self.link_user,
+            unit=self.link_unit,
+            weight=weight,
+            load=self.load,
+            satisfaction=self.satisfaction,
+            user_row=np.arange(self.num_users),
+            link_row=np.arange(self.num_links),
+            count=self.count,
+        )
+        return _frozen(game)
+
+    def coarse_game(self, *, optimistic: bool = False) -> Game:
+        """`fine_game` in steps of the resolution."""
+        return grid.round_to_grid(self.fine_game, self.capacity, self.resolution, optimistic=optimistic)
+
+    @cached_property
     def game(self) -> Game:
-        """Loads rounded up and capacities down, so that a load that does not fit is never admitted."""
-        return self._game(optimistic=False)
+        """For belief propagation: a user for each person, loads rounded up and capacities down."""
+        return _frozen(written_out(self.coarse_game()))
 
     @cached_property
     def optimistic_game(self) -> Game:
-        """Loads rounded down (to at least one step) and capacities up, to see what rounding changes."""
-        return self._game(optimistic=True) if self.rounded else self.game
-
-    def _game(self, optimistic: bool) -> Game:
-        user_row = np.repeat(np.arange(self.num_users), self.count)
-        copies = self.count[self.link_user]
-        link_row = np.repeat(np.arange(self.num_links), copies)
-        copy = np.arange(len(link_row)) - (np.cumsum(copies) - copies)[link_row]
-        first_individual = np.cumsum(self.count) - self.count
-        unit, load = self.link_unit[link_row], self.load[link_row]
-        weight, room = grid.round_to_grid(load, unit, self.capacity, self.resolution, optimistic=optimistic)
-        game = Game(
-            presence=self.presence[user_row],
-            capacity=room,
-            availability=self.availability,
-            user=first_individual[self.link_user[link_row]] + copy,
-            unit=unit,
-            weight=weight,
-            load=load,
-            satisfaction=self.satisfaction[link_row],
-            user_row=user_row,
-            link_row=link_row,
-        )
-        _freeze(game)
-        return game
+        """Loads rounded down and capacities up: all that fits in truth fits here."""
+        return _frozen(written_out(self.coarse_game(optimistic=True))) if self.rounded else self.game
 
     def unit_indices(self, ids: Iterable[object], what: str = "--off") -> Int[np.ndarray, " ids"]:
         """The index of each unit named in `ids`. `what` says in an error where the ids came from."""
@@ -217,10 +219,11 @@ def _as_fields(values: Mapping[str, Any]) -> dict[str, Any]:
     return {f"given_{name}" if name in given else name: value for name, value in values.items()}
 
 
-def _freeze(holder: object) -> None:
+def _frozen(holder: _T) -> _T:
     for value in vars(holder).values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
+    return holder
 
 
 def _validated(raw: Network) -> dict[str, Any]:
@@ -237,7 +240,8 @@ def _validated(raw: Network) -> dict[str, Any]:
     links = len(link_user)
     if len(link_unit) != links:
         raise InputError(f"link_user has {links} entries and link_unit {len(link_unit)}. Give one per link.")
-    limits.check_network_size(max(users, count.sum()), units, max(links, count[link_user].sum()))
+    limits.check_network_size(users, units, links)
+    limits.check_size(count.sum(), limits.MAX_USERS, "people", "Split the area.")
     checks.check_distinct_links(link_user, link_unit, "link {}".format)
 
     periods = checks.as_ids(raw.periods, "periods[{}]".format)

@@ -1,18 +1,24 @@
 """The figures that a report needs and a plan does not hold."""
 
+import time
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Int
 
+from bpjax.api.comparison import without_remark
 from bpjax.api.evaluate import evaluate
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan import Progress, trade_off
-from bpjax.api.plan_result import Plan
+from bpjax.api.plan_result import Interrupted, Plan
+from bpjax.api.reach import game_for
 from bpjax.network.network import Network
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000
 """Up to these sizes the curve covers the whole range."""
+CURVE_SECONDS = 30
+"""The curve takes no step after this long, or half the plan's own time if that is more."""
 LOSERS = 10
 _NOISE = 1e-4
 """Of the satisfaction of an average user. Two solves of one problem may differ by less."""
@@ -28,11 +34,26 @@ def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None)
     """The greedy curve, as far past the plan as is affordable. An unfinished plan stands for its own curve."""
     if plan.partial or not plan.converged:
         return plan
-    small = network.num_units <= SMALL_UNITS and network.game.user.size <= SMALL_LINKS
+    small = network.num_units <= SMALL_UNITS and game_for(network, plan.result.method).num_links <= SMALL_LINKS
     further = network.num_units if small else max(10, network.num_units // 20)
     settings = {name: plan.settings[name] for name in ("method", "penalty", "keep", "samples", "seed")}
-    steps = min(len(plan.off) + further, network.num_units)
-    return trade_off(network, after=plan, steps=steps, progress=progress, **settings)
+    steps, seconds = min(len(plan.off) + further, network.num_units), max(CURVE_SECONDS, plan.seconds / 2)
+    deadline, late = time.perf_counter() + seconds, False
+
+    def watch(count: int, done: float | None) -> None:
+        nonlocal late
+        if progress is not None:
+            progress(count, max(count - len(plan.steps), 0) / max(steps - len(plan.steps), 1))
+        if late := count < steps and time.perf_counter() > deadline:
+            raise KeyboardInterrupt  # A search then ends with the steps that it has.
+
+    try:
+        return without_remark(trade_off(network, after=plan, steps=steps, compare=False, progress=watch, **settings))
+    except Interrupted as stop:
+        if not late:
+            raise
+        cut = f"The curve was cut short after {seconds:,.0f} s. `bpjax curve` gives all of it."
+        return replace(stop.plan, partial=False, warnings=(cut,))
 
 
 def losers(before: Evaluation, after: Evaluation) -> Int[np.ndarray, " losers"]:

@@ -46,6 +46,13 @@ class Goal:
     def saved(self, on: Bool[np.ndarray, "*batch units"]) -> Batch:
         return ~on @ self.cost
 
+    def done(self, outcome: Outcomes) -> float | None:
+        """A guess at the share of a descent that lies behind. Loss grows faster than the steps do."""
+        shares = [] if self.steps is None else [(~outcome.on).sum() / self.most_off]
+        if self.max_loss:
+            shares += [max(outcome.loss[0] / self.max_loss, 0) ** 0.5, (~outcome.on).mean()]
+        return float(min(max(shares), 1)) if shares else None
+
     def allows(self, outcomes: Outcomes) -> Bool[np.ndarray, " batch"]:
         allowed = np.isfinite(outcomes.loss) & ((~outcomes.on).sum(-1) <= self.most_off)
         for figure, limit in ((outcomes.loss, self.max_loss), (outcomes.unserved, self.max_unserved)):

@@ -10,6 +10,7 @@ import optax
 from jaxtyping import Bool, Float
 
 from bpjax.estimate.mirror import Mirror
+from bpjax.network.game import Game
 from bpjax.search.base import Found
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
@@ -22,15 +23,16 @@ Batch = Float[np.ndarray, "starts units"]
 
 def gradient(
     judge: Judge,
+    game: Game,
     goal: Goal,
     optimiser: optax.GradientTransformation | None,
     starts: int,
     iterations: int,
     seed: int,
 ) -> Iterator[Found]:
-    """The relaxation is always mirror BP's. The judge, whatever its methods, picks among the roundings."""
+    """The relaxation is mirror BP's, on `game`. The judge, whatever its methods, picks among the roundings."""
     judging = isinstance(judge.estimators[0], Mirror)
-    mirror = judge.estimators[0] if isinstance(judge.estimators[0], Mirror) else Mirror(judge.game)
+    mirror = judge.estimators[0] if isinstance(judge.estimators[0], Mirror) else Mirror(game)
     baseline = judge.baseline.estimates[0] if judging else mirror.estimate(judge.baseline.on)
     units = judge.game.num_units
     scale = baseline.satisfaction or 1

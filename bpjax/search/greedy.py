@@ -63,7 +63,7 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
         if (advance := advance or _step(judge, goal, now, units, hidden)) is None:
             return
         now, moves = advance[0], (*moves, *advance[1])
-        yield Found(now, moves, done=None if goal.steps is None else len(moves) / goal.most_off)
+        yield Found(now, moves, done=goal.done(now.outcome))
 
 
 def _move(unit: int, estimate: Estimate) -> Move:

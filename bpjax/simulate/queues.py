@@ -1,187 +1,173 @@
-"""Users queueing at their links, for many samples and on/off vectors at once.
+"""Who comes, in which order, and how they break their ties: all that is random in a simulation.
 
-A sample is one long queue of links: the present users in random order, and each user's links
-from best to worst. Walking along it takes one link per step, so a user of high degree pads nobody.
-The walk goes block by block, so compiled code depends on neither the users nor the queue's length.
+People come one by one, but for *crowds*: places that expect more people than the day has slices. A crowd sends
+one *party* in each slice, of multinomial size, so its cost does not depend on its count.
 """
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Int, Shaped
 
-from bpjax.network.game import Game, usable
+from bpjax.network import limits
+from bpjax.network.game import Game
+from bpjax.simulate.links import Links, Ties
 
-BLOCK = 256
-
-
-class Block(NamedTuple):
-    """A stretch of some samples' queues, of which the first `steps` count."""
-
-    slot: Int[Array, "block samples"]
-    """The place of the link's unit in the room: unit * samples + sample."""
-    weight: Int[Array, "block samples"]
-    first: Bool[Array, "block samples"]
-    """The link is its user's first."""
-    worth: Float[Array, "block 3 samples"]
-    """What using the link adds to the satisfaction, the load and the users served, over `Links.scale`."""
-    steps: Int[Array, ""]
+SLICES = (30, 60, 120, 240)
+"""Multiples of 30, so that two, three, five or six tied units come first equally often."""
+_FEW_STEPS = 2000
+"""A sample may take this many steps for the sake of finer slices."""
+_WORTH_SLICING = 1.5
+"""A step of parties is dearer than a step of persons by about this factor."""
+_FEW_PEOPLE = 500
+"""With no more than these expected, nothing is gained by slices."""
 
 
-class Links:
-    """A game's links, ranked for each user. One more link, `padding`, never fits and fills up the queues."""
+class Queue(NamedTuple):
+    """One row of links a step. The last step is always spare."""
 
-    def __init__(self, game: Game) -> None:
-        self.game = game
-        self.fitting, capacity = usable(game)
-        self.padding = game.num_links
-        self.user = np.append(game.user, -1)
-        self.rank = _ranks(game.user[self.fitting], game.satisfaction[self.fitting])
-        # The walk's time goes with the bytes that it moves.
-        whole = np.min_scalar_type(-1 - int(capacity.max(initial=0)))
-        self.capacity = capacity.astype(whole)
-        self.unit = np.append(game.unit, game.num_units).astype(np.int32)
-        self.weight = np.ones(game.num_links + 1, whole)
-        self.weight[self.fitting] = game.weight[self.fitting]
-
-        worth = np.array([game.satisfaction, game.load, np.ones(game.num_links)])[:, self.fitting]
-        # A power of two brings any value within float32's range and loses no digit.
-        self.scale = np.ldexp(1.0, np.frexp(worth.max(axis=1, initial=1e-300))[1] - 1)
-        self.worth = np.zeros((3, game.num_links + 1), np.float32)
-        self.worth[:, self.fitting] = worth / self.scale[:, None]
-
-    def precision(self) -> AbstractContextManager[None]:
-        """The context to walk in: 64 bits only if the capacities need them, whatever the user's setting."""
-        return jax.enable_x64(self.capacity.dtype == np.int64)
-
-    def queue(
-        self, present: Bool[np.ndarray, "samples users"], rng: np.random.Generator, *, ranked: bool = True
-    ) -> Int[np.ndarray, "steps samples"]:
-        """Draw the queues. Tied links come in random order, as do all of a user's links unless `ranked`."""
-        samples, users = present.shape
-        user, ranks = self.user[self.fitting], int(self.rank.max(initial=0)) + 1
-        turn = np.where(present, rng.permuted(np.tile(np.arange(users), (samples, 1)), axis=1), users)
-        tosses = 1 << min(31, 62 - ((users + 1) * ranks).bit_length())
-        key = (turn * (ranks * tosses)).take(user, axis=1)
-        key += rng.integers(tosses, size=key.shape, dtype=np.int32)
-        if ranked:
-            key += self.rank * tosses
-        length = present.take(user, axis=1).sum(axis=1)
-        order = key.argsort(axis=1)[:, : length.max()]
-        link = np.full((max(1, -(-order.shape[1] // BLOCK)) * BLOCK, samples), self.padding, np.int32)
-        np.copyto(link[: order.shape[1]], self.fitting[order].T, where=np.arange(order.shape[1])[:, None] < length)
-        return link
-
-    def blocks(self, queue: Int[np.ndarray, "steps samples"]) -> list[Block]:
-        user = self.user[queue]
-        first = user != np.roll(user, 1, axis=0)
-        first[0] = True
-        steps = (queue != self.padding).any(axis=1).reshape(-1, BLOCK).sum(axis=1, dtype=np.int32)
-        slot = self.unit[queue] * queue.shape[1] + np.arange(queue.shape[1], dtype=np.int32)
-        worth = np.stack([row[queue] for row in self.worth], axis=1)
-        parts = zip(*map(split, (slot, self.weight[queue], first, worth)), steps, strict=True)
-        return jax.device_put([Block(*part) for part in parts])
-
-    def room(
-        self, on: Bool[np.ndarray, "lanes units"], working: Bool[np.ndarray, "samples units"]
-    ) -> Int[Array, "slots lanes"]:
-        """The room of empty units. Units are padded to a number that similar games share."""
-        units = self.game.num_units
-        room = np.zeros((_coarse(units + 1, 256), len(working), len(on)), self.capacity.dtype)
-        room[:units] = (self.capacity * working).T[:, :, None] * on.T[:, None, :]
-        return jax.device_put(room.reshape(-1, len(on)))
+    cells: Int[np.ndarray, "samples steps width"]
+    size: Shaped[np.ndarray, "samples steps"]
+    """How many people come, or -1 where a user's links go on from the step before."""
+    party: Int[np.ndarray, "samples steps"]
+    """The party's number in its sample, whatever the order."""
 
 
-class Walk(NamedTuple):
-    """Where a walk along the whole queues has ended."""
+class Parties(NamedTuple):
+    """Those who come in some samples, sample after sample."""
 
-    room: Int[Array, "slots lanes"]
-    used: list[Bool[Array, "block samples lanes"]]
-    totals: Float[np.ndarray, "3 samples lanes"]
-    """Satisfaction, load and users served."""
-
-
-def walk(
-    links: Links,
-    blocks: list[Block],
-    room: Array,
-    *,
-    held: Sequence[tuple[Array, Array]] | None = None,
-    record: bool = True,
-) -> Walk:
-    """Let each user in turn take the first of its links that fits. This uses up `room`.
-
-    `held` gives, for each block, the links in use before the walk and the links not to be taken.
-    Without `record`, `used` stays empty.
-    """
-    shape = blocks[0].slot.shape[1], room.shape[1]
-    waiting = jax.device_put(np.zeros(shape, bool))
-    used, sums = [], []
-    for index, block in enumerate(blocks):
-        room, waiting, taken, added = _walk(block, room, waiting, held and held[index], record)
-        sums.append(added)
-        if record:
-            used.append(taken)
-    # Float32 sums one block only, so that rounding does not grow with the network.
-    totals = sum((np.asarray(added) for added in sums), np.zeros((3, *shape)))
-    return Walk(room, used, totals * links.scale[:, None, None])
+    sample: Int[np.ndarray, " parties"]
+    user: Int[np.ndarray, " parties"]
+    size: Int[np.ndarray, " parties"]
+    slice: Int[np.ndarray, " parties"]
+    """-1 for a person who may come at any time."""
 
 
-@partial(jax.jit, static_argnames="record", donate_argnames="room")
-def _walk(
-    block: Block, room: Array, waiting: Array, held: tuple[Array, Array] | None, record: bool
-) -> tuple[Array, ...]:
-    unchecked: dict[str, Any] = {
-        "mode": "promise_in_bounds",
-        "unique_indices": True,
-        "wrap_negative_indices": False,
-    }
+def slices_for(game: Game) -> int:
+    """Into how many slices the day is cut, or 0 if people had better come one by one."""
+    expected = game.expected
 
-    def step(at: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        room, waiting, used, totals = state
-        now = partial(jax.lax.dynamic_index_in_dim, index=at, keepdims=False, allow_negative_indices=False)
-        weight = now(block.weight)[:, None]
-        left = room.at[now(block.slot)].get(**unchecked)
-        waiting |= now(block.first)[:, None]
-        wanted = waiting
-        if held is not None:
-            left += now(held[0]) * weight
-            wanted &= ~now(held[1])
-        take = wanted & (left >= weight)
-        return (
-            room.at[now(block.slot)].set(left - take * weight, **unchecked),
-            waiting & ~take,
-            jax.lax.dynamic_update_index_in_dim(used, take, at, 0, allow_negative_indices=False) if record else used,
-            # A product was faster than a `where` on the CPU.
-            totals + take[None].astype(jnp.float32) * now(block.worth)[:, :, None],
-        )
+    def steps(slices: int) -> float:
+        return np.minimum(expected, slices).sum()
 
-    used = jnp.zeros((BLOCK if record else 0, *waiting.shape), bool)
-    totals = jnp.zeros((3, *waiting.shape), jnp.float32)
-    return jax.lax.fori_loop(np.int32(0), block.steps, step, (room, waiting, used, totals))
+    slices = max(each for each in SLICES if each == SLICES[0] or steps(each) <= _FEW_STEPS)
+    return slices if expected.sum() > max(_FEW_PEOPLE, _WORTH_SLICING * steps(slices)) else 0
 
 
-def split(steps: np.ndarray) -> list[np.ndarray]:
-    """Cut an array that runs along the queues into blocks."""
-    return list(steps.reshape(-1, BLOCK, *steps.shape[1:]))
+class Queues:
+    """Draws the queues of one game. With no `slices`, everybody comes alone."""
+
+    def __init__(self, game: Game, slices: int) -> None:
+        self.game, self.slices = game, slices
+        self.links = links = Links(game, parties=slices > 0)
+        self._crowd = game.expected > (slices or np.inf)
+        self._cells = np.arange((links.spare_row + 1) * links.width, dtype=np.uint32).reshape(-1, links.width)
+        crowded = np.append(self._crowd, False)[links.row_user]
+        self._crowd_rows, self._crowd_index = np.flatnonzero(crowded), np.cumsum(crowded) - 1
+        parties = np.where(self._crowd, slices, game.expected)
+        limits.check_queue(parties @ links.rows)
+        spread = np.sqrt((~self._crowd * game.expected * (1 - game.presence)) @ links.rows**2)
+        self.steps = _rounded(parties @ links.rows + 4 * spread)
+        """It rarely falls short, so all samples and seeds share compiled code."""
+
+    def present(self, samples: int, rng: np.random.Generator) -> Int[np.ndarray, "samples users"]:
+        game = self.game
+        if game.people.max() > 1:
+            return rng.binomial(game.people, game.presence, (samples, game.num_users))
+        return (rng.random((samples, game.num_users)) < game.expected).view(np.int8)
+
+    def parties(self, present: Int[np.ndarray, "samples users"], rng: np.random.Generator) -> Parties:
+        sample, user = np.divmod(np.flatnonzero((present > 0) & ~self._crowd), self.game.num_users)
+        if present.max() > 1:
+            sample, user = (np.repeat(index, present[sample, user]) for index in (sample, user))
+        persons = Parties(sample, user, np.ones_like(user), np.full_like(user, -1))
+        if not self.slices:
+            return persons
+        sizes = rng.multinomial(present[:, self._crowd], np.full(self.slices, 1 / self.slices))
+        sample, crowd, when = np.nonzero(sizes)
+        crowds = Parties(sample, np.flatnonzero(self._crowd)[crowd], sizes[sample, crowd, when], when)
+        order = np.argsort(np.r_[persons.sample, sample], kind="stable")
+        return Parties(*(np.r_[pair][order] for pair in zip(persons, crowds, strict=True)))
+
+    def queue(self, parties: Parties, samples: int, rng: np.random.Generator, *, ranked: bool = True) -> Queue:
+        """The parties in random order. Tied links come in random order, as do all of a user's unless `ranked`."""
+        links, time = self.links, rng.random(len(parties.user))
+        if self.slices:
+            time = np.where(parties.slice < 0, time, (parties.slice + time) / self.slices)
+        party = np.argsort(2 * parties.sample + time)
+        row, size = links.first_row[parties.user][party], parties.size[party]
+        if links.spare_row > self.game.num_users:
+            rows = links.rows[parties.user[party]]
+            further = _counting(rows)
+            party, row = np.repeat(party, rows), np.repeat(row, rows) + further
+            size = np.where(further, -1, np.repeat(size, rows))
+        sample = parties.sample[party]
+        lengths = np.bincount(sample, minlength=samples)
+        filled = np.arange(max(self.steps, _rounded(lengths.max()))) < lengths[:, None]
+
+        def spread(values: np.ndarray, spare: int, dtype: np.dtype | type) -> np.ndarray:
+            steps = np.full(filled.shape, spare, dtype)
+            steps[filled] = values
+            return steps
+
+        if self.slices:
+            when = parties.slice[party]
+            choices = np.concatenate([self._cells, self._in_turns(samples, rng)])
+            crowd = len(self._cells) + (sample * self.slices + when) * len(self._crowd_rows) + self._crowd_index[row]
+            cells = choices.take(spread(np.where(when < 0, row, crowd), links.spare_row, int), axis=0)
+            alone = np.flatnonzero(spread(when < 0, False, bool))
+            by_step = cells.reshape(-1, links.width)
+            by_step[alone] = _shuffled(by_step[alone], links.ties, rng)
+        else:
+            cells = self._cells.take(spread(row, links.spare_row, int), axis=0)
+            cells = _shuffled(cells, links.ties if ranked else links.all_tied, rng)
+        number = party - np.searchsorted(parties.sample, np.arange(samples))[sample]
+        return Queue(cells, spread(size, 0, links.dtype if self.slices else np.int8), spread(number, 0, np.uint32))
+
+    @staticmethod
+    def joined(queues: Sequence[Queue]) -> Queue:
+        """Short ones go on with their last step, which is spare."""
+        if len(queues) == 1:
+            return queues[0]
+        steps = max(queue.size.shape[1] for queue in queues)
+
+        def padded(field: np.ndarray) -> np.ndarray:
+            return field.take(np.arange(steps), axis=1, mode="clip")
+
+        return Queue(*(np.concatenate([padded(part) for part in parts]) for parts in zip(*queues, strict=True)))
+
+    def _in_turns(self, samples: int, rng: np.random.Generator) -> Int[np.ndarray, "samples*slices*rows width"]:
+        """The cells of the crowds' rows. Ties are shuffled once a sample, and then rotate and reverse by the slice.
+
+        People would spread evenly over their tied units. Parties that each tossed a coin would not.
+        """
+        cells = self._cells[self._crowd_rows].ravel()
+        place, size = (values[cells].astype(np.int32) for values in self.links.ties)
+        turn = np.arange(self.slices, dtype=np.int32)[:, None]
+        source = np.arange(len(cells)) - place + (turn + np.where(turn // size % 2, -place, place)) % size
+        shuffled = _shuffled(np.tile(cells, (samples, 1)), self.links.ties, rng)
+        return shuffled.take(source.ravel(), axis=1).reshape(-1, self.links.width)
 
 
-def _ranks(user: np.ndarray, satisfaction: np.ndarray) -> np.ndarray:
-    """For each link, how many distinct satisfactions its user prefers to it."""
-    order = np.lexsort((-satisfaction, user))
-    first = np.diff(user[order], prepend=-1) != 0
-    level = np.cumsum(np.diff(satisfaction[order], prepend=0) != 0)
-    rank = np.empty(len(user), np.int64)
-    rank[order] = level - np.maximum.accumulate(level * first)
-    return rank
+def _shuffled(cells: Int[np.ndarray, "..."], ties: Ties, rng: np.random.Generator) -> Int[np.ndarray, "..."]:
+    """Fisher and Yates's shuffle of every run of ties at once. It uses up `cells`."""
+    flat = cells.ravel()
+    at, placed = np.flatnonzero(ties.place.take(flat) == 1), 2
+    while len(at):
+        other, moved = at - rng.integers(placed, size=len(at), dtype=np.int32), flat.take(at)
+        flat[at] = flat.take(other)
+        flat[other] = moved
+        at, placed = at.compress(ties.size.take(moved) > placed) + 1, placed + 1
+    return flat.reshape(cells.shape)
 
 
-def _coarse(size: int, least: int) -> int:
-    while least < size:
-        least *= 4
-    return least
+def _counting(lengths: np.ndarray) -> np.ndarray:
+    """0, 1, 2, ... up to each of the lengths in turn."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+def _rounded(steps: float) -> int:
+    """More than `steps`: one of sixteen sizes for each doubling."""
+    stride = max(32, 1 << max(0, int(steps).bit_length() - 5))
+    return (int(steps) // stride + 1) * stride

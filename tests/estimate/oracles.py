@@ -122,17 +122,20 @@ def totals(result):
     return np.array([result.satisfaction, result.load, result.unserved])
 
 
+def endings(estimator, on):
+    """For each sample of a simulation: who is present, which units run, and the links in use."""
+    for end in estimator.assignments(on):
+        assert end.settled.all() and (end.people == 1).all()
+        for index, (present, working) in enumerate(zip(end.present, end.working, strict=True)):
+            yield tuple(present), tuple(working & on), tuple(sorted(end.link[end.sample == index]))
+
+
 def assert_simulates(estimator, on, ends):
     """Every sample ends in an equilibrium, and the averages are those of `ends` within the noise."""
-    game, samples, start = estimator.game, estimator.samples, 0
-    seen = set()
-    for sample, link, settled in estimator.assignments(on):
-        assert settled.all()
-        for index in range(len(settled)):
-            pattern = estimator.present[start + index], estimator.working[start + index] & on
-            seen.add((*map(tuple, pattern), tuple(sorted(link[sample == index]))))
-        start += len(settled)
-    assert start == samples
+    game, samples = estimator.game, estimator.samples
+    ended = list(endings(estimator, on))
+    assert len(ended) == samples
+    seen = set(ended)
     assert all(is_equilibrium(game, *end) for end in seen)
 
     estimate = estimator.estimate(on)

@@ -6,17 +6,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from bpjax.estimate import simulation
 from bpjax.estimate.arrivals import Arrivals
+from bpjax.estimate.base import each_off
 from bpjax.io.folder import load
 from bpjax.network.generate import generate
-from bpjax.simulate import queues
+from bpjax.simulate import batches
 from experiments.numpy_arrivals import numpy_arrivals
-from tests.estimate.oracles import arriving, assert_simulates, is_equilibrium, make_game, tiny_games, totals
+from tests.estimate.oracles import arriving, assert_simulates, endings, is_equilibrium, make_game, tiny_games, totals
 
 S3 = Path(__file__).parents[3] / "shared" / "networks" / "s3"
 NETWORK = generate("s2", 0, users=150, units=40, nearest=5, capacity=5)
 GAME, ALL, ONE_OFF = NETWORK.game, np.ones(40, bool), ~np.eye(40, dtype=bool)
+TWO_OFF = np.concatenate([ONE_OFF & np.roll(ONE_OFF, shift, axis=0) for shift in range(1, 5)])
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -27,10 +28,7 @@ def test_matches_the_enumeration_of_all_orders(case):
 
 
 def test_long_queues_end_in_equilibria():
-    estimator = Arrivals(GAME, samples=4)
-    ((sample, link, _),) = estimator.assignments(ONE_OFF[0])
-    for index, present in enumerate(estimator.present):
-        assert is_equilibrium(GAME, present, ONE_OFF[0], link[sample == index])
+    assert all(is_equilibrium(GAME, *end) for end in endings(Arrivals(GAME, samples=4), ONE_OFF[0]))
 
 
 @pytest.mark.skipif(not S3.exists(), reason="needs the shared networks")
@@ -50,20 +48,20 @@ def test_agrees_with_the_numpy_twin():
 
 def test_rows_and_calls_share_their_random_numbers(monkeypatch):
     scores = totals(Arrivals(GAME, samples=150).score(ONE_OFF))
-    monkeypatch.setattr(simulation, "_KEPT_LINKS", 0)
+    monkeypatch.setattr(batches, "_KEPT_CELLS", -1)
     forgetful = Arrivals(GAME, samples=150)
     assert (totals(forgetful.score(ONE_OFF[::-1])) == scores[:, ::-1]).all()
     assert totals(forgetful.estimate(ONE_OFF[35])) == pytest.approx(scores[:, 35])
     assert Arrivals(GAME, samples=150, seed=1).estimate(ONE_OFF[35]).satisfaction != scores[0, 35]
 
 
-def test_other_batches_and_similar_networks_compile_nothing():
-    Arrivals(GAME, samples=64).score(ONE_OFF)
-    compiled = queues._walk._cache_size()
-    other = Arrivals(generate("s3", 1).game, samples=70)
-    for rows in 0, 1, 33:
-        assert other.score(np.ones((rows, 50), bool)).satisfaction.shape == (rows,)
-    assert queues._walk._cache_size() == compiled
+def test_other_batches_and_similar_networks_compile_nothing(caplog):
+    Arrivals(generate("s3", 0).game, samples=2).estimate(np.ones(50, bool))
+    other = Arrivals(generate("s3", 1).game, samples=70, seed=5)
+    with jax.log_compiles():
+        for rows in 0, 1, 70:
+            assert other.score(np.ones((rows, 50), bool)).satisfaction.shape == (rows,)
+    assert "Compiling" not in caplog.text
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -73,7 +71,7 @@ def test_a_race_keeps_the_winner(sign):
     def merit(scores):
         return sign * (scores.satisfaction - 5 * scores.unserved)
 
-    full, raced = estimator.score(ONE_OFF), estimator.score(ONE_OFF, merit=merit)
+    full, raced = estimator.score(TWO_OFF), estimator.score(TWO_OFF, merit=merit)
     assert raced.dropped.any()
     assert not full.dropped.any()
     assert merit(raced).argmax() == merit(full).argmax()
@@ -82,10 +80,10 @@ def test_a_race_keeps_the_winner(sign):
 
 def test_a_race_keeps_a_winner_that_only_just_meets_a_limit():
     estimator = Arrivals(GAME)
-    full = estimator.score(ONE_OFF).satisfaction
-    for limit in np.sort(full)[[5, 20, 35]]:
+    full = estimator.score(TWO_OFF).satisfaction
+    for limit in np.sort(full)[[20, 80, 140]]:
         raced = estimator.score(
-            ONE_OFF, merit=lambda s, limit=limit: np.where(s.satisfaction >= limit, -s.satisfaction, -np.inf)
+            TWO_OFF, merit=lambda s, limit=limit: np.where(s.satisfaction >= limit, -s.satisfaction, -np.inf)
         )
         assert not raced.dropped[full == limit].any()
 
@@ -97,7 +95,7 @@ def test_64_bit_mode_changes_nothing():
         assert (totals(Arrivals(game, samples=64).score(ONE_OFF)) == narrow).all()
 
 
-@pytest.mark.parametrize("weight", [127, 128, 10**9, 10**15])
+@pytest.mark.parametrize("weight", [255, 256, 10**9, 10**15])
 def test_large_weights_are_counted_to_the_last_step(weight):
     links = [(0, 0, weight, 1), (1, 0, 1, 1), (2, 1, 1, 1)]
     game = make_game([1, 1, 1], [weight, 10**15], links)
@@ -108,4 +106,35 @@ def test_large_weights_are_counted_to_the_last_step(weight):
 def test_no_links_and_no_units_on():
     assert totals(Arrivals(make_game([1, 0], [3], [])).estimate(np.ones(1, bool))).tolist() == [0, 0, 1]
     estimator = Arrivals(GAME, samples=64)
-    assert totals(estimator.score(~ALL[None]))[:, 0].tolist() == [0, 0, estimator.present.sum() / 64]
+    present = sum(end.present.sum() for end in estimator.assignments(ALL))
+    assert totals(estimator.score(~ALL[None]))[:, 0].tolist() == [0, 0, present / 64]
+
+
+def hub_game():
+    """User 0 reaches twelve units, most of them tied. Users 1 to 3 compete for the best of those."""
+    links = [(0, unit, 1, 2 if unit < 4 else 1) for unit in range(12)] + [(user, user - 1, 1, 1) for user in (1, 2, 3)]
+    return make_game([1, 1, 0.8, 1], [1] * 12, links)
+
+
+def test_a_user_with_many_links_takes_rows_of_its_own():
+    estimator = Arrivals(hub_game(), samples=2000)
+    assert estimator.batches.queues.links.rows.tolist() == [3, 1, 1, 1]
+    assert_simulates(estimator, np.arange(12) != 3, arriving)
+
+
+def test_a_search_is_told_what_a_full_estimate_says():
+    estimator = Arrivals(replace(GAME, satisfaction=GAME.satisfaction * 0.1), samples=64)
+    near = estimator.estimate(ALL)
+    estimator.score(ONE_OFF[:5])
+    for on in ONE_OFF[3], ONE_OFF[30]:
+        assert totals(estimator.estimate(on, near=near)) == pytest.approx(totals(estimator.estimate(on)), rel=1e-12)
+
+
+def test_screening_far_apart_units_together_finds_what_each_costs_alone():
+    game = generate("s3", 0, users=3000, units=300).fine_game
+    estimator, on = Arrivals(game, samples=32), np.arange(300) % 50 > 0
+    units, near = np.flatnonzero(on), estimator.estimate(on)
+    screened, alone = estimator.screen(on, units, near), estimator.score(each_off(on, units))
+    loss = near.satisfaction - alone.satisfaction
+    assert np.abs(screened.satisfaction - alone.satisfaction).mean() < 0.05 * loss.mean()
+    assert np.corrcoef(screened.unserved, alone.unserved)[0, 1] > 0.99

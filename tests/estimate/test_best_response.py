@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from bpjax.estimate import best_response
 from bpjax.estimate.best_response import BestResponse
 from bpjax.network.generate import generate
-from tests.estimate.oracles import assert_simulates, is_equilibrium, make_game, responding, tiny_games, totals
+from tests.estimate.oracles import assert_simulates, endings, is_equilibrium, make_game, responding, tiny_games, totals
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)
@@ -26,12 +26,17 @@ def test_nobody_moves_to_a_unit_that_is_only_as_good():
 def test_long_queues_end_in_equilibria():
     game = generate("s2", 0, users=150, units=12, nearest=5, capacity=10).game
     estimator, on = BestResponse(game, samples=4), np.arange(12) != 3
-    ((sample, link, settled),) = estimator.assignments(on)
-    assert settled.all()
-    for index, present in enumerate(estimator.present):
-        assert is_equilibrium(game, present, on, link[sample == index])
+    assert all(is_equilibrium(game, *end) for end in endings(estimator, on))
     scores = estimator.score(np.array([~on, on]))
     assert totals(scores)[:, 1] == pytest.approx(totals(estimator.estimate(on)))
+
+
+def test_a_user_with_many_links_moves_between_its_rows():
+    links = [(0, unit, 1, unit // 4) for unit in range(7)]
+    links += [(user, unit, 1, unit) for user in (1, 2) for unit in (4, 6)]
+    estimator = BestResponse(make_game([1, 1, 0.8], [1] * 7, links), samples=2000)
+    assert estimator.batches.queues.links.rows.tolist() == [2, 1, 1]
+    assert_simulates(estimator, np.arange(7) != 5, responding)
 
 
 def test_samples_that_run_out_of_rounds_are_counted(monkeypatch):

@@ -63,7 +63,7 @@ def test_a_small_memory_budget_gives_the_same_plan(small, monkeypatch):
 
 def test_limits_are_refused_with_a_remedy(small, monkeypatch):
     with pytest.raises(bpjax.InputError, match="coarser resolution"):
-        bpjax.evaluate(small.replace(resolution=0.01))
+        bpjax.evaluate(small.replace(resolution=0.01), method="mirror")
     monkeypatch.setenv("BPJAX_MEMORY_GB", "0.00001")
     with pytest.raises(bpjax.InputError, match="raise BPJAX_MEMORY_GB"):
         bpjax.evaluate(small)

@@ -1,6 +1,5 @@
 import dataclasses
 import pickle
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -80,7 +79,7 @@ def test_is_immutable_even_after_pickling():
         ({"unit_ids": "aba"}, "repeats 'a'"),
         ({"unit_ids": ["a", " ", "b"]}, r"unit_ids\[1\]"),
         ({"count": 1.5}, "whole number"),
-        ({"count": 4_000_000}, "Too many users"),
+        ({"count": 40_000_000}, "Too many people"),
         ({"resolution": 0}, "above 0"),
         ({"periods": ["day"]}, "period_presence has shape"),
         ({"user_coordinates": [[0, 95]] * 3, "geographic": True}, "swapped"),
@@ -128,8 +127,8 @@ def test_the_two_games_bracket_what_fits(cents, capacity, resolution):
     for chosen in map(np.array, product([0, 1], repeat=len(cents))):
         fits = chosen @ cents <= capacity
         assert fits >= (chosen @ safe.weight <= safe.capacity[0])
-        if min(cents) >= Fraction(str(network.resolution)) * 100:
-            assert fits <= (chosen @ hopeful.weight <= hopeful.capacity[0])
+        assert fits <= (chosen @ hopeful.weight <= hopeful.capacity[0])
+        assert fits == (chosen @ network.fine_game.weight <= network.fine_game.capacity[0])
         if not network.rounded:
             assert fits == (chosen @ safe.weight <= safe.capacity[0])
 

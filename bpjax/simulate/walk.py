@@ -1,0 +1,205 @@
+"""The walk along the queues: one user a step, for many on/off vectors, the *lanes*, at once.
+
+Each party fills the first of its links that has room, and the overflow goes on to the next. A step first *settles*
+what the step before decided, and then decides. Were it to settle its own decision, XLA would fuse the deciding
+into each update of the room, and copy the whole room for every link.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+from bpjax.bp import device
+from bpjax.simulate.links import Table
+from bpjax.simulate.queues import Queue
+
+NO_LINK = np.uint32(2**32 - 1)
+
+_at = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+_put = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+
+
+class Held(NamedTuple):
+    """Where people are before a round of best response."""
+
+    used: Shaped[Array, "*samples units lanes"]
+    """The room that is taken."""
+    cell: Int[Array, "*samples steps lanes"]
+    """By the person's number, the link that it uses, or `NO_LINK`."""
+
+
+class Walk(NamedTuple):
+    totals: Float[Array, "*samples 3 tallies lanes"]
+    """Satisfaction and load over `Links.scale`, and the unserved."""
+    taken: Shaped[Array, "*samples steps width"]
+    """In lane 0, how many people took each link of the queue."""
+    held: Held | None
+
+
+class _Person(NamedTuple):
+    """The column that a person takes; the width if none is open, and more if it is served already."""
+
+    choice: Int[Array, " lanes"]
+
+    @classmethod
+    def decide(cls, waiting: Array, left: Sequence[Array], weight: Sequence[Array]) -> "_Person":
+        choice = jnp.full(waiting.shape, len(left), jnp.int8)
+        for column in reversed(range(len(left))):
+            choice = jnp.where(left[column] >= weight[column], np.int8(column), choice)
+        return cls(jnp.where(waiting.astype(bool), choice, np.int8(len(left) + 1)))
+
+    def people(self, column: int) -> Array:
+        """Those who take a column. The one after the last has those who still wait."""
+        return self.choice == column
+
+    def add(self, gain: Array, worth: Array, column: int) -> Array:
+        return jnp.where(self.people(column), worth, gain)
+
+
+class _Party(NamedTuple):
+    columns: tuple[Float[Array, " lanes"], ...]
+
+    @classmethod
+    def decide(cls, waiting: Array, left: Sequence[Array], weight: Sequence[Array]) -> "_Party":
+        columns = []
+        for room, each in zip(left, weight, strict=True):
+            # XLA divides by a scalar through its reciprocal, which may be off by one either way.
+            fit = jnp.floor(room / each)
+            fit += (room - fit * each >= each).astype(fit.dtype) - (fit * each > room).astype(fit.dtype)
+            columns.append(jnp.minimum(waiting, fit))
+            waiting -= columns[-1]
+        return cls((*columns, waiting))
+
+    def people(self, column: int) -> Array:
+        return self.columns[column]
+
+    def add(self, gain: Array, worth: Array, column: int) -> Array:
+        return gain + _times(self.people(column), worth)
+
+
+def _times(people: Array, value: Array) -> Array:
+    return jnp.where(people, value, 0) if people.dtype == bool else people.astype(value.dtype) * value
+
+
+class _State(NamedTuple):
+    step: Int[Array, ""]
+    room: Shaped[Array, "units lanes"]
+    totals: list[Float[Array, "tallies lanes"]]
+    chosen: Int[Array, "steps lanes"] | None
+    """`Held.cell`, for those who have had their turn."""
+    decided: "_Person | _Party"
+    """By the step before."""
+
+
+class _Sample(NamedTuple):
+    """The walk along one queue."""
+
+    table: Table
+    queue: Queue
+    tally: Int[Array, " steps"]
+    held: Held | None
+
+    def links(self, step: Array) -> list[tuple[Array, Array, Array]]:
+        """The cell, the unit and the weight of each column."""
+        return [
+            (cell, _at(self.table.unit, cell), _at(self.table.weight, cell)) for cell in _at(self.queue.cells, step)
+        ]
+
+    def holding(self, step: Array) -> Array | None:
+        return None if self.held is None else _at(self.held.cell, _at(self.queue.party, step))
+
+    def settle(self, state: _State) -> _State:
+        # Before step 0 the index wraps around, and is clamped to the last step, which is spare.
+        step, room, chosen, decided = state.step - 1, state.room, state.chosen, state.decided
+        links, holding = self.links(step), self.holding(step)
+        gains = [jnp.zeros(room.shape[1], jnp.float32)] * 2
+        for column, (cell, unit, weight) in enumerate(links):
+            left = _at(room, unit) - _times(decided.people(column), weight)
+            room = _put(room, left if holding is None else left + _times(holding == cell, weight), unit)
+            gains = [decided.add(*pair, column) for pair in zip(gains, _at(self.table.worth, cell), strict=True)]
+        ends = _at(self.queue.size, state.step) >= 0
+        gains.append(_times(decided.people(len(links)), ends.astype(jnp.float32)))
+        tally = _at(self.tally, step)
+        totals = [_put(total, _at(total, tally) + gain, tally) for total, gain in zip(state.totals, gains, strict=True)]
+        if chosen is not None:
+            party = _at(self.queue.party, step)
+            mine = _at(chosen, party)
+            for column, (cell, _, _) in enumerate(links):
+                mine = jnp.where(decided.people(column), cell, mine)
+            chosen = _put(chosen, mine, party)
+        return state._replace(room=room, totals=totals, chosen=chosen)
+
+    def decide(self, state: _State) -> _State:
+        links, holding, left = self.links(state.step), self.holding(state.step), []
+        for cell, unit, weight in links:
+            room = _at(state.room, unit)
+            if holding is not None:
+                # A person keeps its link, unless one that is strictly better has room.
+                room = jnp.where(holding == cell, weight, _times(_at(self.table.worse, cell) <= holding, room))
+            left.append(room)
+        size, waiting = _at(self.queue.size, state.step), state.decided.people(len(links))
+        waiting = jnp.where(size < 0, waiting, size.astype(waiting.dtype))
+        decided = state.decided.decide(waiting, left, [weight for _, _, weight in links])
+        return state._replace(step=state.step + 1, decided=decided)
+
+    def walk(self, empty: Shaped[Array, "units lanes"], tallies: int) -> Walk:
+        def advance(state: _State, _: None) -> tuple[_State, Any]:
+            state = self.decide(self.settle(state))
+            return state, jax.tree.map(lambda lanes: lanes[0], state.decided)
+
+        (steps, width), held, nobody = self.queue.cells.shape, self.held, jnp.zeros_like(empty[0])
+        kind = _Party if jnp.issubdtype(self.queue.size.dtype, jnp.floating) else _Person
+        start = _State(
+            jnp.uint32(0),
+            empty if held is None else empty - held.used,
+            [jnp.zeros((tallies, len(nobody)), jnp.float32)] * 3,
+            None if held is None else jnp.full_like(held.cell, NO_LINK),
+            kind.decide(nobody, [nobody] * width, [nobody + 1] * width),
+        )
+        end, first_lane = jax.lax.scan(advance, start, length=steps)
+        taken = jnp.stack([first_lane.people(column) for column in range(width)], axis=1)
+        return Walk(jnp.stack(end.totals), taken, None if end.chosen is None else Held(empty - end.room, end.chosen))
+
+
+def _sample(
+    table: Table, on: Array, tallies: Array, queue: Queue, tally: Array, working: Array, held: Held | None
+) -> Walk:
+    empty = jnp.where(on & working[:, None], table.capacity[:, None], 0)
+    return _Sample(table, queue, tally, held).walk(empty, len(tallies))
+
+
+def walk_samples(
+    table: Table,
+    on: Bool[Array, "units lanes"],
+    tallies: Shaped[Array, " tallies"],
+    queue: Queue,
+    tally: Int[Array, "samples steps"],
+    working: Bool[Array, "samples units"],
+    held: Held | None,
+) -> Walk:
+    """Each step adds to the totals of its `tally`. Of `tallies` only the length counts, and it must exceed 1.
+
+    A GPU takes all samples side by side. A CPU takes one after another, which keeps the room in its cache.
+    """
+    if not device.on_cpu():
+        return jax.vmap(partial(_sample, table, on, tallies))(queue, tally, working, held)
+
+    @jax.jit
+    def in_turn(shared: Any, samples: Any) -> Walk:
+        return jax.lax.map(lambda sample: _sample(*shared, *sample), samples)
+
+    end = in_turn((table, on, tallies), (queue, tally, working, held))
+    # XLA's mark for small loops. It makes them one machine function, in place of some twenty calls a step.
+    # XLA aborts if the marked call has an argument that it can do without, such as a sole tally.
+    return end._replace(totals=set_xla_metadata(end.totals, xla_cpu_small_call="true", inlineable="false"))
+
+
+def walk(*arguments: Any) -> Walk:
+    """`walk_samples`, compiled. At higher levels LLVM unrolls the loops over lanes, and then fails to vectorise."""
+    return device.compiled(walk_samples, xla_backend_optimization_level=1)(*arguments)
