@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from bpjax.api.display import Printable, Rows, listed
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
+from bpjax.api.options import limits_as_read
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -150,11 +151,14 @@ class Plan(Printable):
 
     def _notes(self) -> list[str]:
         meaning = "mirror: the average over all equilibria. arrivals: users come in random order."
-        return [meaning, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [limits_as_read(self.settings), meaning, *(f"Warning: {warning}" for warning in self.warnings)]
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a search. `plan` holds what was found until then, marked as partial."""
+    """Ctrl-C during a search. `plan` holds what was found until then, marked as partial.
+
+    From `schedule`, it is the schedule of the periods that were reached.
+    """
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from bpjax.api import options
 from bpjax.api.display import listed
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan import Progress
-from bpjax.api.plan_result import Plan
+from bpjax.api.plan_result import Interrupted, Plan
+from bpjax.api.reach import chosen
 from bpjax.api.schedule_result import Schedule
 from bpjax.api.settings import checked_settings, goal_for, judge_for
 from bpjax.api.write_up import WriteUp
@@ -20,7 +21,9 @@ from bpjax.network.labels import by_label, has_row_numbers, labels_of
 from bpjax.network.network import Network
 from bpjax.network.remarks import counted
 from bpjax.network.spelling import is_only_total
-from bpjax.search.day import plan_day
+from bpjax.search.base import Found
+from bpjax.search.day import plan_day, plan_period
+from bpjax.search.judge import Judge
 
 Profile = Mapping[str, float] | Sequence[float]
 
@@ -89,7 +92,7 @@ def schedule(
     max_unserved: float | None = None,
     penalty: float = 0.0,
     keep: options.Ids = (),
-    method: str = "mirror",
+    method: str | None = None,
     samples: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -99,6 +102,7 @@ def schedule(
     The periods are the network's own, or those of `profile`, which scales presence: a list, or a mapping
     or Series from names. `hours` are their lengths, by default equal parts of 24. `switch_cost` is the
     price of one switch on or off, in cost times hours. The rest is as for `plan`.
+    Ctrl-C raises `Interrupted`, whose `plan` is the schedule of the periods that were reached.
     """
     settings = checked_settings(
         network,
@@ -119,12 +123,33 @@ def schedule(
         assumed.append(f"The network's own periods are not used, as --profile is given: {listed(network.periods, 8)}.")
     networks = [network.replace(presence=np.minimum(values, 1)) for values in presence.values()]
 
-    judges, goal = [judge_for(each, settings) for each in networks], goal_for(network, settings, 1)
-    day = plan_day(judges, goal, lengths, switch_cost, progress or (lambda count, done: None))
-    seconds = (time.perf_counter() - began) / len(day)
-    plans = {
-        period: WriteUp(Ledger(each, settings["penalty"], 0.0), judge, goal, settings).plan(found, seconds)
-        for period, each, judge, found in zip(presence, networks, judges, day, strict=True)
-    }
-    warnings = tuple(_warnings(network, presence, lengths, plans))
-    return Schedule(plans, dict(zip(presence, lengths.tolist(), strict=True)), switch_cost, warnings, tuple(assumed))
+    settings["method"], why = chosen(network, settings["method"], planning=True)
+    goal = goal_for(network, settings, 1)
+    judges: list[Judge] = []
+    day: list[Found] = []
+    plans: dict[str, Plan] = {}
+
+    def written_up(finished: int | None) -> Schedule:
+        """`finished` counts the periods whose search had ended, if there was an interrupt."""
+        seconds = (time.perf_counter() - began) / (len(day) or 1)
+        for index, (period, each, judge, found) in enumerate(zip(presence, networks, judges, day, strict=False)):
+            if period not in plans:
+                write_up = WriteUp(Ledger(each, settings["penalty"], 0.0), judge, goal, settings, opening=why)
+                plans[period] = write_up.plan(found, seconds, partial=index == finished)
+        warnings = tuple(_warnings(network, presence, lengths, plans))
+        by_period = dict(zip(presence, lengths.tolist(), strict=True))
+        return Schedule(plans, by_period, switch_cost, warnings, tuple(assumed), partial=finished is not None)
+
+    finished = 0
+    try:
+        for each in networks:
+            judges.append(judge_for(each, settings))
+            for found in plan_period(judges[-1], goal):
+                day[finished:] = [found]
+            finished += 1
+            if progress is not None:
+                progress(finished, finished / len(networks) / (2 if switch_cost else 1))
+        day = plan_day(judges, goal, day, lengths, switch_cost)
+        return written_up(None)
+    except KeyboardInterrupt:
+        raise Interrupted(cast(Plan, written_up(finished))) from None

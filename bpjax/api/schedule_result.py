@@ -25,7 +25,7 @@ class Schedule(Printable):
     assumptions: tuple[str, ...] = ()
     """The defaults that were taken, and what was given but not used."""
     partial: bool = False
-    """The search was interrupted, and `plans` has only the periods that it had finished."""
+    """The search was interrupted, and `plans` has only the periods that it had reached."""
 
     @property
     def energy(self) -> float:

@@ -9,6 +9,7 @@ from bpjax.api import options
 from bpjax.api.evaluate import estimator_for
 from bpjax.network import checks, limits
 from bpjax.network.network import Network
+from bpjax.network.summary import nothing_to_lose
 from bpjax.search.exhaustive import count_configurations
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
@@ -74,5 +75,7 @@ def judge_for(network: Network, settings: Settings) -> Judge:
 def goal_for(network: Network, settings: Settings, satisfaction: float) -> Goal:
     """`satisfaction` is that with all units on."""
     keep = options.named_units(network, settings["keep"], "--keep")
+    if settings["max_loss"] is not None and nothing_to_lose(network):
+        keep[:] = True  # no loss can be measured as a share of 0
     price = None if settings["alpha"] is None else settings["alpha"] / (satisfaction or 1)
     return Goal(network.cost, keep, settings["steps"], settings["max_loss"], settings["max_unserved"], price)

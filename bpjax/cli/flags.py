@@ -57,7 +57,6 @@ Seed = Annotated[int, whole("The same seed gives the same samples.")]
 Off = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="The units that are off.")]
 SavedPlan = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A saved plan, in place of --off.")]
 Keep = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="Units that must stay on.")]
-PlanMethod = Annotated[str, typer.Option(metavar="mirror|arrivals|both", help="How users are taken to behave.")]
 Steps = Annotated[int | None, whole("Switch off this many units.")]
 MaxLoss = Annotated[
     str | None,

@@ -4,19 +4,19 @@ from typing import Annotated
 
 import typer
 
-from bpjax.cli.flags import AsJson, Force
+from bpjax.cli.flags import AsJson, Force, number, whole
 from bpjax.cli.saving import Folder, save_and_summarise
 
 
 def generate(
     scenario: Annotated[str, typer.Argument(metavar="s1|s2|s3", help="The paper's scenario.")],
     output: Folder,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same network.")] = 0,
-    users: Annotated[int | None, typer.Option(help="How many users.")] = None,
-    units: Annotated[int | None, typer.Option(help="How many units.")] = None,
-    nearest: Annotated[int | None, typer.Option(help="How many units each user reaches.")] = None,
-    capacity: Annotated[float | None, typer.Option(help="Every unit's capacity.")] = None,
-    max_load: Annotated[int | None, typer.Option(help="The load of the longest link.")] = None,
+    seed: Annotated[int, whole("The same seed gives the same network.")] = 0,
+    users: Annotated[int | None, whole("How many users.")] = None,
+    units: Annotated[int | None, whole("How many units.")] = None,
+    nearest: Annotated[int | None, whole("How many units each user reaches.")] = None,
+    capacity: Annotated[float | None, number("Every unit's capacity.")] = None,
+    max_load: Annotated[int | None, whole("The load of the longest link.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

@@ -7,6 +7,7 @@ import typer
 
 import bpjax
 from bpjax.cli import flags
+from bpjax.cli.outputs import Method
 from bpjax.cli.printing import progress_bar, show
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def schedule(
     max_unserved: flags.MaxUnserved = None,
     penalty: flags.Penalty = 0.0,
     keep: flags.Keep = None,
-    method: flags.PlanMethod = "mirror",
+    method: Method = None,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
     resolution: flags.Resolution = None,

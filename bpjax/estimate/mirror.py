@@ -60,7 +60,7 @@ class Mirror(Estimator):
             load,
             unserved,
             converged=found.converged and bool(np.isfinite(totals[:, 0]).all()),
-            link_use=best.link_use.ravel()[solver.position].astype(float),
+            link_use=best.link_use.ravel()[solver.position].astype(float) * solver.possible,
             user_unserved=best.unserved[: self.game.num_users].astype(float),
             details={
                 "sweeps": int(best.sweeps),

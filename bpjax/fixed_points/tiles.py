@@ -134,8 +134,14 @@ class Solver:
         return np.take(messages.astype(self.dtype), self.layout.link_unit, axis=-1)
 
     @functools.cached_property
+    def possible(self) -> np.ndarray:
+        """The links that can ever be used. On the others, a solve leaves a use as small as its tolerance."""
+        game = self.game
+        return (game.weight <= game.capacity[game.unit]) & (game.availability[game.unit] > 0)
+
+    @functools.cached_property
     def _worths(self) -> np.ndarray:
-        return np.stack([self.by_link(self.game.satisfaction), self.by_link(self.game.load)])
+        return np.stack([self.by_link(worth * self.possible) for worth in (self.game.satisfaction, self.game.load)])
 
     def user_totals(self, lanes: Solutions) -> Float[np.ndarray, "3 lanes users"]:
         """Each user's satisfaction, load and chance of being unserved, in float64."""

@@ -6,18 +6,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.network.grid import in_steps
 from bpjax.network.network import Network
 from bpjax.network.remarks import WARNING
 
 
 def fitting(network: Network) -> Bool[np.ndarray, " links"]:
-    """The links whose load fits their unit when it is empty, on the grid that the solver uses."""
-    unit, step = network.link_unit, network.resolution
-    demand = np.bincount(unit, network.load * network.count[network.link_user], network.num_units)
-    never_full = demand <= network.capacity
-    weight = np.maximum(1, np.ceil(in_steps(network.load, step)))
-    return never_full[unit] | (weight <= np.floor(in_steps(network.capacity, step))[unit])
+    """The links whose load fits their unit when it is empty, floating-point noise apart."""
+    return network.load <= network.capacity[network.link_unit] * (1 + 1e-12)
 
 
 def usable(network: Network) -> Bool[np.ndarray, " links"]:
@@ -26,21 +21,26 @@ def usable(network: Network) -> Bool[np.ndarray, " links"]:
     return fitting(network) & comes[network.link_user] & (network.availability > 0)[network.link_unit]
 
 
-def nothing_to_lose(network: Network) -> list[str]:
-    """A warning if satisfaction is 0 whichever units are on, so that no loss can be a share of it."""
+def nobody_served(network: Network) -> list[str]:
+    """A warning, or none."""
     if not (network.presence * network.count).any():
         return ["Nobody is served, as nobody is ever present."]
-    if not (links := usable(network)).any():
-        return [
-            "Nobody is served, even with all units on: no user who is ever present has a link whose load fits a "
-            "unit that works. Check the links, and that loads and capacities are in the same unit."
-        ]
-    if not network.satisfaction[links].any():
-        return [
-            "Every link that can be used has a satisfaction of 0, so a loss in percent means nothing. The paper's "
-            "rule gives 0 to the longest links: put your own satisfaction in links.csv, or plan by --max-unserved."
-        ]
-    return []
+    if usable(network).any():
+        return []
+    return [
+        "Nobody is served, even with all units on: no user who is ever present has a link whose load fits a "
+        "unit that works. Check the links, and that loads and capacities are in the same unit."
+    ]
+
+
+def nothing_to_lose(network: Network) -> list[str]:
+    """A warning if satisfaction is 0 whichever units are on, so that no loss can be a share of it."""
+    if network.satisfaction[usable(network)].any():
+        return []
+    return nobody_served(network) or [
+        "Every link that can be used has a satisfaction of 0, so a loss in percent means nothing. The paper's "
+        "rule gives 0 to the longest links: put your own satisfaction in links.csv, or plan by --max-unserved."
+    ]
 
 
 def warnings_of(network: Network) -> list[str]:

@@ -1,6 +1,6 @@
 """Chooses the units to switch off in each period of a day, with a cost for every switch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -26,9 +26,11 @@ def without_flapping(on: Day, energy: Float[np.ndarray, "periods units"], switch
     return on
 
 
-def _last(judge: Judge, goal: Goal, taken: tuple[Move, ...] = ()) -> Found:
-    search = greedy(judge, goal, taken=taken) if judge.baseline.converged else iter(())
-    return [Found(judge.baseline), *search][-1]
+def plan_period(judge: Judge, goal: Goal, taken: tuple[Move, ...] = ()) -> Iterator[Found]:
+    """The greedy plan as it grows, from all units on."""
+    yield Found(judge.baseline)
+    if judge.baseline.converged:
+        yield from greedy(judge, goal, taken=taken)
 
 
 def _nested(judges: Sequence[Judge], goal: Goal, alone: Sequence[Found]) -> list[Found]:
@@ -36,7 +38,7 @@ def _nested(judges: Sequence[Judge], goal: Goal, alone: Sequence[Found]) -> list
     first, *others = np.argsort([goal.saved(found.verdict.on) for found in alone], kind="stable")
     nested, taken = list(alone), alone[first].moves
     for period in others:
-        found = _last(judges[period], goal, taken)
+        *_, found = plan_period(judges[period], goal, taken)
         if found.verdict.converged and goal.allows(found.verdict.outcome)[0]:
             nested[period] = found
         taken = nested[period].moves
@@ -46,15 +48,11 @@ def _nested(judges: Sequence[Judge], goal: Goal, alone: Sequence[Found]) -> list
 def plan_day(
     judges: Sequence[Judge],
     goal: Goal,
+    alone: list[Found],
     hours: Float[np.ndarray, " periods"],
     switch_cost: float,
-    progress: Callable[[int, float | None], None],
 ) -> list[Found]:
-    """Greedy plans, each period on its own or nested in one another, whichever saves more after switching."""
-    alone = []
-    for judge in judges:
-        alone.append(_last(judge, goal))
-        progress(len(alone), len(alone) / len(judges) / (2 if switch_cost else 1))
+    """The plans that the periods have `alone`, or plans nested in one another, whichever saves more after switching."""
     if not switch_cost:
         return alone
     energy = hours[:, None] * goal.cost

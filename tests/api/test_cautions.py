@@ -1,15 +1,14 @@
+import json
+from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import bpjax
 from bpjax.api import cautions, options
 from bpjax.api.plan_result import Comparison
-from bpjax.network import summary
 
 HAMLET = pd.DataFrame({"id": ["hamlet"], "x": 0, "y": 0, "count": 7})
 ROAD = pd.DataFrame({"x": [1, 2, 30], "y": 0})
@@ -41,15 +40,52 @@ def test_a_large_bare_limit_is_warned_of(limit, warned):
     assert any(cautions.bare_limit(options.share(limit, "--max-loss"))) == warned
 
 
-@given(st.lists(st.tuples(st.integers(1, 40), st.integers(1, 3)), min_size=1, max_size=5), st.integers(0, 60))
-def test_what_fits_is_what_fits_in_the_game(users, capacity):
-    load, count = np.array(users).T
-    links = {"link_user": range(len(users)), "link_unit": [0] * len(users), "load": load / 10, "satisfaction": 1}
-    network = bpjax.Network.from_arrays(
-        presence=count / 3, count=count, capacity=[capacity / 10], resolution=0.7, **links
-    )
-    game = network.game
-    assert set(np.flatnonzero(summary.fitting(network))) == set(game.link_row[game.weight <= game.capacity[game.unit]])
+def tiny(**changes):
+    links = {"link_user": [0, 0, 1, 1], "link_unit": [0, 1, 0, 1], "load": 1, "satisfaction": 9}
+    return bpjax.Network.from_arrays(**{"presence": [0.5, 0.5], "capacity": [4, 4], **links, **changes})
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"load": 500}, "Nobody is served"),
+        ({"link_user": [], "link_unit": []}, "Nobody is served"),
+        ({"availability": 0}, "Nobody is served"),
+        ({"satisfaction": 0}, "a loss in percent means nothing"),
+    ],
+)
+def test_with_no_satisfaction_to_lose_no_unit_goes_off(changes, warning):
+    plan = bpjax.plan(tiny(**changes))
+    assert plan.off == () and warning in plan.warnings[0]
+    assert [comparison.baseline.satisfaction for comparison in plan.methods.values()] == [0, 0]
+
+
+def test_a_plan_prints_its_limit_as_read(run, small, tmp_path):
+    bpjax.save(small, tmp_path)
+    assert "Limit: a loss of at most 0.5%." in run("plan", tmp_path, "--max-loss", "0,5%")[1]
+    out = run("plan", tmp_path, "--max-loss", "0.5", "--steps", 1)[1]
+    assert "Limits: a loss of at most 50%; at most 1 off." in out and "so it means 50%" in out
+
+
+def test_an_interrupted_schedule_prints_what_it_has(run, small, tmp_path, monkeypatch):
+    from bpjax.search import day
+
+    greedy, steps = day.greedy, iter([None, 1])
+
+    def interrupted(*arguments, **options):
+        yield from islice(greedy(*arguments, **options), most := next(steps, 0))
+        if most is not None:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(day, "greedy", interrupted)
+    bpjax.save(small, tmp_path)
+    command = "schedule", tmp_path, "--profile", "100%,30%,50%", "--max-loss", "3%"
+    status, out, _ = run(*command, "--json")
+    first, second = (period["plan"] for period in json.loads(out)["periods"])
+    assert status == 130 and json.loads(out)["partial"] and (first["partial"], second["partial"]) == (False, True)
+    assert first["off"] and len(second["off"]) == 1
+    status, out, _ = run(*command)
+    assert status == 130 and "PARTIAL" in out and "first 1 of 3 periods" in out and "Each period lasts 8 hours" in out
 
 
 def test_a_schedule_keeps_names_and_says_what_it_assumed(small):
