@@ -96,6 +96,12 @@ def test_a_matrix_with_no_labels_is_numbered():
     assert (network.user_ids, network.unit_ids) == (("0", "1"), ("0", "1", "2"))
 
 
+@pytest.mark.parametrize("header", ["home,a,b,remark", "zone,a,b,name"])
+def test_ids_of_a_matrix_may_be_numbers_beside_text(tmp_path, header):
+    network = built(tmp_path, distances=f"{header}\n17,3,8,old\n18,6,2,{'new' if 'zone' in header else 'old'}")
+    assert (network.user_ids, network.unit_ids) == (("17", "18"), ("a", "b"))
+
+
 def test_any_name_may_head_a_column_of_a_matrix(tmp_path):
     names = ("X", "Y", "Times Square", "Discount", "N")
     assert built(tmp_path, distances=f"home,{','.join(names)}\noak,1,2,3,4,5").unit_ids == names

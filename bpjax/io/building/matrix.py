@@ -16,6 +16,7 @@ from bpjax.network.remarks import WARNING, counted, some
 from bpjax.network.table import Table, header_key
 
 _PEOPLE = r"counts|people|persons|population|pop\d*|inhabitants|residents|subscribers|demand"
+_ID_HEADER = r"(?i)(^|[\W_])id$|^(objectid|fid|geoid|no|nr|code|zone|tract|postcode|zip)$"
 _OF_PAIRS = (
     r"\b(dist(ance)?|(travel)?time|duration|minutes|seconds|cost|length|met(er|re)s|miles|km|loss|rssi|rsrp|sinr|snr|dbm"
     r"|signal|from|to|origin|destination|source|target|id)\b"
@@ -49,7 +50,7 @@ class Matrix:
             f"{table.name} is read as a matrix, with a row for each {down} and a column for each of "
             f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}."
         )
-        is_known = down in own or down in named or re.search(r"^$|id$|name|user|unit|^no$", table.keys[self.key])
+        is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
         if not is_known and _numeric_share(table, self.key) == 1:
             table.notes.append(
                 f"{WARNING}the numbers in column {quote(key)} of {table.name} are taken as ids of {down}s "
@@ -104,9 +105,10 @@ def _check_numbered_header(table: Table, key: int, across: str) -> None:
 
 
 def _key_column(table: Table, shares: list[float | None]) -> int | None:
-    """The first column of text whose cells all differ, else the first column that holds anything."""
+    """The first column whose cells all differ: of those headed like ids, else of text, else the very first."""
     filled = [column for column, share in enumerate(shares) if share is not None]
-    for column in [column for column in filled if shares[column] == 0] or filled[:1]:
+    named = [column for column in filled if re.search(_ID_HEADER, table.headers[column])]
+    for column in [*named, *(column for column in filled if (shares[column] or 0) < 0.5), *filled[:1]]:
         if len(table.cells(column).unique()) == len(table):
             return column
     return None

@@ -1,6 +1,7 @@
 """From measured signal to loads and satisfactions, by the rate that a link can reach.
 
-3GPP TR 36.942, annex A.1, gives min(0.6 * log2(1 + SINR), 4.4) bit/s/Hz for the downlink, and nothing below -10 dB.
+3GPP TR 36.942 gives min(0.6 * log2(1 + SINR), 4.4) bit/s/Hz for the downlink, and nothing below -10 dB.
+A quality in percent is read as the WLAN API of Windows defines it.
 """
 
 import re
