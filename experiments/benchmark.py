@@ -5,6 +5,8 @@ scale: ten times S3 against S3.       single: its rounds against one unit at a t
 city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
 gradient: a gradient against a value.  peak: the share of the arithmetic peak that a sweep reaches.
+search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500,000 people.
+people: San Francisco's population.    metro: 131,072 users and 1,464 sites. These two need --cities.
 
 Each job runs in a fresh process with no compilation cache, so that its peak memory is its own. The time of
 one sweep and its count of operations come from below the public API.
@@ -17,13 +19,15 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import common
+import crowds
 import jax
 import numpy as np
+from common import timed
 from numpy_arrivals import numpy_arrivals
 
 import bpjax
@@ -31,21 +35,9 @@ from bpjax.api.timings import sweep_seconds
 from bpjax.fixed_points.tiles import Solver
 
 
-def timed(job, repeats: int = 1):
-    """The job's result, and its least time."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        result = job()
-        times.append(time.perf_counter() - began)
-    return result, min(times)
-
-
 def _with_peak(job, *arguments):
     result = job(*arguments)
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
-    )
+    return result, common.gigabytes(resource.getrusage(resource.RUSAGE_SELF))
 
 
 def apart(job, *arguments):
@@ -78,10 +70,7 @@ def steps_in_plain_python(folder: str, steps: int) -> float:
 def scalar(quick: bool) -> None:
     rows, ratios, steps = [], [], 2 if quick else 13
     with tempfile.TemporaryDirectory() as scratch:
-        program = f"{scratch}/scalar"
-        subprocess.run(
-            ["g++", "-O3", "-march=native", "-o", program, Path(__file__).with_name("scalar.cpp")], check=True
-        )
+        program = common.compiled("scalar", Path(scratch))
         for seed in range(1 if quick else 5):
             bpjax.save(common.s3(seed, quick), folder := f"{scratch}/{seed}")
             lines = subprocess.run([program, folder, str(steps)], capture_output=True, check=True).stdout.splitlines()
@@ -250,7 +239,11 @@ def peak(quick: bool) -> None:
 
 if __name__ == "__main__":
     parts = {job.__name__: job for job in (scalar, scale, single, city, shapes, arrivals, gradient, peak)}
-    arguments = common.parser(__doc__, "benchmark", parts).parse_args()
+    with_cities = {job.__name__: job for job in (crowds.search, crowds.counts, crowds.people, crowds.metro)}
+    flags = common.parser(__doc__, "benchmark", parts | with_cities)
+    common.add_cities(flags)
+    arguments = flags.parse_args()
+    parts |= {name: partial(job, cities=arguments.cities) for name, job in with_cities.items()}
     if not arguments.quick:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     for part in arguments.only:

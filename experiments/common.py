@@ -1,6 +1,9 @@
 """What the experiments share: their flags, the two cities, and Markdown tables."""
 
 import argparse
+import subprocess
+import sys
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,6 +14,8 @@ xla.stop_unrolling()  # as the command does
 
 QUICK_SIZE = {"users": 100, "units": 12}
 """S3 as `--quick` shrinks it."""
+DISTANCE_COLUMNS = {"user_column": "DestinationName", "unit_column": "name", "distance_column": "distance"}
+"""Of San Francisco's table."""
 
 
 def parser(description: str, name: str, parts: Iterable[str] = ()) -> argparse.ArgumentParser:
@@ -31,15 +36,36 @@ def cities(folder: Path | None) -> dict[str, bpjax.Network]:
     if folder is None:
         return {}
     assumed = {"capacity": 20, "presence": 0.5}
-    columns = {"user_column": "DestinationName", "unit_column": "name", "distance_column": "distance"}
     return {
         "Melbourne": bpjax.build(folder / "melbourne/users.csv", folder / "melbourne/sites.csv", **assumed),
-        "San Francisco": bpjax.build(distances=folder / "san-francisco/distances.csv", **columns, **assumed),
+        "San Francisco": bpjax.build(distances=folder / "san-francisco/distances.csv", **DISTANCE_COLUMNS, **assumed),
     }
 
 
 def s3(seed: int, quick: bool) -> bpjax.Network:
     return bpjax.generate("s3", seed, **QUICK_SIZE if quick else {})
+
+
+def timed(job, repeats: int = 1):
+    """The job's result, and its least time."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - began)
+    return result, min(times)
+
+
+def gigabytes(usage) -> float:
+    """The peak memory in a process's resource usage."""
+    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def compiled(name: str, folder: Path) -> Path:
+    """One of the C++ programs here."""
+    source = Path(__file__).with_name(f"{name}.cpp")
+    subprocess.run(["g++", "-O3", "-march=native", "-o", folder / name, source], check=True)
+    return folder / name
 
 
 def markdown(title: str, header: list[str], rows: Iterable[Iterable]) -> str:
