@@ -37,7 +37,7 @@ from bpjax.fixed_points.tiles import Solver
 
 def _with_peak(job, *arguments):
     result = job(*arguments)
-    return result, common.gigabytes(resource.getrusage(resource.RUSAGE_SELF))
+    return result, common.gigabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
 def apart(job, *arguments):

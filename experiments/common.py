@@ -56,9 +56,8 @@ def timed(job, repeats: int = 1):
     return result, min(times)
 
 
-def gigabytes(usage) -> float:
-    """The peak memory in a process's resource usage."""
-    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+def gigabytes(maxrss: float) -> float:
+    return maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def compiled(name: str, folder: Path) -> Path:

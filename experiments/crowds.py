@@ -1,11 +1,9 @@
 """The parts of the benchmark that set the `arrivals` method beside arrivals.cpp. No city's data gives capacities."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -21,6 +19,13 @@ LARGE_SAMPLES = 32
 """What bpjax draws for a large network."""
 FRESH = {"method": "arrivals", "seed": 1}
 """Random numbers that neither search has seen."""
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A command inherits the peak memory of the process that starts it, so a small one does."""
 
 
 @contextmanager
@@ -49,14 +54,10 @@ def _run_peer(program: Path, folder: Path, steps: int, samples: int) -> tuple[li
 
 def measured(*command: object) -> tuple[bytes, float, float]:
     """A command's output, seconds, and peak memory in GB."""
-    began = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return output, time.perf_counter() - began, common.gigabytes(usage)
+    done = subprocess.run([sys.executable, "-c", _MEASURE, *map(str, command)], stdout=subprocess.PIPE, check=True)
+    output, _, last = done.stdout.rstrip().rpartition(b"\n")
+    seconds, peak = map(float, last.split())
+    return output, seconds, common.gigabytes(peak)
 
 
 def our_command(*words: object) -> tuple[dict, float, float]:

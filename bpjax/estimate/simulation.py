@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from bpjax.estimate.base import Estimate, Estimator, Merit, Scores
+from bpjax.estimate.lookahead import Lookahead
 from bpjax.estimate.race import race
 from bpjax.estimate.sampling import check, summarise
 from bpjax.network.game import Game
@@ -47,7 +48,7 @@ class Simulation(Estimator):
         self.samples: int = default_samples(game) if samples is None else samples
         check(game, self.samples, seed)
         self.batches = self._batches()
-        self._scored: dict[bytes, tuple[list[float], bool]] = {}
+        self._lookahead = Lookahead(game.num_units)
 
     @abstractmethod
     def _batches(self) -> Batches: ...
@@ -59,7 +60,10 @@ class Simulation(Estimator):
     def score(
         self, on: Bool[np.ndarray, "batch units"], *, near: Estimate | None = None, merit: Merit | None = None
     ) -> Scores:
-        on, starts = np.asarray(on, bool), self.batches.starts
+        return self._lookahead.score(self._simulate, np.asarray(on, bool), near, merit)
+
+    def _simulate(self, on: Bool[np.ndarray, "batch units"], merit: Merit | None) -> Scores:
+        starts = self.batches.starts
         lanes, dropped = self.batches.lanes(len(on)), np.zeros(len(on), bool)
         first = -(-max(_LEAST_PILOT, self.samples // 8) // starts.step)
         # Lanes cost little, so a race pays only if it spares whole walks.
@@ -78,20 +82,14 @@ class Simulation(Estimator):
 
             none = dropped
             means, dropped = race(pilot, finish, lambda means: merit(Scores.of(means, converged, none)), lanes)
-        scores = Scores.of(means, converged, dropped)
-        self._scored = {
-            on[row].tobytes(): (means[:, row].tolist(), bool(scores.converged[row])) for row in np.flatnonzero(~dropped)
-        }
-        return scores
+        return Scores.of(means, converged, dropped)
 
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
-        """With `near`, as in a search, only the totals are given. A row of the last batch then costs nothing."""
+        """With `near`, as in a search, only the totals are given. A vector that was scored then costs nothing."""
         on, game = np.asarray(on, bool), self.game
         if near is not None:
-            if on.tobytes() not in self._scored:
-                self.score(on[None])
-            (satisfaction, load, unserved), converged = self._scored[on.tobytes()]
-            return Estimate(satisfaction, load, unserved, converged, np.empty(0), np.empty(0))
+            (satisfaction, load, unserved), converged = self._lookahead.totals(self._simulate, on)
+            return Estimate(satisfaction, load, unserved, converged, np.empty(0), np.empty(0), state=on)
 
         uses, present, parts, failed = np.zeros(game.num_links), np.zeros(game.num_users), [], 0
         for end in self.assignments(on):
@@ -113,6 +111,7 @@ class Simulation(Estimator):
             user_unserved=(present - np.bincount(game.user, uses, game.num_users)) / self.samples,
             details=summarise(*totals) | {"failed": failed} | ({"slices": slices} if slices else {}),
             warnings=(warning,) if failed else (),
+            state=on,
         )
 
     def assignments(self, on: Bool[np.ndarray, " units"]) -> Iterator[Assignment]:

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from bpjax.bp import device
-from bpjax.simulate.links import Table
+from bpjax.simulate.links import Links, Table
 from bpjax.simulate.queues import Queue, Queues
 from bpjax.simulate.walk import Held, Walk, walk
 
@@ -27,6 +27,7 @@ _BYTES_PER_CELL = 40
 """While a queue is drawn."""
 _CPU_ROOM = 1 << 21
 """The most units x lanes."""
+_GPU_LANES = (64, 256, 1024)
 
 _T = TypeVar("_T")
 
@@ -35,7 +36,9 @@ _T = TypeVar("_T")
 class Batch:
     """Whole chunks on one device, of which the first `samples` count."""
 
-    of: "Batches"
+    links: Links
+    widths: tuple[int, ...]
+    """The numbers of lanes to choose from."""
     table: Table
     samples: int
     present: Int[np.ndarray, "samples users"]
@@ -53,8 +56,8 @@ class Batch:
         order: int = -1,
     ) -> Walk:
         """With `owner`, a unit for each user or the number of units, there are totals for each."""
-        links, queue = self.of.queues.links, self.queues[order]
-        lanes = np.zeros((links.units, self.of.lanes(len(on))), bool)
+        links, queue = self.links, self.queues[order]
+        lanes = np.zeros((links.units, _lanes(self.widths, len(on))), bool)
         lanes[: on.shape[1], : len(on)] = on.T
         tally, tallies = self.stretch, queue.size.shape[1] // _TALLY_STEPS + 2
         if owner is not None:
@@ -63,14 +66,14 @@ class Batch:
         return walk(self.table, lanes, np.zeros(tallies, bool), queue, tally, self.working, held)
 
     def totals(self, end: Walk, rows: int = 1) -> Float[np.ndarray, "3 samples tallies rows"]:
-        scale = np.append(self.of.queues.links.scale, 1)
+        scale = np.append(self.links.scale, 1)
         return np.asarray(end.totals)[: self.samples, ..., :rows].swapaxes(0, 1) * scale[:, None, None, None]
 
     def uses(self, end: Walk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """In the first row: the sample, the game's link and the people, wherever there are any."""
         taken = np.asarray(end.taken)[: self.samples]
         at = np.flatnonzero(taken)
-        link = self.of.queues.links.link.take(np.asarray(self.queues[-1].cells).take(at))
+        link = self.links.link.take(np.asarray(self.queues[-1].cells).take(at))
         return at // taken[0].size, link, taken.take(at).astype(float)
 
 
@@ -86,10 +89,11 @@ class Batches:
         lane_bytes = 12 * (links.units + (len(orders) - 1) * queues.steps) + 3 * links.units * links.dtype.itemsize
         budget, chunks = device.memory_budget(), 1
         if device.on_cpu():
-            self._lanes = min(lanes, max(2, _power_below(_CPU_ROOM / links.units)))
+            self._widths: tuple[int, ...] = (min(lanes, max(2, _power_below(_CPU_ROOM / links.units))),)
         else:
-            self._lanes = max(2, _power_below(budget / 2 / (self._chunk * lane_bytes)))
-            sample_bytes = lane_bytes * self.lanes(links.units) + _BYTES_PER_CELL * self._cells
+            most = max(2, _power_below(budget / 2 / (self._chunk * lane_bytes)))
+            self._widths = tuple(min(most, width) for width in _GPU_LANES)
+            sample_bytes = lane_bytes * self.lanes(queues.game.num_units) + _BYTES_PER_CELL * self._cells
             wanted = -(-samples // (self._chunk * len(self._devices)))
             chunks = min(wanted, _power_below(budget / (self._chunk * sample_bytes)))
         self.starts = range(0, samples, chunks * self._chunk)
@@ -102,9 +106,7 @@ class Batches:
 
     def lanes(self, rows: int) -> int:
         """On a CPU it is fixed, so that no batch compiles again. On a GPU it is one of a few sizes."""
-        if device.on_cpu():
-            return self._lanes
-        return min(self._lanes, next(lanes for lanes in (64 * 4**power for power in range(16)) if lanes >= rows))
+        return _lanes(self._widths, rows)
 
     def each(self, job: Callable[[Batch], _T], starts: range) -> Iterator[_T]:
         """Do a job for each batch, on all cores and devices. A batch always goes to the same device."""
@@ -138,7 +140,20 @@ class Batches:
         working = np.pad(np.concatenate(workings), ((0, 0), (0, queues.links.units - game.num_units)))
         joined = [jax.device_put(queues.joined(parts)) for parts in orders]
         stretch = np.tile(np.arange(joined[0].size.shape[1], dtype=np.uint32) // _TALLY_STEPS, (len(working), 1))
-        return Batch(self, table, samples, np.concatenate(presents)[:samples], working, joined, jax.device_put(stretch))
+        return Batch(
+            queues.links,
+            self._widths,
+            table,
+            samples,
+            np.concatenate(presents)[:samples],
+            working,
+            joined,
+            jax.device_put(stretch),
+        )
+
+
+def _lanes(widths: tuple[int, ...], rows: int) -> int:
+    return next((width for width in widths if width >= rows), widths[-1])
 
 
 def _power_below(size: float) -> int:
