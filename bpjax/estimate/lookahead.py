@@ -84,16 +84,15 @@ class Lookahead:
         return scores
 
 
-def _totals(answer: Estimate | Scores) -> Float[np.ndarray, "totals *batch"]:
+def _totals(answer: Estimate | Scores) -> Float[np.ndarray, "3 ..."]:
     return np.array([getattr(answer, name) for name in TOTALS])
 
 
 def _step_from(now: Bool[np.ndarray, " units"], on: On) -> Int[np.ndarray, " batch"] | None:
     """The unit that each row switches off, if that is all that the rows do."""
     changed = on != now
-    return (
-        changed.argmax(axis=1) if len(on) and (changed.sum(axis=1) == 1).all() and now[changed.any(0)].all() else None
-    )
+    single = len(on) and (changed.sum(axis=1) == 1).all() and now[changed.any(axis=0)].all()
+    return changed.argmax(axis=1) if single else None
 
 
 def _without_some(now: Bool[np.ndarray, " units"], units: Int[np.ndarray, " _"]) -> On:

@@ -17,8 +17,6 @@ from bpjax.network.network import Network
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000
 """Up to these sizes the curve covers the whole range."""
-CURVE_SECONDS = 30
-"""The curve takes no step after this long, or half the plan's own time if that is more."""
 LOSERS = 10
 _NOISE = 1e-4
 """Of the satisfaction of an average user. Two solves of one problem may differ by less."""
@@ -30,6 +28,11 @@ def evaluation_under(network: Network, plan: Plan, off: Iterable[str]) -> Evalua
     return evaluate(network, off, method=plan.result.method, alpha=plan.settings["alpha"] or 0.0, **settings)
 
 
+def _seconds_for(plan: Plan) -> float:
+    """The curve begins no step after this long."""
+    return max(30, plan.seconds / 2)
+
+
 def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None) -> Plan:
     """The greedy curve, as far past the plan as is affordable. An unfinished plan stands for its own curve."""
     if plan.partial or not plan.converged:
@@ -37,7 +40,7 @@ def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None)
     small = network.num_units <= SMALL_UNITS and game_for(network, plan.result.method).num_links <= SMALL_LINKS
     further = network.num_units if small else max(10, network.num_units // 20)
     settings = {name: plan.settings[name] for name in ("method", "penalty", "keep", "samples", "seed")}
-    steps, seconds = min(len(plan.off) + further, network.num_units), max(CURVE_SECONDS, plan.seconds / 2)
+    steps, seconds = min(len(plan.off) + further, network.num_units), _seconds_for(plan)
     deadline, late = time.perf_counter() + seconds, False
 
     def watch(count: int, done: float | None) -> None:

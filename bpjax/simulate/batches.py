@@ -59,11 +59,11 @@ class Batch:
         links, queue = self.links, self.queues[order]
         lanes = np.zeros((links.units, _lanes(self.widths, len(on))), bool)
         lanes[: on.shape[1], : len(on)] = on.T
-        tally, tallies = self.stretch, queue.size.shape[1] // _TALLY_STEPS + 2
+        tally, tallies = self.stretch, queue.size.shape[1] // _TALLY_STEPS + 1
         if owner is not None:
             user = links.row_user[np.asarray(queue.cells)[..., 0] // links.width]
             tally, tallies = owner.astype(np.uint32)[user], links.units
-        return walk(self.table, lanes, np.zeros(tallies, bool), queue, tally, self.working, held)
+        return walk(self.table, lanes, tallies, queue, tally, self.working, held)
 
     def totals(self, end: Walk, rows: int = 1) -> Float[np.ndarray, "3 samples tallies rows"]:
         scale = np.append(self.links.scale, 1)
@@ -140,16 +140,8 @@ class Batches:
         working = np.pad(np.concatenate(workings), ((0, 0), (0, queues.links.units - game.num_units)))
         joined = [jax.device_put(queues.joined(parts)) for parts in orders]
         stretch = np.tile(np.arange(joined[0].size.shape[1], dtype=np.uint32) // _TALLY_STEPS, (len(working), 1))
-        return Batch(
-            queues.links,
-            self._widths,
-            table,
-            samples,
-            np.concatenate(presents)[:samples],
-            working,
-            joined,
-            jax.device_put(stretch),
-        )
+        present = np.concatenate(presents)[:samples]
+        return Batch(queues.links, self._widths, table, samples, present, working, joined, jax.device_put(stretch))
 
 
 def _lanes(widths: tuple[int, ...], rows: int) -> int:

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
 from bpjax.bp import device
 from bpjax.simulate.links import Table
@@ -174,32 +174,37 @@ def _sample(
     return _Sample(table, queue, tally, held).walk(empty, len(tallies))
 
 
-def walk_samples(
-    table: Table,
-    on: Bool[Array, "units lanes"],
-    tallies: Shaped[Array, " tallies"],
-    queue: Queue,
-    tally: Int[Array, "samples steps"],
-    working: Bool[Array, "samples units"],
-    held: Held | None,
-) -> Walk:
-    """Each step adds to the totals of its `tally`. Of `tallies` only the length counts, and it must exceed 1.
+def side_by_side(table: Table, on: Array, tallies: Array, *samples: Any) -> Walk:
+    """For a GPU: all samples in each step."""
+    return jax.vmap(partial(_sample, table, on, tallies))(*samples)
 
-    A GPU takes all samples side by side. A CPU takes one after another, which keeps the room in its cache.
-    """
-    if not device.on_cpu():
-        return jax.vmap(partial(_sample, table, on, tallies))(queue, tally, working, held)
+
+def in_turn(table: Table, on: Array, tallies: Array, *samples: Any) -> Walk:
+    """For a CPU: one sample after another, which keeps the room in the cache."""
 
     @jax.jit
-    def in_turn(shared: Any, samples: Any) -> Walk:
+    def loops(shared: Any, samples: Any) -> Walk:
         return jax.lax.map(lambda sample: _sample(*shared, *sample), samples)
 
-    end = in_turn((table, on, tallies), (queue, tally, working, held))
-    # XLA's mark for small loops. It makes them one machine function, in place of some twenty calls a step.
-    # XLA aborts if the marked call has an argument that it can do without, such as a sole tally.
+    end = loops((table, on, tallies), samples)
+    # XLA's own mark for small loops. It makes them one machine function, in place of some twenty calls a step.
+    # XLA aborts if the marked call has an argument that it can do without, as `tally` is if there is only one.
     return end._replace(totals=set_xla_metadata(end.totals, xla_cpu_small_call="true", inlineable="false"))
 
 
-def walk(*arguments: Any) -> Walk:
-    """`walk_samples`, compiled. At higher levels LLVM unrolls the loops over lanes, and then fails to vectorise."""
-    return device.compiled(walk_samples, xla_backend_optimization_level=1)(*arguments)
+def compiled() -> Any:
+    # At higher levels LLVM unrolls the loops over lanes, and then fails to vectorise them.
+    return device.compiled(in_turn if device.on_cpu() else side_by_side, xla_backend_optimization_level=1)
+
+
+def walk(
+    table: Table,
+    on: Bool[ArrayLike, "units lanes"],
+    tallies: int,
+    queue: Queue,
+    tally: Int[ArrayLike, "samples steps"],
+    working: Bool[ArrayLike, "samples units"],
+    held: Held | None,
+) -> Walk:
+    """Each step adds to the totals of its `tally`. With `held`, people move from where they are."""
+    return compiled()(table, on, np.zeros(max(2, tallies), bool), queue, tally, working, held)
