@@ -33,6 +33,9 @@ class Solution(NamedTuple):
     link_use: Links
     unserved: Users
     entropy: Lanes
+    user_entropy: Users
+    unit_entropy: Float[Array, "places lanes"]
+    """The terms that `entropy` sums. The units are in the order of the blocks."""
     residual: Lanes
     sweeps: Int[Array, " lanes"]
     trace: Float[Array, "trace lanes"]
@@ -100,5 +103,6 @@ def solve(
     roomy = jnp.where(layout.roomy[..., None], on * jnp.log(users.free + users.used + FLOOR), 0)
     overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
     ungrouped = jnp.where(held, jnp.log(overlap), roomy)
-    entropy = over_rows(jnp.add, users.entropy + total(list(ungrouped))) + unit_entropy.sum(0)
-    return Solution(messages, users.link_use, users.unserved, entropy, residual, sweeps, trace)
+    user_entropy = users.entropy + total(list(ungrouped))
+    entropy = over_rows(jnp.add, user_entropy) + unit_entropy.sum(0)
+    return Solution(messages, users.link_use, users.unserved, entropy, user_entropy, unit_entropy, residual, sweeps, trace)

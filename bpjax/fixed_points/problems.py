@@ -45,6 +45,8 @@ class Solutions(NamedTuple):
     link_use: Float[np.ndarray, "lanes ranks users"]
     unserved: Float[np.ndarray, "lanes users"]
     entropy: Float[np.ndarray, " lanes"]
+    user_entropy: Float[np.ndarray, "lanes users"]
+    unit_entropy: Float[np.ndarray, "lanes places"]
     residual: Float[np.ndarray, " lanes"]
     sweeps: Int[np.ndarray, " lanes"]
     trace: Float[np.ndarray, "lanes trace"]
