@@ -81,6 +81,7 @@ def plan(
     compare: bool = True,
     samples: int | None = None,
     seed: int = 0,
+    check: bool = True,
     thorough: bool = False,
     one_at_a_time: bool = False,
     optimiser: "optax.GradientTransformation | None" = None,
@@ -98,6 +99,9 @@ def plan(
     quick to get. `thorough` runs every candidate to convergence, and
     `one_at_a_time` takes no rounds on large networks. `optimiser`, `starts` and `iterations` are for
     the gradient search. Ctrl-C raises `Interrupted`, which holds the plan so far.
+
+    Under "mirror" and "both" the plan is checked on drawn presence patterns, where its limits must hold too:
+    see `Plan.check`. `check=False` gives the paper's procedure alone, whose loss can be far too small.
     """
     if optimiser is not None and search != "gradient":
         raise InputError('An optimiser is for the gradient search. Add search="gradient".')
@@ -113,6 +117,7 @@ def plan(
         method=method,
         samples=samples,
         seed=seed,
+        check=check,
         thorough=thorough,
         one_at_a_time=one_at_a_time,
         starts=starts,

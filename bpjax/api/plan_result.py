@@ -1,7 +1,7 @@
 """The result of `plan`, as plain data that survives saving."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from jaxtyping import Float
 from bpjax.api.display import Printable, Rows, listed
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
 from bpjax.api.options import limits_as_read
+from bpjax.search.check import Check
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -60,6 +61,8 @@ class Plan(Printable):
     version: str
     path: Float[np.ndarray, "iterations starts units"] | None = field(default=None, compare=False)
     """For the gradient search, x after each iteration."""
+    check: Check | None = None
+    """The plan's loss as the mean over patterns, which mirror only approximates. None if it was not run."""
 
     @property
     def _judged_by(self) -> list[Comparison]:
@@ -87,7 +90,8 @@ class Plan(Printable):
 
     @property
     def converged(self) -> bool:
-        return all(comparison.converged for comparison in self._judged_by) and all(s.converged for s in self.steps)
+        checked = self.check is None or self.check.converged
+        return checked and all(c.converged for c in self._judged_by) and all(step.converged for step in self.steps)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints and `save_plan` stores."""
@@ -111,6 +115,7 @@ class Plan(Printable):
             {"format": FORMAT, "kind": KIND}
             | {name: getattr(self, name) for name in plain}
             | {"baseline": self.baseline.to_dict(), "result": self.result.to_dict(), "methods": methods}
+            | {"check": None if self.check is None else asdict(self.check)}
             | {"steps": [step.to_dict() for step in self.steps]}
             | ({} if self.path is None else {"path": self.path.tolist()})
         )
@@ -147,10 +152,17 @@ class Plan(Printable):
             )
             label = name if c.converged else f"{name} (not converged)"
             rows.append((label, *(f"{figure:,.2f}" for figure in figures), f"{c.loss:z.2%}"))  # type: ignore[arg-type]
+        if (check := self.check) is not None:
+            loss = f"{check.loss:z.2%}" + f" ± {check.stderr:.2%}" * (check.stderr > 0)
+            rows.append(
+                ("check" if check.converged else "check (not converged)", "", "", "", f"{check.unserved:,.2f}", loss)
+            )
         return rows
 
     def _notes(self) -> list[str]:
         meaning = "mirror: the average over all equilibria. arrivals: users come in random order."
+        if self.check is not None:
+            meaning += f" check: mirror's average, taken day by day on {self.check.patterns}."
         return [limits_as_read(self.settings), meaning, *(f"Warning: {warning}" for warning in self.warnings)]
 
 

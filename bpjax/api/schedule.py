@@ -95,6 +95,7 @@ def schedule(
     method: str | None = None,
     samples: int | None = None,
     seed: int = 0,
+    check: bool = True,
     progress: Progress | None = None,
 ) -> Schedule:
     """One greedy plan for each period; the limits hold in every one.
@@ -113,6 +114,7 @@ def schedule(
         method=method,
         samples=samples,
         seed=seed,
+        check=check,
     )
     began = time.perf_counter()
     switch_cost = options.amount(switch_cost, "--switch-cost")

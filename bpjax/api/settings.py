@@ -7,6 +7,9 @@ import numpy as np
 
 from bpjax.api import options
 from bpjax.api.evaluate import estimator_for
+from bpjax.estimate.exact import Exact
+from bpjax.estimate.foresight import Foresight
+from bpjax.estimate.mirror import Mirror
 from bpjax.network import checks, limits
 from bpjax.network.network import Network
 from bpjax.network.summary import nothing_to_lose
@@ -52,6 +55,7 @@ def checked_settings(network: Network, **given: Any) -> Settings:
         "method": None if given["method"] is None else options.choice(given["method"], "--method", tuple(PLAN_METHODS)),
         "samples": None if given["samples"] is None else checks.as_whole(given["samples"], "--samples", 2),
         "seed": checks.as_whole(given["seed"], "--seed", 0),
+        "check": bool(given.get("check")),
         "thorough": bool(given.get("thorough")),
         "one_at_a_time": bool(given.get("one_at_a_time")),
     }
@@ -69,7 +73,10 @@ def judge_for(network: Network, settings: Settings) -> Judge:
         estimator_for(network, name, settings["samples"], settings["seed"] + _SEARCH_SEED)
         for name in PLAN_METHODS[settings["method"]]
     ]
-    return Judge(estimators, settings["penalty"], thorough=settings["thorough"])
+    foresight = None
+    if settings["check"] and isinstance(estimators[0], Mirror) and goal_for(network, settings, 1).limited:
+        foresight = Foresight(estimators[0], Exact.if_cheap(estimators[0].game))
+    return Judge(estimators, settings["penalty"], thorough=settings["thorough"], foresight=foresight)
 
 
 def goal_for(network: Network, settings: Settings, satisfaction: float) -> Goal:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from jaxtyping import Bool
 from bpjax import __version__
 from bpjax.api import options
 from bpjax.api.cautions import broken_limits, cautions
+from bpjax.api.checking import checker, longest_that_holds, remarks
 from bpjax.api.comparison import compared, uncompared
 from bpjax.api.evaluate import Ledger, estimator_for, with_rounding
 from bpjax.api.figures import Figures, Step
 from bpjax.api.plan_result import Comparison, Plan
 from bpjax.estimate.base import Estimator, in_turn
 from bpjax.search.base import Found, Move
+from bpjax.search.check import Check
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
 
@@ -39,22 +42,35 @@ class WriteUp:
     def plan(self, found: Found, seconds: float, *, partial: bool = False) -> Plan:
         network, judged_by = self.ledger.network, [estimator.name for estimator in self.judge.estimators]
         estimators, baselines = self._baselines()
-        units = [move.unit for move in found.moves] or np.flatnonzero(~found.verdict.on).tolist()
+        units, check_of = found.in_order(), None if partial else checker(self.judge, self.goal, self.settings)
         searched = len(units)
 
-        # A search leans on its own luck. Should fresh figures break a limit, units go back on until it holds.
-        while True:
-            on = ~np.isin(np.arange(network.num_units), units)
-            methods = {
-                name: Comparison(before, self._figures(estimators[name], on) if units else before)
+        def first(count: int) -> Bool[np.ndarray, " units"]:
+            return ~np.isin(np.arange(network.num_units), units[:count])
+
+        @cache
+        def fresh(count: int) -> dict[str, Comparison]:
+            return {
+                name: Comparison(before, self._figures(estimators[name], first(count)) if count else before)
                 for name, before in baselines.items()
             }
-            broken = any(any(broken_limits(name, methods[name], self.settings)) for name in judged_by)
-            if not units or not (broken or self._unconfirmed(found.moves[: len(units)], methods[judged_by[0]].result)):
-                break
-            units.pop()
 
-        notes = self._remarks(found, searched, len(units), methods[judged_by[0]].result, partial)
+        @cache
+        def checked(count: int) -> Check | None:
+            return check_of(first(count)) if check_of and self.judge.baseline.converged else None
+
+        def holds(count: int) -> bool:
+            if any(any(broken_limits(name, fresh(count)[name], self.settings)) for name in judged_by):
+                return False
+            return (check := checked(count)) is None or not check.converged or check.holds(self.goal)
+
+        # A search leans on its own luck. Should fresh figures break a limit, units go back on until it holds.
+        kept = longest_that_holds(searched, holds)
+        on, methods, check = first(kept), fresh(kept), checked(kept)
+        units = units[:kept] if found.moves else sorted(units[:kept])
+        notes = list(self._remarks(found, searched, kept, methods[judged_by[0]].result, partial))
+        if check is not None:
+            notes += remarks(check, methods["mirror"].loss, self.goal)
         plan = Plan(
             off=options.unit_ids(network, units),
             methods=methods,
@@ -66,13 +82,9 @@ class WriteUp:
             fingerprint=network.fingerprint,
             version=__version__,
             path=found.path,
+            check=check,
         )
         return compared(network, plan) if self.compare else uncompared(plan)
-
-    def _unconfirmed(self, moves: tuple[Move, ...], fresh: Figures) -> bool:
-        """A limit cannot be said to hold where two solves disagree."""
-        limited = self.goal.max_loss is not None or self.goal.max_unserved is not None
-        return limited and bool(moves) and _disagree(moves[-1].satisfaction, fresh)
 
     def _baselines(self) -> tuple[dict[str, Estimator], dict[str, Figures]]:
         estimators: dict[str, Estimator] = {}
@@ -105,6 +117,8 @@ class WriteUp:
         own = found.verdict.estimates[0].satisfaction
         if partial:
             yield "The search was interrupted. This is the best plan that it had found."
+            if self.settings["check"] and result.method == "mirror":
+                yield "It was not checked on drawn patterns, so its true loss may be far larger."
         elif self.goal.counts_only and searched < self.goal.most_off:
             yield f"Only {searched:,} of the {self.goal.most_off:,} units asked for could be switched off."
         if self.judge.passed_over:

@@ -103,6 +103,7 @@ TASKS: dict[str, dict[str, Check]] = {
         "max_unserved": _amount,
         "keep": _ids,
         "compare": _switch,
+        "check": _switch,
         "thorough": _switch,
         "one_at_a_time": _switch,
     },

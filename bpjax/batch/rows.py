@@ -51,6 +51,7 @@ def of_plan(plan: Plan) -> Row:
     return of_figures(plan.result) | flattened(
         {name: data[name] for name in ("converged", "off", "loss", "saved")}
         | {"num_off": len(plan.off), "warnings": " ".join(plan.warnings) or None}
+        | ({f"check.{name}": value for name, value in (data["check"] or {}).items()})
         | {"baseline": {name: data["baseline"][name] for name in NUMBERS}}
         | {name: {"loss": data["methods"][name]["loss"], "converged": c.converged} for name, c in plan.methods.items()}
     )

@@ -37,7 +37,7 @@ class Block(NamedTuple):
     chunk_group: Int[Array, "*blocks chunks"]
     """`(load - 1) * units + place`."""
     levels: tuple[Level, ...]
-    stages: tuple[Int[Array, "*blocks loads phases*units terms"], ...]
+    stages: tuple[Int[Array, "*blocks loads phases terms units"], ...]
     """For each coefficient of each group, its row among all levels."""
 
 
@@ -86,12 +86,12 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
     stage_rows = (last_load - first_load + 1) * PHASES * shape.block_units * stage_terms
     stage = np.searchsorted(last_load, packing.load)
     seats = stage_terms[stage]
-    position = (packing.load - first_load[stage]) * PHASES * shape.block_units + packing.place[packing.unit]
-    first_seat = _starts(stage_rows)[stage] + position * seats
+    earlier_loads = (packing.load - first_load[stage]) * PHASES * seats * shape.block_units
+    first_seat = _starts(stage_rows)[stage] + earlier_loads + packing.place[packing.unit]
 
     # A load that a unit lacks reads the empty chunk, whose polynomial is 1 + 0 z + ...
     row_stage, row = _members(stage_rows)
-    empty = (shape.nodes(0) - 1) * shape.terms(0) + (row % stage_terms[row_stage] > 0)
+    empty = (shape.nodes(0) - 1) * shape.terms(0) + (row // shape.block_units % stage_terms[row_stage] > 0)
     source = np.tile(empty.astype(np.int32), (shape.blocks, 1))
 
     levels, first_row = [], 0
@@ -106,7 +106,7 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
         sibling = node - member + (member ^ 1)
         inner, paired = size > 1, (member ^ 1) < size
         root, term = np.nonzero(~inner[:, None] & (np.arange(terms) < seats[group, None]))
-        seat = (first_seat[group] + phase * shape.block_units * seats[group])[root] + term
+        seat = (first_seat[group] + phase * shape.block_units * seats[group])[root] + term * shape.block_units
         source[b[root], seat] = first_row + node[root] * terms + term
         size_here = (shape.blocks, PHASES * nodes)
         levels.append(
@@ -123,7 +123,7 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
 
     stages = zip(np.split(source, np.cumsum(stage_rows)[:-1], axis=1), stage_terms, strict=True)
     return tuple(levels), tuple(
-        rows.reshape(shape.blocks, -1, PHASES * shape.block_units, terms) for rows, terms in stages
+        rows.reshape(shape.blocks, -1, PHASES, terms, shape.block_units) for rows, terms in stages
     )
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, multiply_spaced, shift
 
 Units = Float[Array, "units lanes"]
-Stage = Float[Array, "loads phases*units terms lanes"]
+Stage = Float[Array, "loads phases terms units lanes"]
 
 
 def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_tilt: Units) -> tuple[Units, list[Array]]:
@@ -20,7 +20,11 @@ def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_til
 
     The groups come with z scaled by the tilt. log Z is NaN where Z left the range of the float type.
     """
-    tilt = jnp.exp(log_tilt)[:, None]
+    # Units stand beside lanes in the last axis, so that each shift by a load moves long runs of numbers.
+    units, lanes = log_tilt.shape
+    stages = [stage.reshape(*stage.shape[:3], -1) for stage in stages]
+    left, log_tilt = jnp.repeat(room.T, lanes, axis=1)[None], log_tilt.ravel()
+    tilt = jnp.exp(log_tilt)
 
     def advance(state: Polynomials) -> Polynomials:
         """Either the slack grows by one, or it is fixed here."""
@@ -55,16 +59,16 @@ def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_til
         first += len(groups)
 
     # One more `advance`, and then all the room that is left becomes slack.
-    left = room[..., None]
-    any_slack = jnp.where(left >= 0, jnp.exp(jnp.maximum(left, 0) * log_tilt[:, None]), 0)
+    any_slack = jnp.where(left >= 0, jnp.exp(jnp.maximum(left, 0) * log_tilt), 0)
     end = jnp.concatenate([any_slack, jnp.where(left == 0, any_slack, 0)])
     z = jnp.add(*jnp.split(correlate(state, retreat(end), 1)[:, 0], 2))
     sound = (z > 1e8 * jnp.finfo(z.dtype).tiny) & jnp.isfinite(z)
     z = jnp.where(sound, z, 1)
 
-    back, grads = end / jnp.tile(z, (2, 1))[:, None], []
+    back, grads = end / z, []
     for step in reversed(steps):
         back, grad = lax.scan(backward, back, step, reverse=True)
         grads.append(grad)
     grads.append(advance_apart(retreat(back), -1))
-    return jnp.where(sound, jnp.log(z) - left[:, 0] * log_tilt, jnp.nan), grads[::-1]
+    log_z = jnp.where(sound, jnp.log(z) - left[:, 0] * log_tilt, jnp.nan)
+    return log_z.reshape(units, lanes), [grad.reshape(-1, lanes) for grad in reversed(grads)]

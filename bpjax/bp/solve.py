@@ -105,4 +105,6 @@ def solve(
     ungrouped = jnp.where(held, jnp.log(overlap), roomy)
     user_entropy = users.entropy + total(list(ungrouped))
     entropy = over_rows(jnp.add, user_entropy) + unit_entropy.sum(0)
-    return Solution(messages, users.link_use, users.unserved, entropy, user_entropy, unit_entropy, residual, sweeps, trace)
+    return Solution(
+        messages, users.link_use, users.unserved, entropy, user_entropy, unit_entropy, residual, sweeps, trace
+    )

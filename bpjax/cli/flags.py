@@ -57,6 +57,7 @@ Seed = Annotated[int, whole("The same seed gives the same samples.")]
 Off = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="The units that are off.")]
 SavedPlan = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A saved plan, in place of --off.")]
 Keep = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="Units that must stay on.")]
+NoCheck = Annotated[bool, typer.Option("--no-check", help="The paper's procedure alone: no check on drawn patterns.")]
 Steps = Annotated[int | None, whole("Switch off this many units.")]
 MaxLoss = Annotated[
     str | None,

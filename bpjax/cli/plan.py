@@ -24,6 +24,7 @@ def plan(
     no_compare: NoCompare = False,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
+    no_check: flags.NoCheck = False,
     thorough: Annotated[bool, typer.Option("--thorough", help="Run every candidate to convergence.")] = False,
     one_at_a_time: Annotated[bool, typer.Option("--one-at-a-time", help="No rounds on a large network.")] = False,
     resolution: flags.Resolution = None,
@@ -56,6 +57,7 @@ def plan(
         compare=False,
         samples=samples,
         seed=seed,
+        check=not no_check,
         thorough=thorough,
         one_at_a_time=one_at_a_time,
     )

@@ -33,6 +33,7 @@ def schedule(
     method: Method = None,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
+    no_check: flags.NoCheck = False,
     resolution: flags.Resolution = None,
     as_json: flags.AsJson = False,
 ) -> None:
@@ -56,6 +57,7 @@ def schedule(
                 method=method,
                 samples=samples,
                 seed=seed,
+                check=not no_check,
                 progress=progress,
             )
     except bpjax.Interrupted as stop:

@@ -3,14 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from bpjax.network.game import Game
 
-TOTALS = ("satisfaction", "load", "unserved")
+
+class Totals(NamedTuple):
+    satisfaction: float
+    load: float
+    unserved: float
+
+
+TOTALS = Totals._fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,8 @@ class Estimate:
     """For an iterative method, the residual after each sweep."""
     state: Any = None
     """What the estimator needs to start near this answer."""
+    outlook: Totals | None = None
+    """What a check is likely to find, where that was asked for."""
 
 
 def each_off(on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"]) -> Bool[np.ndarray, "batch units"]:
@@ -76,6 +85,11 @@ class Estimator(ABC):
         self.samples = samples
         self.seed = seed
 
+    @property
+    def shortlist(self) -> int | None:
+        """If fewer rows are much cheaper to score than all, how many are worth a call."""
+        return None
+
     def score(
         self, on: Bool[np.ndarray, "batch units"], *, near: Estimate | None = None, merit: Merit | None = None
     ) -> Scores:
@@ -98,10 +112,6 @@ class Estimator(ABC):
     ) -> Scores:
         """Score switching off `units` one after another, given the estimates at both ends."""
         return self.score(in_turn(on, units), near=before)
-
-    def second_opinion(self, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate | None:
-        """A better estimate than one that leant on `near`, if starting afresh gives one."""
-        return None
 
     @abstractmethod
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:

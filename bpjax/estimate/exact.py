@@ -19,6 +19,8 @@ MAX_FAILING_UNITS = 16
 DEFAULT_SAMPLES = 1000
 
 _ALL_PATTERNS_WORK = 3e8
+_CHEAP_WORK, _CHEAP_USERS = 3e7, 24
+"""Some tenths of a second, which a search can spend at every step."""
 _SAMPLED_WORK = 2e9
 _MOST_CASES = 4096
 
@@ -43,11 +45,26 @@ class Exact(Estimator):
                 f"links, and the limits are {MAX_USERS} and {MAX_LINKS}. Use --method mirror or sampled."
             )
 
+    @classmethod
+    def if_cheap(cls, game: Game) -> "Exact | None":
+        """One that goes through all patterns, if that is about as quick as belief propagation."""
+        with suppress(TooLarge, InputError):
+            if game.num_users <= _CHEAP_USERS:
+                (exact := cls(game))._over_all_patterns(np.ones(game.num_units, bool), _CHEAP_WORK)
+                return exact
+        return None
+
+    @property
+    def patterns(self) -> int:
+        """How many there are."""
+        chances = np.concatenate([self.game.presence, self.game.availability])
+        return 2 ** int(((chances > 0) & (chances < 1)).sum())
+
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         on = np.asarray(on, bool)
         if self.samples is None:
             with suppress(TooLarge):
-                return self._over_all_patterns(on)
+                return self._over_all_patterns(on, _ALL_PATTERNS_WORK)
         try:
             return self._over_samples(on)
         except TooLarge:
@@ -56,7 +73,7 @@ class Exact(Estimator):
                 "Use --method mirror or sampled, or try fewer --samples."
             ) from None
 
-    def _over_all_patterns(self, on: np.ndarray) -> Estimate:
+    def _over_all_patterns(self, on: np.ndarray, work: float) -> Estimate:
         game, users, units = self.game, self._equilibria.users, self._equilibria.units
         works = (game.availability * on)[units]
         failing = np.flatnonzero((works > 0) & (works < 1))
@@ -67,7 +84,7 @@ class Exact(Estimator):
         chance = np.where(running, works, 1 - works).prod(axis=1)
         presence = np.broadcast_to(game.presence[users], (len(running), len(users)))
         use = np.zeros(len(self._equilibria.links))
-        for cases, uses in self._uses(presence, running, _ALL_PATTERNS_WORK):
+        for cases, uses in self._uses(presence, running, work):
             use += chance[cases] @ uses
         return self._result(use, game.presence, {}, ())
 

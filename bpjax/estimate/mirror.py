@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from bpjax.bp import device
 from bpjax.estimate.base import Estimate, Estimator, Merit, Scores, in_turn
 from bpjax.fixed_points import districts, starts
 from bpjax.fixed_points.choice import FixedPoints, Known
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.race import Hopeful, race
+from bpjax.fixed_points.regions import Regions
 from bpjax.fixed_points.relaxed import Tracker
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
@@ -19,6 +21,9 @@ _RACE_TOLERANCE = 3e-4
 _DOUBT = 2.0
 """A lane's totals may still move by this many times its residual, in units of an average unit's share."""
 _DISAGREEMENT = 1e-3
+_TRIALS = 7
+"""The fresh starts beside a warm one."""
+_SHORTLIST = 16
 _SCREEN_SWEEPS = 10
 _SCREEN_HOPS = 3
 
@@ -31,21 +36,23 @@ class Mirror(Estimator):
     def solver(self) -> Solver:
         return Solver(self.game)
 
+    @property
+    def shortlist(self) -> int | None:
+        return _SHORTLIST if device.on_cpu() else None
+
     def chance_on(self, on: Bool[np.ndarray, "*batch units"]) -> Float[np.ndarray, "*batch padded"]:
         return self.solver.pad_units(on * self.game.availability)
 
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         solver, x = self.solver, self.chance_on(on)
         if near is not None:
-            return self.conclude(on, districts.find_near(solver, x, near.state))
-        # A search checks its plan from cold, and then the plan's figures are taken in the same way.
+            fresh = starts.afresh(solver, x, near.state.x, _TRIALS)
+            best, _ = Regions(solver, x).best(starts.warm(solver.presence, x[None], near.state.messages), fresh)
+            if best.converged()[0]:
+                return self.conclude(on, FixedPoints(best, True))
         if self._last_cold is None or not np.array_equal(self._last_cold.state.x, x):
             self._last_cold = self.conclude(on, districts.find(solver, solver.presence, x))
         return self._last_cold
-
-    def second_opinion(self, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate | None:
-        cold = self.estimate(on)
-        return cold if cold.converged and cold.details["entropy"] > estimate.details["entropy"] else None
 
     def slopes(self, near: Estimate, penalty: float) -> Tracker:
         """A function from a batch of x to the relaxed payoff and its slopes, for x that moves a little each call."""
@@ -70,7 +77,7 @@ class Mirror(Estimator):
             },
             warnings=_warnings(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
-            state=Known.of(self.chance_on(on), found),
+            state=Known(self.chance_on(on), best.messages.copy()),
         )
 
     def score(

@@ -1,14 +1,11 @@
 """Draws presence patterns, and averages the equilibria of each by ordinary belief propagation."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from jaxtyping import Bool
 
 from bpjax.estimate.base import Estimate, Estimator
 from bpjax.estimate.sampling import draw, summarise
-from bpjax.fixed_points import districts, starts
-from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points import patterns
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Game
 
@@ -16,7 +13,7 @@ DEFAULT_SAMPLES = 128
 
 
 class Sampled(Estimator):
-    """Each pattern gets one start, and the full set of starts and fallbacks only if that fails."""
+    """Each pattern counts with its own best fixed point."""
 
     name = "sampled"
 
@@ -25,21 +22,13 @@ class Sampled(Estimator):
         self.present, self.working = draw(game, DEFAULT_SAMPLES if samples is None else samples, seed)
         self.solver = Solver(game)
 
-    def _solve(self, on: Bool[np.ndarray, " units"]) -> Iterator[Solutions]:
-        solver = self.solver
-        for part in solver.parts(len(self.present)):
-            presence, x = solver.pad_users(self.present[part]), solver.pad_units(on & self.working[part])
-            problems = starts.cold(solver, presence[0], x[0]).pick(0)._replace(presence=presence, x=x)
-            lanes = districts.converge(solver, problems, len(x))
-            for lane in np.flatnonzero(~lanes.converged()):
-                lanes.put(lane, districts.find(solver, presence[lane], x[lane]).solutions.pick(0))
-            yield lanes
-
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         solver, samples = self.solver, len(self.present)
         link_use, user_unserved = np.zeros(self.game.num_links), np.zeros(self.game.num_users)
         parts, failed = [], 0
-        for lanes in self._solve(on):
+        for part in patterns.batches(solver, samples):
+            presence, x = solver.pad_users(self.present[part]), solver.pad_units(on & self.working[part])
+            lanes, _ = patterns.solve(solver, presence, x)
             parts.append(solver.totals(lanes))
             link_use += lanes.link_use.sum(0, dtype=float).ravel()[solver.position]
             user_unserved += lanes.unserved.sum(0, dtype=float)[: self.game.num_users]

@@ -23,7 +23,6 @@ _DEGENERATE = 1e-15
 _DRIFT, _RELATIVE_DRIFT = 0.1, 1e-4
 """The entropy is stationary at a fixed point. On the paper's S1 and S2, a sweep moves it by at most 0.005 at faint
 fixed points, and by 0.4 or more at false ones."""
-_RIVALS = 3
 
 _Lanes = TypeVar("_Lanes", np.ndarray, Array)
 
@@ -40,13 +39,8 @@ class Known(NamedTuple):
 
     x: Float[np.ndarray, " units"]
     messages: Float[np.ndarray, "2 ranks users"]
-    rivals: Float[np.ndarray, "rivals 2 ranks users"]
-    """Other fixed points, which may become the best."""
-
-    @classmethod
-    def of(cls, x: np.ndarray, found: FixedPoints) -> "Known":
-        messages = found.solutions.messages[: 1 + _RIVALS].copy()
-        return cls(x, messages[0], messages[1:])
+    days: Solutions | None = None
+    """The fixed points of the same x at several levels of presence."""
 
 
 def genuine(least: _Lanes, entropy: _Lanes, next_entropy: _Lanes) -> _Lanes:
@@ -64,12 +58,12 @@ def standing(converged: _Lanes, least: _Lanes, entropy: _Lanes) -> _Lanes:
     return where(where(sound.any(-1, keepdims=True), sound, converged), entropy, -np.inf)
 
 
-def verified(solver: Solver, presence: np.ndarray, x: np.ndarray, lanes: Solutions) -> Solutions:
-    """The lanes, with a residual of 1 for those that only seem to have converged."""
+def verified(solver: Solver, problems: Problems, lanes: Solutions) -> Solutions:
+    """The solutions of `problems`, with a residual of 1 for those that only seem to have converged."""
     least = lanes.least()
-    if not len(faint := np.flatnonzero(lanes.converged() & (least < _FAINT))):
+    if not len(faint := np.flatnonzero(lanes.converged(problems.tolerance) & (least < _FAINT))):
         return lanes
-    plain = Problems(presence, x, lanes.messages, damping=0, accelerate_below=0, tolerance=-1, max_sweeps=1)
+    plain = problems._replace(start=lanes.messages, damping=0, accelerate_below=0, tolerance=-1, max_sweeps=1)
     next_entropy, residual = solver.run(plain.pick(faint), len(faint)).entropy, lanes.residual.copy()
     residual[faint[~genuine(least[faint], lanes.entropy[faint], next_entropy)]] = 1
     return lanes._replace(residual=residual)

@@ -8,11 +8,11 @@ A small game is one district, and goes straight to `whole` and `race`.
 """
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from bpjax.bp.solve import TOLERANCE
 from bpjax.fixed_points import choice, starts, whole
-from bpjax.fixed_points.choice import FixedPoints, Known
+from bpjax.fixed_points.choice import FixedPoints
 from bpjax.fixed_points.patch import Patch, cover
 from bpjax.fixed_points.problems import Problems, Solutions
 from bpjax.fixed_points.race import race
@@ -56,20 +56,20 @@ def _mend(solver: Solver, units: np.ndarray, problems: Problems) -> None:
     patch = Patch(solver, units, problems.start[0])
     local = patch.cut_problems(problems)
     lanes = patch.run(local, len(problems.start))
-    for lane in np.flatnonzero(~lanes.converged()):
+    for lane in np.flatnonzero(~lanes.converged(problems.tolerance)):
         alone, problem = Patch(solver, units, problems.start[lane]), local.pick(lane)
         lanes.put(lane, whole.find(alone, problem.presence, problem.x).solutions.pick(0))
     for start, solved in zip(problems.start, lanes.messages, strict=True):
         patch.paste(solved, start)
 
 
-def converge(solver: Solver, problems: Problems, count: int, needed: int | None = None) -> Solutions:
-    """Solve lanes from one start each. Only the first `needed` are worth more than the survey."""
+def converge(solver: Solver, problems: Problems, count: int) -> Solutions:
+    """Solve lanes from one start each."""
     if not applies(solver.game):
         return race(solver, problems, count)[0]
     lanes = solver.run(problems._replace(max_sweeps=_SURVEY), count)
     for _ in range(_PASSES):
-        if not len(late := np.flatnonzero(~lanes.converged()[:needed])):
+        if not len(late := np.flatnonzero(~lanes.converged(problems.tolerance))):
             break
         rest = problems.pick(late)._replace(start=lanes.messages[late])
         districts = cover(solver.game, np.atleast_2d(rest.x).max(0) > 0, _moving(solver, rest))
@@ -80,17 +80,15 @@ def converge(solver: Solver, problems: Problems, count: int, needed: int | None 
     return lanes
 
 
-def _settle(
-    solver: Solver, problems: Problems, main: int | None = None, where: Bool[np.ndarray, " units"] | bool = True
-) -> FixedPoints | None:
-    """Go on from lane `main` of the starts, or the calmest, and take the best of all in each unsettled district.
+def _settle(solver: Solver, problems: Problems) -> FixedPoints | None:
+    """Go on from the calmest of the starts, and take the best of all in each unsettled district.
 
     None if that leads to no fixed point.
     """
     survey = solver.run(problems._replace(max_sweeps=_SURVEY), STARTS)
-    kept = int(survey.residual.argmin()) if main is None else main
+    kept = int(survey.residual.argmin())
     spread = _by_unit(solver, np.ptp(survey.messages, axis=0).max(0))
-    districts = cover(solver.game, problems.x > 0, np.where(where & (spread > _UNSETTLED), spread, 0))
+    districts = cover(solver.game, problems.x > 0, np.where(spread > _UNSETTLED, spread, 0))
     if districts is None or not np.isfinite(survey.residual[kept]):
         return None
     best, runners_up = survey.messages[kept], []
@@ -108,16 +106,11 @@ def _settle(
         for everywhere, other in zip(start[1:], others, strict=False):
             patch.paste(other, everywhere)
     warm = starts.warm(problems.presence, problems.x, start)
-    lanes = converge(solver, warm, len(start), needed=None if main is None else 1).after(survey.pick([kept]))
-    lanes = choice.verified(solver, problems.presence, problems.x, lanes)
+    lanes = converge(solver, warm, len(start)).after(survey.pick([kept]))
+    lanes = choice.verified(solver, warm, lanes)
     return FixedPoints(choice.distinct(lanes), True) if lanes.converged()[0] else None
 
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
     found = _settle(solver, starts.cold(solver, presence, x)) if applies(solver.game) else None
     return found or whole.find(solver, presence, x)
-
-
-def find_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> FixedPoints:
-    found = _settle(solver, *starts.near(solver, x, known)) if applies(solver.game) else None
-    return found or whole.find_near(solver, x, known)

@@ -68,7 +68,7 @@ class Solutions(NamedTuple):
         """The smallest m(blocked) + m(free)."""
         return self.messages[:, 1].min((1, 2))
 
-    def converged(self, tolerance: float = TOLERANCE) -> Bool[np.ndarray, " lanes"]:
+    def converged(self, tolerance: Any = TOLERANCE) -> Bool[np.ndarray, " lanes"]:
         return (self.residual <= tolerance) & np.isfinite(self.entropy)
 
 

@@ -1,17 +1,18 @@
 """Where and how BP starts. Real networks have several fixed points, and each start finds its own."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from bpjax.bp.solve import TOLERANCE
-from bpjax.fixed_points.choice import Known
 from bpjax.fixed_points.problems import Problems
 from bpjax.fixed_points.tiles import Solver
-from bpjax.network.neighbours import Neighbours
 
 STARTS = 16
+HALF_BLOCKED, OPEN, BLOCKED, RANDOM = 0, 1, 2, range(4, STARTS)
+"""Places among the standard starts."""
 MAX_SWEEPS = 400
 _FALLBACK_SWEEPS = 2000
 
@@ -21,6 +22,9 @@ class Starts(NamedTuple):
     """What each unit first tells all its users."""
     damping: Float[np.ndarray, " starts"]
     accelerate_below: Float[np.ndarray, " starts"]
+
+    def pick(self, places: Sequence[int]) -> "Starts":
+        return Starts(*(field[list(places)] for field in self))
 
 
 def standard(units: int, attempt: int = 0) -> Starts:
@@ -50,18 +54,12 @@ def cold(solver: Solver, presence: np.ndarray, x: np.ndarray, attempt: int = 0) 
     return Problems(presence, x, solver.spread(messages), damping, accelerate_below, TOLERANCE, sweeps)
 
 
-def near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> tuple[Problems, int, np.ndarray]:
-    """Starts from a known fixed point of a similar x, the lane that is that point, and the units near the change.
+def afresh(solver: Solver, x: np.ndarray, earlier: np.ndarray, count: int) -> Starts:
+    """Starts to try beside the fixed point of an `earlier` x, which may have stopped being the best.
 
-    A warm start keeps a fixed point after it has stopped being the best. Better ones arise where x
-    has changed, so the other starts begin afresh there, within one or two hops.
+    They change from step to step of a search. Only a unit that comes on can end a congestion.
     """
-    units, problems = solver.game.num_units, cold(solver, solver.presence, x)
-    carried = np.concatenate([known.messages[None], known.rivals])
-    neighbours = Neighbours(solver.game, (x + known.x)[:units] > 0)
-    around = [neighbours.around((x != known.x)[:units], hops) for hops in (1, 2)]
-    afresh = solver.pad_units(np.resize(around, (STARTS - len(carried), units)))[:, None, solver.layout.link_unit]
-    start = np.concatenate([np.where(afresh, problems.start[: len(afresh)], known.messages), carried])
-    main = len(afresh)
-    problems.accelerate_below[main:] = 2.0
-    return problems._replace(start=start), main, around[-1]
+    turn = np.count_nonzero(x)
+    congested, random = np.roll([BLOCKED, HALF_BLOCKED], turn), np.roll(RANDOM, turn)
+    order = [congested[0], random[0], congested[1], OPEN, *random[1:]]
+    return standard(solver.shape.units).pick([OPEN] * bool((x > earlier).any()) + order[:count])

@@ -103,10 +103,14 @@ class Solver:
         """The lanes that keep every core and device busy."""
         return self.tile * self.tiling.threads
 
+    @property
+    def lanes_in_memory(self) -> int:
+        """The lanes whose messages and results may be held at once."""
+        return device.memory_budget() // (32 * self.shape.ranks * self.shape.users * self.dtype.itemsize)
+
     def parts(self, count: int) -> list[slice]:
-        """`count` lanes, in runs whose messages and results may be held at once."""
-        lane = 8 * self.shape.ranks * self.shape.users * self.dtype.itemsize
-        most = self.width * max(1, device.memory_budget() // (4 * lane * self.width))
+        """`count` lanes, in runs that fit in memory and fill their tiles."""
+        most = self.width * max(1, self.lanes_in_memory // self.width)
         return [slice(first, min(first + most, count)) for first in range(0, count, most)]
 
     def precision(self) -> AbstractContextManager[Any]:

@@ -3,33 +3,13 @@
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.fixed_points import starts
-from bpjax.fixed_points.choice import DIFFERENT, FixedPoints, Known, distinct, verified
+from bpjax.fixed_points.choice import DIFFERENT, FixedPoints, distinct, verified
 from bpjax.fixed_points.problems import Problems, Solutions, joined
-from bpjax.fixed_points.starts import STARTS, cold, near, warm
+from bpjax.fixed_points.starts import STARTS, cold, warm
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
 
 _GENERATIONS = 4
-_GLANCE = 20
-"""The sweeps in which a start around a change must close in on some fixed point."""
-_CLOSING_IN = 0.03
-
-
-def _run_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> Solutions:
-    problems, main, _ = near(solver, x, known)
-    sweeps = [_GLANCE] * main + [starts.MAX_SWEEPS] + [2 * _GLANCE] * len(known.rivals)
-    lanes = solver.run(problems._replace(max_sweeps=sweeps), STARTS, rivals=True)
-    if lanes.converged()[main]:
-        elsewhere = np.abs(lanes.messages - lanes.messages[main]).max((1, 2, 3)) > 4 * DIFFERENT
-        more = np.flatnonzero(elsewhere & ~lanes.converged() & (lanes.residual < _CLOSING_IN))
-        # After many changes at once nearly every start is still moving somewhere. An audit is the surer check.
-        if len(more) and (x != known.x).sum() <= 2:
-            resumed = warm(solver.presence, x, lanes.messages[[*more, main]])._replace(max_sweeps=3 * _GLANCE)
-            lanes = joined([lanes, solver.run(resumed, len(more) + 1, rivals=True)])
-    elif not lanes.converged().any():
-        lanes = solver.run(cold(solver, solver.presence, x), STARTS, rivals=True)
-    return lanes
 
 
 def _grafts(solver: Solver, neighbours: Neighbours, found: Solutions) -> list[tuple[int, np.ndarray]]:
@@ -56,7 +36,7 @@ def _crossed(solver: Solver, presence: np.ndarray, x: np.ndarray, found: Solutio
     neighbours = Neighbours(solver.game, x[: solver.game.num_units] > 0)
 
     def solve(problems: Problems) -> Solutions:
-        return verified(solver, presence, x, solver.run(problems, len(problems.start)))
+        return verified(solver, problems, solver.run(problems, len(problems.start)))
 
     for _ in range(_GENERATIONS):
         if not (grafts := _grafts(solver, neighbours, found)):
@@ -79,14 +59,18 @@ def best_of(
     solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"], lanes: Solutions
 ) -> FixedPoints:
     """Go on from a first run of several starts."""
-    lanes = verified(solver, presence, x, lanes)
+
+    def from_cold(solver: Solver, attempt: int) -> Solutions:
+        problems = cold(solver, presence, x, attempt)
+        return verified(solver, problems, solver.run(problems, STARTS, rivals=True))
+
+    lanes = verified(solver, warm(presence, x, lanes.messages), lanes)
     if not lanes.converged().any():
         # A residual that is not finite means that a unit's Z left the range of the float type.
         if not solver.double and not np.isfinite(lanes.residual).all():
-            solver = solver.in_double()
-            lanes = verified(solver, presence, x, solver.run(cold(solver, presence, x), STARTS, rivals=True))
+            lanes = from_cold(solver := solver.in_double(), 0)
         if not lanes.converged().any():
-            lanes = verified(solver, presence, x, solver.run(cold(solver, presence, x, attempt=1), STARTS, rivals=True))
+            lanes = from_cold(solver, 1)
         if not lanes.converged().any():
             return FixedPoints(lanes.pick([np.argmin(lanes.residual)]), False)
     found = distinct(lanes)
@@ -95,7 +79,3 @@ def best_of(
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
     return best_of(solver, presence, x, solver.run(cold(solver, presence, x), STARTS, rivals=True))
-
-
-def find_near(solver: Solver, x: Float[np.ndarray, " units"], known: Known) -> FixedPoints:
-    return best_of(solver, solver.presence, x, _run_near(solver, x, known))

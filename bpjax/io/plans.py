@@ -11,9 +11,11 @@ from bpjax.api.plan_result import FORMAT, KIND, Comparison, Plan
 from bpjax.errors import InputError
 from bpjax.io import files
 from bpjax.network import limits
+from bpjax.search.check import Check
 
 _Figures = TypeVar("_Figures", bound=Figures)
 _STOP = int | float | None
+_CHECKED = ("loss", "stderr", "unserved", "unserved_stderr")
 _AMOUNTS = {
     "steps": int | None,
     "max_loss": _STOP,
@@ -92,6 +94,14 @@ def _settings(data: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
+def _check(data: dict[str, Any]) -> Check:
+    numbers: dict[str, Any] = {name: math.nan if data[name] is None else float(data[name]) for name in _CHECKED}
+    if _typed(data, "converged", bool) and not all(map(math.isfinite, numbers.values())):
+        raise ValueError("a check that is marked as converged is not finite")
+    counts = {name: _typed(data, name, int) for name in ("samples", "failed")}
+    return Check(method=_typed(data, "method", str), converged=data["converged"], **numbers, **counts)
+
+
 def _plan(data: dict[str, Any]) -> Plan:
     return Plan(
         off=_typed(data, "off", list, str),
@@ -104,4 +114,5 @@ def _plan(data: dict[str, Any]) -> Plan:
         fingerprint=_typed(data, "fingerprint", str),
         version=_typed(data, "version", str),
         path=np.array(data["path"], float) if "path" in data else None,
+        check=None if data.get("check") is None else _check(_typed(data, "check", dict)),
     )

@@ -1,7 +1,7 @@
 """What every search yields."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -34,3 +34,15 @@ class Found(NamedTuple):
     path: Float[np.ndarray, "iterations starts units"] | None = None
     done: float | None = None
     """The share of the work that is done, if that is known."""
+    order: tuple[int, ...] = ()
+    """For a plan with no moves: units that greedy took on the way, the safest first."""
+
+    def in_order(self) -> list[int]:
+        """The units that are off. Should the plan have to shrink, the last go back on first."""
+        off = np.flatnonzero(~self.verdict.on).tolist()
+        known = dict.fromkeys([*(move.unit for move in self.moves), *self.order, *off])
+        return [unit for unit in known if not self.verdict.on[unit]]
+
+    def bettered(self, verdict: Verdict, **news: Any) -> "Found":
+        """Another plan, reached from this one."""
+        return Found(verdict, order=tuple(self.in_order()), **news)

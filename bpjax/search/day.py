@@ -60,6 +60,7 @@ def plan_day(
     def net_saving(on: Day) -> float:
         return energy[~on].sum() - switch_cost * (on != np.roll(on, 1, axis=0)).sum()
 
-    days = (np.array([found.verdict.on for found in day]) for day in (alone, _nested(judges, goal, alone)))
-    best = max((without_flapping(on, energy, switch_cost) for on in days), key=net_saving)
-    return [Found(judge.assess(on, judge.baseline)) for judge, on in zip(judges, best, strict=True)]
+    days = alone, _nested(judges, goal, alone)
+    steady = [without_flapping(np.array([found.verdict.on for found in day]), energy, switch_cost) for day in days]
+    day, best = max(zip(days, steady, strict=True), key=lambda pair: net_saving(pair[1]))
+    return [found.bettered(judge.assess(on, found.verdict)) for judge, found, on in zip(judges, day, best, strict=True)]

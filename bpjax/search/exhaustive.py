@@ -9,10 +9,11 @@ import numpy as np
 from bpjax.errors import InputError
 from bpjax.search.base import Found
 from bpjax.search.goal import Goal
+from bpjax.search.greedy import incumbent
 from bpjax.search.judge import Judge
 
 MAX_CONFIGURATIONS = 2**16
-_BATCH = 1024
+_BATCH, _TRIES = 1024, 64
 
 
 def _sizes(goal: Goal) -> range:
@@ -34,12 +35,12 @@ def count_configurations(goal: Goal) -> int:
 
 
 def exhaustive(judge: Judge, goal: Goal) -> Iterator[Found]:
-    count, best = count_configurations(goal), judge.baseline
-    judge.wary = True
+    count, start = count_configurations(goal), incumbent(judge, goal)
+    best = start.verdict
     sets = chain.from_iterable(combinations(np.flatnonzero(~goal.keep), size) for size in _sizes(goal))
     for first in range(0, count, _BATCH):
         on = np.ones((min(_BATCH, count - first), len(goal.keep)), bool)
         for row, units in enumerate(islice(sets, _BATCH)):
             on[row, list(units)] = False
-        best = judge.choose(on, judge.baseline, goal.value, beat=goal.value(best.outcome)[0]) or best
-        yield Found(best, done=(first + len(on)) / count)
+        best = judge.choose(on, judge.baseline, goal.value, goal.value(best.outcome)[0], _TRIES) or best
+        yield start.bettered(best, done=(first + len(on)) / count)

@@ -8,6 +8,9 @@ from jaxtyping import Bool, Float
 
 Batch = Float[np.ndarray, " batch"]
 
+ROUNDING = 1e-7
+"""What a figure may exceed its limit by: a unit that nobody needs must pass a limit of 0."""
+
 
 class Outcomes(NamedTuple):
     """What switching off each of a batch of sets of units does. With several methods, the worst counts."""
@@ -39,6 +42,11 @@ class Goal:
         return free if self.steps is None else min(self.steps, free)
 
     @property
+    def limited(self) -> bool:
+        """Whether the plan makes a promise that a check must keep."""
+        return self.max_loss is not None or self.max_unserved is not None
+
+    @property
     def counts_only(self) -> bool:
         """Whether the task is "this many units, at the best rate"."""
         return self.steps is not None and self.price is None and self.max_loss is None
@@ -57,8 +65,7 @@ class Goal:
         allowed = np.isfinite(outcomes.loss) & ((~outcomes.on).sum(-1) <= self.most_off)
         for figure, limit in ((outcomes.loss, self.max_loss), (outcomes.unserved, self.max_unserved)):
             if limit is not None:
-                # The margin is for rounding: a unit that nobody needs must pass a limit of 0.
-                allowed &= figure <= limit + 1e-7
+                allowed &= figure <= limit + ROUNDING
         return allowed
 
     def _rate(self, loss: Batch, saved: Batch) -> Batch:

@@ -13,6 +13,7 @@ from bpjax.estimate.mirror import Mirror
 from bpjax.network.game import Game
 from bpjax.search.base import Found
 from bpjax.search.goal import Goal
+from bpjax.search.greedy import incumbent
 from bpjax.search.judge import Judge
 
 _ROUNDINGS = np.array([0, -1, 1, -2, 2, -4, -8, -16])
@@ -50,10 +51,9 @@ def gradient(
         path.append(x)
         yield Found(judge.baseline, done=0.9 * (iteration + 1) / iterations)
 
-    judge.wary = True
-    beat = goal.value(judge.baseline.outcome)[0]
-    best = judge.choose(_roundings(goal, x, slope), judge.baseline, goal.value, beat) or judge.baseline
-    yield Found(best, path=np.array(path), done=1.0)
+    best = incumbent(judge, goal)
+    better = judge.choose(_roundings(goal, x, slope), judge.baseline, goal.value, goal.value(best.verdict.outcome)[0])
+    yield best.bettered(better or best.verdict, path=np.array(path), done=1.0)
 
 
 class _Descent:
@@ -98,7 +98,7 @@ def _roundings(goal: Goal, x: Batch, slope: Batch) -> Bool[np.ndarray, "rows uni
     """For each start, sets of its lowest units, of sizes around the number that it has below one half."""
     position = np.argsort(np.lexsort((-slope, x, np.broadcast_to(goal.keep, x.shape))), axis=1)
     sizes = np.where(goal.counts_only, goal.most_off, (x < 0.5).sum(1))[:, None] + _ROUNDINGS
-    if goal.max_unserved is not None or goal.max_loss is not None:
+    if goal.limited:
         # x does not see the limit on unserved users, and only foretells the loss.
         spread = np.linspace(1, goal.most_off, min(goal.most_off, 16)).round().astype(int)
         sizes = np.concatenate([sizes, np.tile(spread, (len(x), 1))], axis=1)

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
-from bpjax.estimate.base import Estimate, each_off, in_turn
+from bpjax.estimate.base import Estimate, in_turn
 from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.base import Found, Move
 from bpjax.search.goal import Goal, Outcomes
 from bpjax.search.judge import Judge, Verdict
+from bpjax.search.prospects import Prospects
 
 _FINALISTS = 16
-_AUDIT_EVERY = 16
 _APART = 2
 """The units of a round are more than this many hops from each other, and no neighbours of a better unit."""
 
@@ -21,46 +20,34 @@ Advance = tuple[Verdict, list[Move]]
 
 
 def greedy(judge: Judge, goal: Goal, *, one_at_a_time: bool = False, taken: tuple[Move, ...] = ()) -> Iterator[Found]:
-    """`taken` are moves to go on from.
-
-    Warm starts can carry a fixed point past the step where a quite different one became the best. So
-    now and then, and at the end, the plan is audited from cold. If it is overturned, the search goes
-    back to the last sound step, and audits every step from there on.
-    """
+    """`taken` are moves to go on from."""
     start = Found(judge.baseline)
     if taken:
         on = in_turn(judge.baseline.on, np.array([move.unit for move in taken]))[-1]
-        warm = judge.assess(on, judge.baseline)
-        yield (start := Found(judge.audit(warm) or warm, taken))
-    descent = descend(judge, goal, start, one_at_a_time)
-    while True:
-        trail = []
-        for found in islice(descent, _AUDIT_EVERY):
-            trail.append(found)
-            yield found
-        if not trail:
-            return
-        sound = trail[-1] if judge.wary else next((f for f in reversed(trail) if not judge.audit(f.verdict)), start)
-        if (start := sound) is not trail[-1]:
-            judge.wary, descent = True, descend(judge, goal, start, one_at_a_time)
-            yield start
+        yield (start := Found(judge.assess(on, judge.baseline), taken))
+    yield from descend(judge, goal, start, one_at_a_time)
+
+
+def incumbent(judge: Judge, goal: Goal) -> Found:
+    """The plan for a search among whole sets to beat. With foresight, all its favourites may fall when assessed."""
+    return [Found(judge.baseline), *(greedy(judge, goal) if judge.foresight else ())][-1]
 
 
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
-    """Greedy steps from `start` until a stop, with no audit of their own."""
-    now, moves, hidden = start.verdict, start.moves, np.zeros(judge.game.num_units)
+    """Greedy steps from `start` until a stop."""
+    now, moves, prospects = start.verdict, start.moves, Prospects(judge)
     large = judge.game.num_units >= LARGE and not judge.thorough
     while (~now.on).sum() < goal.most_off:
         units = np.flatnonzero(now.on & ~goal.keep)
         advance = None
         if large and len(units) > _FINALISTS:
             screened = judge.screen(now, units)
-            screened = screened._replace(loss=screened.loss + hidden[units])
+            screened = screened._replace(loss=screened.loss + prospects.hidden[units])
             order = np.argsort(-goal.step_merit(now.outcome, screened), kind="stable")
             if not one_at_a_time:
                 advance = _round(judge, goal, now, units[order], screened.pick(order))
             units = units[order[:_FINALISTS]]
-        if (advance := advance or _step(judge, goal, now, units, hidden)) is None:
+        if (advance := advance or _step(judge, goal, now, units, prospects)) is None:
             return
         now, moves = advance[0], (*moves, *advance[1])
         yield Found(now, moves, done=goal.done(now.outcome))
@@ -70,26 +57,14 @@ def _move(unit: int, estimate: Estimate) -> Move:
     return Move(int(unit), estimate.satisfaction, estimate.load, estimate.unserved, estimate.converged)
 
 
-def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, hidden: np.ndarray) -> Advance | None:
-    """Try all single switch-offs as one batch, and take the best.
-
-    From a warm start, some candidates stay on a flattering fixed point that a full solve rejects.
-    `hidden` remembers the loss that each one hides, so that it does not lead every later race.
-    """
+def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, prospects: Prospects) -> Advance | None:
+    """Try single switch-offs as one batch, and take the best."""
     rank = partial(goal.step_merit, now.outcome)
-
-    def corrected(outcomes: Outcomes) -> Outcomes:
-        return outcomes._replace(loss=outcomes.loss + hidden[units])
-
-    outcomes, _ = judge.compare(each_off(now.on, units), now, lambda outcomes: rank(corrected(outcomes)))
-    best = judge.best(corrected(outcomes), now, rank)
-    for on, loss in judge.surprises:
-        hidden[now.on & ~on] += loss
+    best = judge.best(prospects.race(now, units, rank), now, rank)
+    prospects.learn(now, judge.surprises, best)
     if best is None:
         return None
     (unit,) = np.flatnonzero(now.on & ~best.on).tolist()
-    if hidden.any():
-        hidden[Neighbours(judge.game, now.on).near(unit, 1)] = 0
     return best, [_move(unit, best.estimates[0])]
 
 
@@ -113,7 +88,7 @@ def _round(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, screened: 
             chosen.append(unit)
         affected |= neighbours.near(unit, 1 if affected[unit] else _APART)
     while len(chosen) > 1:
-        verdict = judge.confirm(in_turn(now.on, np.array(chosen))[-1], now, rank)
+        verdict = judge.assess(in_turn(now.on, np.array(chosen))[-1], now)
         if verdict.converged and rank(verdict.outcome)[0] > -np.inf:
             before, after = now.estimates[0], verdict.estimates[0]
             scores = judge.estimators[0].score_in_turn(now.on, np.array(chosen), before, after)

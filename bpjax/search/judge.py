@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Int
 
-from bpjax.estimate.base import Estimate, Estimator, Scores, each_off
+from bpjax.estimate.base import Estimate, Estimator, Scores, Totals, each_off
+from bpjax.estimate.foresight import Foresight
 from bpjax.search.goal import Batch, Outcomes
 
 Rank = Callable[[Outcomes], Batch]
 """Higher is better, and -inf is out of the question."""
 
-_TRIES = 8
-_OVERTURNED = 5e-4
-_SURPRISE = 1e-4
-"""A loss this much above the batch's figure means another fixed point, so the runners-up get their turn."""
+_TRIES = 6
+_SURPRISE, _SURPRISE_SHARE = 1e-4, 0.25
+"""A loss above the batch's figure by this much, and by this share of the change, gives the runners-up their turn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,51 +35,56 @@ class Verdict:
         return all(estimate.converged for estimate in self.estimates)
 
 
-def relative_loss(before: Estimate, after: Estimate | Scores, penalty: float) -> np.ndarray:
+def relative_loss(before: Estimate | Totals, after: Estimate | Totals | Scores, penalty: float) -> np.ndarray:
     """The fall in payoff, as a share of the satisfaction before."""
     fall = before.satisfaction - after.satisfaction + penalty * (after.unserved - before.unserved)
     return np.asarray(fall / (before.satisfaction or 1))
 
 
 class Judge:
-    """With `thorough`, every candidate runs to convergence."""
+    """With `thorough`, every candidate runs to convergence.
 
-    def __init__(self, estimators: Sequence[Estimator], penalty: float, *, thorough: bool = False) -> None:
-        self.estimators, self.penalty, self.thorough = estimators, penalty, thorough
+    `foresight` stands in for the first estimator where one vector is assessed. Its outlook counts as a method.
+    """
+
+    def __init__(
+        self,
+        estimators: Sequence[Estimator],
+        penalty: float,
+        *,
+        thorough: bool = False,
+        foresight: Foresight | None = None,
+    ) -> None:
+        self.estimators, self.penalty, self.thorough, self.foresight = estimators, penalty, thorough, foresight
         self.game = estimators[0].game
-        self.wary = False
-        """Whether `confirm` audits. A search sets it where warm starts cannot be trusted."""
+        self.shortlist = None if thorough or len(estimators) > 1 else estimators[0].shortlist
+        """How many candidates to try at once, if not all."""
         self.passed_over = 0
         """Candidates that seemed best, but did not converge."""
         self.surprises: list[tuple[Bool[np.ndarray, " units"], float]] = []
         """From the last call of `best`: rows that were worse in full than in the batch, and by how much loss."""
         all_on = np.ones(self.game.num_units, bool)
-        self._before = tuple(estimator.estimate(all_on) for estimator in estimators)
-        self.baseline = Verdict(self._outcomes(all_on[None], self._before), self._before)
+        self._assessors = (foresight or estimators[0], *estimators[1:])
+        self._before = tuple(assessor.estimate(all_on) for assessor in self._assessors)
+        self.baseline = self._verdict(all_on, self._before)
 
-    def _outcomes(self, on: np.ndarray, answers: Sequence[Estimate | Scores]) -> Outcomes:
+    def _outcomes(self, on: np.ndarray, answers: Sequence[Estimate | Scores], near: Estimate) -> Outcomes:
+        """The outlook of the answers is taken to lie as far from them as that of `near` does."""
         pairs = zip(self._before, answers, strict=True)
         losses = [relative_loss(before, after, self.penalty) for before, after in pairs]
         unserved = [np.asarray(answer.unserved) for answer in answers]
+        if near.outlook is not None and (before := self._before[0]).outlook is not None:
+            foreseen = relative_loss(before.outlook, near.outlook, self.penalty)
+            losses.append(losses[0] + foreseen - relative_loss(before, near, self.penalty))
+            unserved.append(unserved[0] + near.outlook.unserved - near.unserved)
         return Outcomes(on, *(np.max(figures, axis=0).reshape(len(on)) for figures in (losses, unserved)))
 
+    def _verdict(self, on: Bool[np.ndarray, " units"], estimates: tuple[Estimate, ...]) -> Verdict:
+        return Verdict(self._outcomes(on[None], estimates, estimates[0]), estimates)
+
     def assess(self, on: Bool[np.ndarray, " units"], near: Verdict) -> Verdict:
-        pairs = zip(self.estimators, near.estimates, strict=True)
-        estimates = tuple(estimator.estimate(on, near=start) for estimator, start in pairs)
-        return Verdict(self._outcomes(on[None], estimates), estimates)
-
-    def audit(self, verdict: Verdict) -> Verdict | None:
-        """The verdict from cold starts, if it overturns one that was reached from warm starts."""
-        own, *others = verdict.estimates
-        if (fresh := self.estimators[0].second_opinion(verdict.on, own)) is None:
-            return None
-        audited = Verdict(self._outcomes(verdict.outcome.on, [fresh, *others]), (fresh, *others))
-        return audited if abs(audited.outcome.loss - verdict.outcome.loss) > _OVERTURNED else None
-
-    def confirm(self, on: Bool[np.ndarray, " units"], near: Verdict, rank: Rank, beat: float = -np.inf) -> Verdict:
-        """`assess`, and if wary and the verdict's rank is above `beat`, `audit` too."""
-        verdict = self.assess(on, near)
-        return (self.wary and rank(verdict.outcome)[0] > beat and self.audit(verdict)) or verdict
+        pairs = zip(self._assessors, near.estimates, strict=True)
+        return self._verdict(on, tuple(assessor.estimate(on, near=start) for assessor, start in pairs))
 
     def compare(
         self, on: Bool[np.ndarray, "batch units"], near: Verdict, rank: Rank | None = None
@@ -91,38 +96,40 @@ class Judge:
 
         def merit(scores: Scores) -> Batch:
             assert rank is not None
-            return rank(self._outcomes(on, [scores, *rest]))
+            return rank(self._outcomes(on, [scores, *rest], start))
 
         scores = first.score(on, near=start, merit=None if self.thorough or rank is None else merit)
-        return self._outcomes(on, [scores, *rest]), scores
+        return self._outcomes(on, [scores, *rest], start), scores
 
     def screen(self, near: Verdict, units: Int[np.ndarray, " batch"]) -> Outcomes:
         """Rough outcomes of switching off each of `units` alone."""
         pairs = zip(self.estimators, near.estimates, strict=True)
         answers = [estimator.screen(near.on, units, start) for estimator, start in pairs]
-        return self._outcomes(each_off(near.on, units), answers)
+        return self._outcomes(each_off(near.on, units), answers, near.estimates[0])
 
-    def best(self, outcomes: Outcomes, near: Verdict, rank: Rank, beat: float = -np.inf) -> Verdict | None:
+    def best(
+        self, outcomes: Outcomes, near: Verdict, rank: Rank, beat: float = -np.inf, tries: int = _TRIES
+    ) -> Verdict | None:
         """The best row that holds up when it is estimated in full, if its rank is above `beat`."""
         best, ranks, self.surprises = None, rank(outcomes), []
-        for row in np.argsort(-ranks, kind="stable")[:_TRIES]:
+        for row in np.argsort(-ranks, kind="stable")[:tries]:
             if not ranks[row] > beat:
                 break
-            verdict = self.confirm(outcomes.on[row], near, rank, beat)
+            verdict = self.assess(outcomes.on[row], near)
             surprise = verdict.outcome.loss[0] - outcomes.loss[row]
             if not verdict.converged:
                 self.passed_over += 1
                 continue
-            if surprise > _SURPRISE:
+            if surprised := surprise > _SURPRISE + _SURPRISE_SHARE * abs(outcomes.loss[row] - near.outcome.loss[0]):
                 self.surprises.append((verdict.on, surprise))
             if (confirmed := rank(verdict.outcome)[0]) > beat:
                 best, beat = verdict, confirmed
-                if surprise <= _SURPRISE:
+                if not surprised:
                     break
         return best
 
     def choose(
-        self, on: Bool[np.ndarray, "batch units"], near: Verdict, rank: Rank, beat: float = -np.inf
+        self, on: Bool[np.ndarray, "batch units"], near: Verdict, rank: Rank, beat: float = -np.inf, tries: int = _TRIES
     ) -> Verdict | None:
         """`compare`, then `best`."""
-        return self.best(self.compare(on, near, rank)[0], near, rank, beat) if len(on) else None
+        return self.best(self.compare(on, near, rank)[0], near, rank, beat, tries) if len(on) else None

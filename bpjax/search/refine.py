@@ -22,20 +22,11 @@ _NOISE = 1e-5
 
 
 def refine(judge: Judge, goal: Goal, *, one_at_a_time: bool = False) -> Iterator[Found]:
-    now = judge.baseline
+    found = Found(judge.baseline)
     for found in greedy(judge, goal, one_at_a_time=one_at_a_time):
-        now = found.verdict
         yield found._replace(done=None)
-    start = now
-    while True:
-        while (better := _improve(judge, goal, now) or _leap(judge, goal, now)) is not None:
-            now = better
-            yield Found(now)
-        if judge.wary or now is start or not judge.audit(now):
-            return
-        # The gains were on a flattering fixed point.
-        judge.wary, now = True, start
-        yield Found(now)
+    while (better := _improve(judge, goal, found.verdict) or _leap(judge, goal, found.verdict)) is not None:
+        yield (found := found.bettered(better))
 
 
 def _to_beat(goal: Goal, now: Verdict) -> float:

@@ -1,0 +1,75 @@
+"""Mirror's estimate, with an outlook: what the mean over patterns is likely to be. It steers a search."""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool
+
+from bpjax.estimate.base import Estimate, Totals
+from bpjax.estimate.exact import Exact
+from bpjax.estimate.mirror import Mirror
+from bpjax.fixed_points import starts
+from bpjax.fixed_points.choice import FixedPoints
+from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points.regions import ROUGH, Regions
+
+_SPREADS = np.array([0, 1, 2])
+"""The mean day and two busy ones, in standard deviations."""
+_WEIGHTS = np.array([0.3, 0.55, 0.15])
+"""The shares of the days that are nearest the busy ones are 0.24 and 0.07. But a search takes each district to just
+short of tipping on them, and the check then finds over twice the excess that those shares give."""
+_TRIALS = 2
+_DISTRICT = 160
+"""The users who tip into congestion together. Their crowd varies as that of so many independent users does."""
+
+
+class Foresight:
+    """Mirror solves the mean day, and misses the days on which a district collapses. So solve a few other days too.
+
+    On a network so small that `exact` is given, that is the outlook.
+    """
+
+    def __init__(self, mirror: Mirror, exact: Exact | None) -> None:
+        self._mirror, self._exact = mirror, exact
+        presence = mirror.solver.presence
+        spread = np.sqrt(presence * (1 - presence) / _DISTRICT)
+        self._presence = np.clip(presence + _SPREADS[:, None] * spread, 0, 1)
+
+    def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
+        mirror, solver, x = self._mirror, self._mirror.solver, self._mirror.chance_on(on)
+        if self._exact is not None:
+            exact = self._exact.estimate(on)
+            outlook = Totals(exact.satisfaction, exact.load, exact.unserved)
+            return replace(mirror.estimate(on, near=near), outlook=outlook)
+        if near is None:
+            mean_day = mirror.estimate(on)
+            days = self._solve(x, mean_day.state.messages, starts.afresh(solver, x, x, starts.STARTS - 1))
+            change = _WEIGHTS[1:] @ (solver.totals(days).T[1:] - _totals(mean_day))
+            return self._with_outlook(mean_day, days, _totals(mean_day) + change)
+
+        known = near.state
+        earlier, fresh = known.days.messages, starts.afresh(solver, x, known.x, _TRIALS)
+        # A district that has tipped on a busier day is the likeliest to tip on this one.
+        days = self._solve(x, earlier, fresh, np.roll(earlier, -1, axis=0))
+        converged = days.converged()[0]
+        mean_day = mirror.conclude(on, FixedPoints(days.pick([0]), True)) if converged else mirror.estimate(on)
+        before = known.days
+        if Regions(solver, x).tipped(days.messages, earlier).any():
+            # What the earlier solve only missed is not this step's doing.
+            before = self._solve(known.x, earlier, None, days.messages)
+        change = (solver.totals(days) - solver.totals(before)).T
+        change[0] = _totals(mean_day) - _totals(near)
+        return self._with_outlook(mean_day, days, np.array(near.outlook) + _WEIGHTS @ change)
+
+    def _solve(self, x: np.ndarray, start: np.ndarray, fresh: starts.Starts | None, *others: np.ndarray) -> Solutions:
+        problems = starts.warm(self._presence, np.tile(x, (len(_SPREADS), 1)), start)
+        tolerance = np.where(_SPREADS == 0, problems.tolerance, ROUGH)
+        return Regions(self._mirror.solver, x).best(problems._replace(tolerance=tolerance), fresh, *others)[0]
+
+    @staticmethod
+    def _with_outlook(mean_day: Estimate, days: Solutions, outlook: np.ndarray) -> Estimate:
+        return replace(mean_day, outlook=Totals(*outlook.tolist()), state=mean_day.state._replace(days=days))
+
+
+def _totals(estimate: Estimate) -> np.ndarray:
+    return np.array([estimate.satisfaction, estimate.load, estimate.unserved])

@@ -1,0 +1,55 @@
+"""The totals of the same drawn patterns, with all units on and under a plan. Most of their noise cancels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from bpjax.estimate.sampling import draw
+from bpjax.fixed_points import patterns
+from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points.regions import ROUGH
+from bpjax.fixed_points.tiles import Solver
+
+
+class Pairs(NamedTuple):
+    before: Float[np.ndarray, "3 patterns"]
+    after: Float[np.ndarray, "3 patterns"]
+    converged: Bool[np.ndarray, " patterns"]
+    tipping: Bool[np.ndarray, " patterns"]
+    """The pattern can settle in more than one way, before or after."""
+
+    def extended(self, more: "Pairs") -> "Pairs":
+        return Pairs(*(np.concatenate(both, axis=-1) for both in zip(self, more, strict=True)))
+
+
+class Paired:
+    """The patterns are those of `sampled` with the same seed. Their baselines are kept for the next plan."""
+
+    def __init__(self, solver: Solver, seed: int) -> None:
+        self.game, self._solver, self._seed = solver.game, solver, seed
+        self._baselines: dict[tuple[int, int], tuple[Solutions, np.ndarray]] = {}
+
+    def pairs(self, on: Bool[np.ndarray, " units"], first: int, last: int) -> Pairs:
+        """Those of the patterns from `first` up to `last`."""
+        solver, found = self._solver, None
+        present, working = (drawn[first:] for drawn in draw(self.game, last, self._seed))
+        for part in patterns.batches(solver, last - first):
+            presence, all_on = solver.pad_users(present[part]), solver.pad_units(working[part])
+            if (key := (first + part.start, first + part.stop)) not in self._baselines:
+                self._baselines[key] = patterns.solve(solver, presence, all_on, quick=True)
+            before, tipping = self._baselines[key]
+            after = before
+            if not on.all():
+                x = solver.pad_units(on & working[part])
+                after, tipping_after = patterns.solve(solver, presence, x, near=before.messages, quick=True)
+                # A congested district that only the plan's solve has found would pass for a loss.
+                if len(lanes := np.flatnonzero(tipping | tipping_after)):
+                    known, others = before.pick(lanes), after.messages[lanes]
+                    before.put(lanes, patterns.reconsider(solver, presence[lanes], all_on[lanes], known, others))
+                tipping = tipping | tipping_after
+            converged = before.converged(ROUGH) & after.converged(ROUGH)
+            more = Pairs(solver.totals(before), solver.totals(after), converged, tipping)
+            found = more if found is None else found.extended(more)
+        assert found is not None
+        return found

@@ -1,0 +1,161 @@
+"""The best fixed point of each of many problems, region by region, in a few dozen sweeps.
+
+Each problem has a *base*, which is solved in full, and some *trials*, most of which start congested. A district
+that can stay congested settles within some twenty sweeps. One that cannot may wander for hundreds, and loses
+entropy as it does, so it is peeled: its worst units go back to the base, and the rest go on. The entropy is a sum
+of local terms, so each region in which a trial settles elsewhere is judged alone. The regions that gain are
+grafted onto the base, and the graft counts only if it converges as a whole and the rule of `choice` prefers it.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy import sparse
+
+from bpjax.fixed_points import districts
+from bpjax.fixed_points.choice import standing, verified
+from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.starts import Starts
+from bpjax.fixed_points.tiles import Solver
+from bpjax.network.neighbours import Neighbours
+
+GLANCE = 12
+"""The usual sweeps of a trial before it is first compared with its base."""
+ROUGH = 1e-3
+"""The residual at which fixed points can be told apart, and their totals are good to about 0.01%."""
+_LEGS = (8, 8, 8, 12, 16)
+_GRAFT_SWEEPS = 60
+_ACCELERATE_BELOW = 0.05
+"""Acceleration far from a fixed point throws messages onto the floor, where the entropy means nothing."""
+_NEARLY = 3e-3
+"""The residual at which a trial that is out of sweeps may still be grafted."""
+_DIFFERENT, _RESTLESS, _TIPPED = 0.03, 0.06, 0.3
+"""In the chance that a unit's links are blocked: from the base, over one leg, and in a collapse."""
+_HOPELESS, _GAIN = -3.0, 0.05
+"""In a region's entropy: below the first it is peeled, and above the second grafted."""
+_WORST = 0.3
+"""A unit is peeled if it lacks this share of what the region's worst unit lacks."""
+
+Messages = Float[np.ndarray, "lanes 2 ranks users"]
+ByUnit = Float[np.ndarray, "lanes units"]
+Owners = Int[np.ndarray, " trials"]
+
+
+class Regions:
+    """Compares solutions of one game unit by unit. `x` is that of one problem, or of each."""
+
+    def __init__(self, solver: Solver, x: Float[np.ndarray, "*lanes units"]) -> None:
+        game = solver.game
+        self.solver, self._on = solver, np.atleast_2d(x).max(0)[: game.num_units] > 0
+        share = 1 / np.bincount(game.unit)[game.unit]
+        size = (solver.layout.link_unit.size, game.num_units)
+        self._mean = sparse.csr_array((share.astype(solver.dtype), (solver.position, game.unit)), shape=size)
+
+    def best(
+        self, problems: Problems, fresh: Starts | None, *others: Messages, glance: int = GLANCE
+    ) -> tuple[Solutions, Bool[np.ndarray, " lanes"]]:
+        """Each lane's best fixed point, if it has converged, and whether the lane has several.
+
+        `problems` has the bases' starts, and an x for each lane. The trials start from `fresh` and from `others`.
+        """
+        count = len(problems.x)
+        messages = [problems.start, *others]
+        paces = [(problems.damping, problems.accelerate_below)] + [(problems.damping, _ACCELERATE_BELOW)] * len(others)
+        if fresh is not None:
+            messages += list(self.solver.spread(fresh.messages))
+            below = fresh.accelerate_below if glance > GLANCE else np.full(len(fresh.damping), _ACCELERATE_BELOW)
+            paces += zip(fresh.damping, below, strict=True)
+        start = np.concatenate([np.broadcast_to(each, (count, *each.shape[-3:])) for each in messages])
+        owner, (damping, below) = np.arange(len(start)) % count, np.repeat(paces, count, axis=0).T
+        first = problems.pick(owner)._replace(start=start, damping=damping, accelerate_below=below, max_sweeps=glance)
+        tolerance = np.where(np.arange(len(owner)) < count, first.tolerance, ROUGH)
+        lanes = self.solver.run(first._replace(tolerance=tolerance), len(owner))
+        best = self._finished(problems, lanes.pick(slice(count)))
+        trials, owner = self._settled(problems, best, lanes.pick(slice(count, None)), owner[count:])
+        if len(owner):
+            self._graft(problems, best, trials, owner)
+        return best, np.isin(np.arange(count), owner)
+
+    def tipped(self, these: Messages, those: Messages) -> Bool[np.ndarray, " lanes"]:
+        """Whether several units that are on have gone from open to full, or back."""
+        return (self._apart(these, those, _TIPPED) & self._on).sum(1) > 1
+
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        return Neighbours(self.solver.game, self._on)
+
+    def _apart(self, these: Messages, those: Messages, by: float = _DIFFERENT) -> Bool[np.ndarray, "lanes units"]:
+        gap = np.abs(these[:, 0] / these[:, 1] - those[:, 0] / those[:, 1])
+        return ~(gap.reshape(len(gap), self._mean.shape[0]) @ self._mean <= by)
+
+    def _entropy(self, lanes: Solutions) -> ByUnit:
+        """A user's term goes to its home."""
+        game, home, units = self.solver.game, self._neighbours.home, self.solver.layout.blocks.units.ravel()
+        users, places = np.flatnonzero(home >= 0), units < game.num_units
+        entropy = np.zeros((len(lanes.entropy), game.num_units))
+        entropy[:, units[places]] = lanes.unit_entropy[:, places]
+        np.add.at(entropy.T, home[users], lanes.user_entropy[:, users].T)
+        return entropy
+
+    def _mixed(self, units: Bool[np.ndarray, "lanes units"], these: Messages, others: Messages) -> Messages:
+        return np.where(self.solver.pad_units(units)[:, None, self.solver.layout.link_unit] > 0, these, others)
+
+    def _finished(self, problems: Problems, lanes: Solutions) -> Solutions:
+        if len(late := np.flatnonzero(~lanes.converged(problems.tolerance))):
+            rest = problems.pick(late)._replace(start=lanes.messages[late])
+            lanes.put(late, districts.converge(self.solver, rest, len(late)).after(lanes.pick(late)))
+        return verified(self.solver, problems, lanes)
+
+    def _peel(self, differs: np.ndarray, restless: np.ndarray, gain: np.ndarray) -> Bool[np.ndarray, " units"]:
+        """Of one trial: the units that go back to the base."""
+        back = np.zeros_like(differs)
+        for region in self._neighbours.regions(differs):
+            if not gain[region].sum() > _HOPELESS:
+                back[region] = restless[region] | ~(gain[region] > _WORST * np.nanmin(gain[region], initial=0))
+        return back
+
+    def _settled(self, problems: Problems, base: Solutions, trials: Solutions, owner: Owners) -> tuple[Solutions, Any]:
+        """The trials that reach another fixed point than their base, and whose they are."""
+        active, restless = np.arange(len(owner)), np.zeros((len(owner), self.solver.game.num_units), bool)
+        elsewhere = np.zeros(len(owner), bool)
+        for number, sweeps in enumerate((*_LEGS, 0)):
+            now, own = trials.pick(active), base.pick(owner[active])
+            differs = self._apart(now.messages, own.messages)
+            elsewhere[active] = differs.any(1) & now.converged(ROUGH if sweeps else _NEARLY)
+            back = np.zeros_like(differs)
+            if number and differs.any():
+                gains = self._entropy(now) - self._entropy(own)
+                back = np.array([self._peel(*lane) for lane in zip(differs, restless[active], gains, strict=True)])
+            more = (differs & ~back).any(1) & (~now.converged(ROUGH) | back.any(1))
+            if not sweeps or not len(active := active[more]):
+                break
+            start = self._mixed(back, own.messages, now.messages)[more]
+            leg = problems.pick(owner[active])._replace(start=start, accelerate_below=_ACCELERATE_BELOW)
+            trials.put(active, self.solver.run(leg._replace(tolerance=ROUGH, max_sweeps=sweeps), len(active)))
+            restless[active] = self._apart(trials.messages[active], start, _RESTLESS)
+        return trials.pick(elsewhere), owner[elsewhere]
+
+    def _graft(self, problems: Problems, best: Solutions, trials: Solutions, owner: Owners) -> None:
+        """Put the regions that gain into `best`. A trial stands in whole for a base that did not converge."""
+        start, entropy, theirs = best.messages.copy(), self._entropy(best), self._entropy(trials)
+        missing, changed = ~best.converged(problems.tolerance), np.zeros(len(start), bool)
+        ranks = standing(trials.converged(_NEARLY), trials.least(), trials.entropy)
+        for trial in np.flatnonzero(np.isfinite(ranks)):
+            lane = owner[trial]
+            these, those = trials.messages[[trial]], start[[lane]]
+            keep, missing[lane] = np.full(entropy.shape[1], missing[lane]), False
+            for region in self._neighbours.regions(self._apart(these, those)[0]):
+                keep[region] |= (theirs[trial] - entropy[lane])[region].sum() > _GAIN
+            if keep.any():
+                start[lane], changed[lane] = self._mixed(keep[None], these, those)[0], True
+                entropy[lane, keep] = theirs[trial, keep]
+        if len(lanes := np.flatnonzero(changed)):
+            grafts = problems.pick(lanes)._replace(start=start[lanes], max_sweeps=_GRAFT_SWEEPS)
+            found = verified(self.solver, grafts, self.solver.run(grafts, len(lanes)))
+            sides = (
+                (side.converged(grafts.tolerance), side.least(), side.entropy) for side in (best.pick(lanes), found)
+            )
+            better = standing(*(np.stack(pair, -1) for pair in zip(*sides, strict=True))).argmax(-1) == 1
+            best.put(lanes[better], found.pick(better))
