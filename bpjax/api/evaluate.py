@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.api import options
+from bpjax.api.cautions import unlike_plan
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import Figures
 from bpjax.api.plan_result import Plan
@@ -17,6 +18,7 @@ from bpjax.estimate.base import TOTALS, Estimate, Estimator
 from bpjax.estimate.methods import METHODS
 from bpjax.network import checks
 from bpjax.network.network import Network
+from bpjax.network.summary import nobody_served
 
 _WIDE = 0.01
 """Of the satisfaction, or of the people: a gap between the two roundings that calls for a warning."""
@@ -123,7 +125,8 @@ def evaluate(
     estimator = estimator_for(network, method, samples, seed)
     estimator.progress = progress
     estimate = with_rounding(network, estimator, on, estimator.estimate(on))
-    estimate = replace(estimate, warnings=(*why, *estimate.warnings))
+    unlike = unlike_plan(off, method, ledger.penalty) if isinstance(off, Plan) else ()
+    estimate = replace(estimate, warnings=(*why, *unlike, *estimate.warnings, *nobody_served(network)))
     if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
         estimate = replace(estimate, warnings=(*estimate.warnings, "The plan was made for another network."))
     return ledger.evaluation(method, on, estimate)

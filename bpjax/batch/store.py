@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -56,21 +57,23 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _create(path: Path) -> None:
-    with closing(sqlite3.connect(":memory:")) as database:
-        database.executescript(
-            f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
-            "CREATE TABLE rows (key BLOB PRIMARY KEY, failed INTEGER, row TEXT);"
-        )
-        files.write_whole(path, database.serialize())
+    """Through a scratch file, since not every Python's sqlite3 can serialize a database."""
+    with files.explained(path), tempfile.TemporaryDirectory() as scratch:
+        with closing(sqlite3.connect(draft := Path(scratch, STATE))) as database:
+            database.executescript(
+                f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
+                "CREATE TABLE rows (key BLOB PRIMARY KEY, failed INTEGER, row TEXT);"
+            )
+        files.write_whole(path, draft.read_bytes())
 
 
 @contextmanager
 def opened(folder: Path) -> Iterator[Store]:
     path = folder / STATE
     remedy = "Move it away to start afresh, or choose another output."
-    if not path.exists():
-        _create(path)
     try:
+        if not path.exists():
+            _create(path)
         with closing(sqlite3.connect(path, timeout=60)) as database:
             if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
                 raise InputError(f"{path} is not the state of a sweep. {remedy}")

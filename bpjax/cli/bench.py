@@ -2,16 +2,14 @@
 
 from typing import Annotated
 
-import typer
-
 from bpjax.cli import flags
 from bpjax.cli.printing import progress_bar, show
 
 
 def bench(
-    users: Annotated[int, typer.Option(help="The users of the network to time.")] = 1000,
-    units: Annotated[int, typer.Option(help="Its units.")] = 50,
-    steps: Annotated[int, typer.Option(help="The greedy steps to time.")] = 13,
+    users: Annotated[int, flags.whole("The users of the network to time.")] = 1000,
+    units: Annotated[int, flags.whole("Its units.")] = 50,
+    steps: Annotated[int, flags.whole("The greedy steps to time.")] = 13,
     as_json: flags.AsJson = False,
 ) -> None:
     """Time this machine on the paper's S3 scenario, and say which device did the work."""

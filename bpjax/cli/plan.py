@@ -15,7 +15,7 @@ def plan(
     folder: flags.NetworkFolder,
     steps: flags.Steps = None,
     max_loss: flags.MaxLoss = None,
-    alpha: Annotated[float | None, typer.Option(help="Go on while a unit's cost times this exceeds its loss.")] = None,
+    alpha: Annotated[float | None, flags.number("Go on while a unit's cost times this exceeds its loss.")] = None,
     max_unserved: flags.MaxUnserved = None,
     penalty: flags.Penalty = 0.0,
     keep: flags.Keep = None,

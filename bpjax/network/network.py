@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from bpjax.errors import InputError
-from bpjax.network import checks, grid, limits
+from bpjax.network import checks, grid, labels, limits
 from bpjax.network.game import Game, written_out
 
 if TYPE_CHECKING:
@@ -79,9 +79,13 @@ class Network:
         resolution: float | None = None,
         assumptions: Iterable[str] = (),
     ) -> "Network":
-        """Links name their user and unit by index. One number stands for all. Ids default to "0", "1", ..."""
+        """Links name their user and unit by index. One number stands for all. Ids default to "0", "1", ...
+
+        A Series is matched by its index: to the ids, or else to the first Series.
+        """
         values: dict[str, Any] = dict(locals())
         del values["cls"]
+        values = labels.aligned_with_each_other(values)
         for ids, name in (("user_ids", "presence"), ("unit_ids", "capacity")):
             if values[ids] is None:
                 array = checks.as_array(values[name], name)
@@ -108,7 +112,7 @@ class Network:
         return write_network(vars(self))
 
     def replace(self, **changes: Any) -> "Network":
-        """A validated copy, with the given arguments of `from_arrays` changed."""
+        """A validated copy, with the given arguments of `from_arrays` changed. A Series is matched by its index."""
         names = [field.name.removeprefix("given_") for field in dataclasses.fields(self)]
         for name in changes:
             if name not in names:
@@ -116,6 +120,7 @@ class Network:
         # An assumption opens with its quantity, and no longer holds once that is replaced.
         stale = tuple(f"{name.capitalize()} " for name in changes)
         kept = [sentence for sentence in self.given_assumptions if not sentence.startswith(stale)]
+        changes = labels.aligned_with_network(changes, self)
         return dataclasses.replace(self, **_as_fields({"assumptions": kept, **changes}))
 
     @property

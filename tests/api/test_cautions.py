@@ -95,3 +95,13 @@ def test_a_schedule_keeps_names_and_says_what_it_assumed(small):
     assert "25.5 hours, not 24" in day.warnings[0] and day.warnings[1].startswith("Every period: The loss limit 0.1")
     with pytest.raises(bpjax.InputError, match="'Total' is a total"):
         bpjax.schedule(small, profile={**profile, "Total": 1.3})
+
+
+def test_evaluate_says_when_it_is_not_the_plans_way_or_serves_nobody():
+    plan = bpjax.plan(tiny(), steps=1, method="arrivals", penalty=5, compare=False)
+    assert bpjax.evaluate(tiny(), plan, method="arrivals", penalty=5).warnings == ()
+    assert bpjax.evaluate(tiny(), plan, method="exact").warnings == (
+        'These figures are by method="exact", and the plan was made with method="arrivals".',
+        "penalty is 0 here, and the plan was made with 5.",
+    )
+    assert "Nobody is served" in bpjax.evaluate(tiny(load=500), method="exact").warnings[0]
