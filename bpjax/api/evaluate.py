@@ -15,7 +15,9 @@ from bpjax.api.plan_result import Plan
 from bpjax.api.reach import ON_THE_GRID, chosen, game_for
 from bpjax.errors import InputError
 from bpjax.estimate.base import TOTALS, Estimate, Estimator
+from bpjax.estimate.doubts import doubts
 from bpjax.estimate.methods import METHODS
+from bpjax.estimate.mirror import Mirror
 from bpjax.network import checks
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
@@ -126,7 +128,8 @@ def evaluate(
     estimator.progress = progress
     estimate = with_rounding(network, estimator, on, estimator.estimate(on))
     unlike = unlike_plan(off, method, ledger.penalty) if isinstance(off, Plan) else ()
-    estimate = replace(estimate, warnings=(*why, *unlike, *estimate.warnings, *nobody_served(network)))
+    doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
+    estimate = replace(estimate, warnings=(*why, *unlike, *doubt, *estimate.warnings, *nobody_served(network)))
     if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
         estimate = replace(estimate, warnings=(*estimate.warnings, "The plan was made for another network."))
     return ledger.evaluation(method, on, estimate)

@@ -38,6 +38,7 @@ class Exact(Estimator):
         super().__init__(game, samples=samples, seed=seed)
         check(game, 2 if samples is None else samples, seed)
         self._equilibria = Equilibria(game)
+        self._all_on: Estimate | None = None
         users, links = len(self._equilibria.users), len(self._equilibria.links)
         if users > MAX_USERS or links > MAX_LINKS:
             raise InputError(
@@ -50,7 +51,8 @@ class Exact(Estimator):
         """One that goes through all patterns, if that is about as quick as belief propagation."""
         with suppress(TooLarge, InputError):
             if game.num_users <= _CHEAP_USERS:
-                (exact := cls(game))._over_all_patterns(np.ones(game.num_units, bool), _CHEAP_WORK)
+                exact = cls(game)
+                exact._all_on = exact._over_all_patterns(np.ones(game.num_units, bool), _CHEAP_WORK)
                 return exact
         return None
 
@@ -62,6 +64,8 @@ class Exact(Estimator):
 
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         on = np.asarray(on, bool)
+        if self._all_on is not None and on.all():
+            return self._all_on
         if self.samples is None:
             with suppress(TooLarge):
                 return self._over_all_patterns(on, _ALL_PATTERNS_WORK)

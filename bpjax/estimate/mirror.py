@@ -77,7 +77,7 @@ class Mirror(Estimator):
             },
             warnings=_warnings(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
-            state=Known(self.chance_on(on), best.messages.copy()),
+            state=Known(self.chance_on(on), found.solutions),
         )
 
     def score(

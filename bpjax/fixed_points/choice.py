@@ -38,9 +38,14 @@ class Known(NamedTuple):
     """What later solves can start from."""
 
     x: Float[np.ndarray, " units"]
-    messages: Float[np.ndarray, "2 ranks users"]
+    found: Solutions
+    """The distinct fixed points, best first."""
     days: Solutions | None = None
-    """The fixed points of the same x at several levels of presence."""
+    """The best of the same x at several levels of presence."""
+
+    @property
+    def messages(self) -> Float[np.ndarray, "2 ranks users"]:
+        return self.found.messages[0]
 
 
 def genuine(least: _Lanes, entropy: _Lanes, next_entropy: _Lanes) -> _Lanes:

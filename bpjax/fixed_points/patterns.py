@@ -38,8 +38,8 @@ def solve(
     problems = starts.warm(presence, x, solver.spread(standard.messages[OPEN]) if near is None else near)
     if quick:
         problems = problems._replace(tolerance=ROUGH)
-    (first, _), *later = _ROUNDS[:-1] if quick else _ROUNDS
-    best, several = regions.best(problems, standard.pick(first))
+    (first, glance), *later = _ROUNDS[:-1] if quick else _ROUNDS
+    best, several = regions.best(problems, standard.pick(first), glance=glance)
     for which, glance in later:
         doubtful = several | ~best.converged(problems.tolerance)
         if not len(lanes := np.flatnonzero(doubtful | (doubtful.mean() >= _COMMON))):

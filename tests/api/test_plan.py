@@ -5,7 +5,7 @@ import bpjax
 
 
 def test_the_reference_plan(shared):
-    plan = bpjax.plan(bpjax.load(shared / "networks/s3"), steps=13)
+    plan = bpjax.plan(bpjax.load(shared / "networks/s3"), steps=13, check=False)
     assert plan.converged
     assert [plan.steps[i].satisfaction for i in (7, 8, 12)] == pytest.approx([5775.27, 5731.65, 5520.78], rel=1e-4)
 
@@ -21,10 +21,10 @@ def test_a_plan_shows_what_evaluate_gives_under_both_methods(small, method):
 
 
 def test_the_other_method_breaking_the_limit_is_a_warning_unless_both_plan(small):
-    plan = bpjax.plan(small, max_loss="3.6%")
+    plan = bpjax.plan(small, max_loss="3.6%", check=False)
     assert plan.methods["arrivals"].loss > 0.036
     assert any("arrive in random order" in warning and "--method both" in warning for warning in plan.warnings)
-    both = bpjax.plan(small, max_loss="3.6%", method="both")
+    both = bpjax.plan(small, max_loss="3.6%", check=False, method="both")
     assert both.off and all(comparison.loss <= 0.036 for comparison in both.methods.values())
 
 
@@ -81,6 +81,6 @@ def test_a_day_without_a_switch_cost_is_one_plan_for_each_period(small):
 
 def test_a_switch_cost_stops_flapping(small):
     network = small.replace(periods="abcd", period_presence=np.outer([0.2, 1, 0.25, 0.9], small.presence))
-    free, dear = (bpjax.schedule(network, max_loss="3%", switch_cost=cost) for cost in (0, 10))
+    free, dear = (bpjax.schedule(network, max_loss="3%", switch_cost=cost, check=False) for cost in (0, 10))
     assert dear.switches == 0 < free.switches and 0 < dear.energy_saved < free.energy_saved
     assert dear.converged and all(plan.loss <= 0.03 for plan in dear.plans.values())

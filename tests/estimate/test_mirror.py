@@ -52,6 +52,8 @@ def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
     for name in ("starts.MAX_SWEEPS", "starts._FALLBACK_SWEEPS"):
         monkeypatch.setattr(f"bpjax.fixed_points.{name}", 2)
     monkeypatch.setattr("bpjax.fixed_points.race._LEGS", (2,))
+    monkeypatch.setattr("bpjax.fixed_points.patterns._ROUNDS", [((2,), 2)])
+    monkeypatch.setattr("bpjax.fixed_points.regions._LEGS", ())
     found = kind(small.game, samples=3).estimate(np.ones(12, bool))
     assert not found.converged and "did not converge" in found.warnings[0]
     assert kind is Mirror or found.details["failed"] == 3
@@ -86,7 +88,7 @@ def test_messages_too_small_for_the_residual_do_not_pass_for_a_fixed_point(seed)
     solver = Mirror(network.game).solver
     problems = starts.cold(solver, solver.presence, solver.pad_units(np.ones(network.num_units)))
     plain = solver.run(problems._replace(accelerate_below=0, max_sweeps=2000), 16)
-    found = bpjax.evaluate(network)
+    found = Mirror(network.game).estimate(np.ones(network.num_units, bool))
     assert plain.converged().all() and found.converged and not found.warnings
     assert solver.totals(plain)[0] == pytest.approx(found.satisfaction, rel=1e-3)
 

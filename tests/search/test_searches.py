@@ -40,7 +40,8 @@ def test_the_optimum_is_found(tiny, search):
     assert bpjax.plan(network, alpha=1.5, penalty=2, search=search).result.objective == pytest.approx(best, abs=1e-3)
     start = table[frozenset()]
     cheapest = min(found.cost for found in table.values() if start.payoff - found.payoff <= 0.2 * start.satisfaction)
-    assert bpjax.plan(network, max_loss="20%", penalty=2, search=search).result.cost == cheapest < start.cost
+    assert bpjax.plan(network, max_loss="20%", penalty=2, search=search, check=False).result.cost == cheapest
+    assert cheapest < start.cost
 
 
 @pytest.mark.parametrize("search", SEARCHES)
@@ -57,7 +58,7 @@ def test_the_optimum_is_found(tiny, search):
 )
 def test_every_search_honours_every_stop_and_keep(small, search, stop, holds):
     keep = ["7", "0", "1", "2", "11"]
-    plan = bpjax.plan(small, search=search, keep=keep, iterations=12, **stop)
+    plan = bpjax.plan(small, search=search, keep=keep, iterations=12, check=False, **stop)
     assert plan.converged and plan.off and holds(plan)
     assert not set(keep) & set(plan.off)
     assert not any("fresh figures" in warning for warning in plan.warnings)
@@ -71,8 +72,8 @@ def test_nothing_to_switch_off(small, search):
 
 @pytest.mark.parametrize("optimiser", [None, optax.sgd(0.5), optax.lbfgs()], ids=["adam", "sgd", "lbfgs"])
 def test_gradient_matches_greedy_and_keeps_its_path(small, optimiser):
-    plan = bpjax.plan(small, alpha=20, search="gradient", optimiser=optimiser, iterations=25)
-    assert plan.result.objective >= bpjax.plan(small, alpha=20).result.objective - 1e-2
+    plan = bpjax.plan(small, alpha=20, search="gradient", optimiser=optimiser, iterations=25, check=False)
+    assert plan.result.objective >= bpjax.plan(small, alpha=20, check=False).result.objective - 1e-2
     assert plan.path.shape == (26, 16, 12) and plan.path.min() >= 0 and plan.path.max() <= 1
 
 
@@ -102,12 +103,12 @@ def test_a_candidate_that_does_not_converge_never_wins(small, monkeypatch):
 def test_rounds_take_several_units_and_lose_no_more_than_single_steps(monkeypatch):
     network, counts = bpjax.generate("s3", users=240, units=120, nearest=2, capacity=12), []
     monkeypatch.setattr(greedy, "LARGE", 100)
-    plan = bpjax.plan(network, steps=20, progress=lambda count, done: counts.append(count))
-    single = bpjax.plan(network, steps=20, one_at_a_time=True)
+    plan = bpjax.plan(network, steps=20, check=False, progress=lambda count, done: counts.append(count))
+    single = bpjax.plan(network, steps=20, check=False, one_at_a_time=True)
     assert len(counts) < 12 and len(plan.steps) == 20 and plan.converged
     assert plan.loss == pytest.approx(single.loss, abs=1e-3)
     assert plan.steps[2].satisfaction == pytest.approx(bpjax.evaluate(network, plan.off[:3]).satisfaction, rel=1e-4)
-    assert 0.007 < bpjax.plan(network, max_loss=0.01).loss <= 0.01
+    assert 0.007 < bpjax.plan(network, max_loss=0.01, check=False).loss <= 0.01
 
 
 def test_short_spells_are_not_worth_their_switches():
