@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 import bpjax
 from bpjax import xla
 
@@ -70,3 +72,27 @@ def compiled(name: str, folder: Path) -> Path:
 def markdown(title: str, header: list[str], rows: Iterable[Iterable]) -> str:
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]]
     return "\n".join([f"## {title}", "", *lines, ""])
+
+
+def steadied(satisfaction: np.ndarray, present: np.ndarray, network: bpjax.Network) -> float:
+    """The mean over patterns, less the part of its noise that comes from how many users were drawn."""
+    known = np.isfinite(satisfaction)
+    surplus = present[known] - network.presence @ network.count
+    return float(np.linalg.lstsq(np.column_stack([np.ones(known.sum()), surplus]), satisfaction[known])[0][0])
+
+
+def doubted(evaluation: bpjax.Evaluation) -> bool:
+    return any("Use --method" in warning for warning in evaluation.warnings)
+
+
+def warning_table(cases: dict[str, list[tuple[float, bool]]]) -> str:
+    """Each pair is mirror's error, and whether `evaluate` warned."""
+    rows = []
+    for name, pairs in cases.items():
+        off, warned = (
+            np.array([test(*pair) for pair in pairs], bool) for test in (lambda e, w: abs(e) > 0.02, lambda e, w: w)
+        )
+        rows.append([name, len(pairs), off.sum(), (off & warned).sum(), (~off & warned).sum()])
+    return markdown(
+        "Warnings", ["networks", "evaluations", "more than 2% off", "of them warned of", "false alarms"], rows
+    )

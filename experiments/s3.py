@@ -1,6 +1,7 @@
 """The paper's S3: 13 greedy steps on 20 draws, and the decimation curve.
 
-With --cities it also plans both cities to a loss of 1%. Every plan is checked against a fresh `evaluate`.
+With --cities it also plans both cities to a loss of 1%. All plans are the paper's procedure alone, with no check
+on drawn patterns, and each is compared with a fresh `evaluate`.
 """
 
 import common
@@ -22,7 +23,7 @@ def main() -> None:
     axes = figure.subplots()
     rows, after_eight = [], []
     for name, network, stop in jobs:
-        plan = bpjax.plan(network, **stop)
+        plan = bpjax.plan(network, check=False, **stop)
         last = plan.steps[-1] if plan.steps else plan.result
         gap = abs(last.satisfaction / bpjax.evaluate(network, plan).satisfaction - 1)
         converged = sum(step.converged for step in plan.steps)

@@ -45,8 +45,8 @@ def contest(network: bpjax.Network, case: str, quick: bool) -> list[dict]:
         stop = {"alpha": alpha_for_a_third(network)}
     else:
         stop = {"steps": round(int(case[:2]) / 100 * network.num_units)}
-    stop |= {"iterations": 5} if quick else {}
-    bpjax.plan(network, steps=1, search="gradient", iterations=1)  # so that no time includes compiling
+    stop |= {"check": False} | ({"iterations": 5} if quick else {})
+    bpjax.plan(network, steps=1, search="gradient", iterations=1, check=False)  # so that no time includes compiling
     plans = {name: bpjax.plan(network, **stop, **settings) for name, settings in SEARCHES.items()}
     found = {name: (plan.off, plan.seconds) for name, plan in plans.items()}
     count, saved = len(plans["greedy"].off), plans["greedy"].saved
@@ -102,7 +102,7 @@ def objectives(networks: list[bpjax.Network], searches: list[str]) -> pd.DataFra
     rows = []
     for network in networks:
         alpha = alpha_for_a_third(network)
-        plans = {search: bpjax.plan(network, alpha=alpha, search=search) for search in searches}
+        plans = {search: bpjax.plan(network, alpha=alpha, search=search, check=False) for search in searches}
         row = {search: plan.result.objective if plan.converged else np.nan for search, plan in plans.items()}
         rows.append(row | {"off": len(plans[searches[0]].off), "scale": plans["greedy"].baseline.satisfaction})
     return pd.DataFrame(rows)

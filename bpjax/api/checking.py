@@ -28,9 +28,9 @@ def checker(judge: Judge, goal: Goal, settings: Mapping[str, Any]) -> Callable[[
 
 def longest_that_holds(count: int, holds: Callable[[int], bool]) -> int:
     """How many of a plan's first units to keep off: all, or else found by ever longer steps back, then by halving."""
-    failed, step = count + 1, 1
+    failed, whole = count + 1, count
     while count and not holds(count):
-        failed, count, step = count, max(count - step, 0), 2 * step
+        failed, count = count, max(count - max(whole - count, 1), 0)
     while failed - count > 1:
         middle = (count + failed) // 2
         count, failed = (middle, failed) if holds(middle) else (count, middle)

@@ -15,9 +15,9 @@ from bpjax.fixed_points.regions import ROUGH, Regions
 
 _SPREADS = np.array([0, 1, 2])
 """The mean day and two busy ones, in standard deviations."""
-_WEIGHTS = np.array([0.3, 0.55, 0.15])
+_WEIGHTS = np.array([0.1, 0.7, 0.2])
 """The shares of the days that are nearest the busy ones are 0.24 and 0.07. But a search takes each district to just
-short of tipping on them, and the check then finds over twice the excess that those shares give."""
+short of tipping on them, and the check needs a margin: on Melbourne, three times the excess that those shares give."""
 _TRIALS = 2
 _DISTRICT = 160
 """The users who tip into congestion together. Their crowd varies as that of so many independent users does."""
