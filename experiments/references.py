@@ -9,6 +9,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+import common
 import numpy as np
 import pandas as pd
 
@@ -45,11 +46,9 @@ def by_cold_starts(network: bpjax.Network, off, samples: int, seed: int) -> np.n
 
 
 @cache
-def _count_program() -> tuple[tempfile.TemporaryDirectory, str]:
-    scratch = tempfile.TemporaryDirectory()
-    source = Path(__file__).with_name("count.cpp")
-    subprocess.run(["g++", "-O3", "-march=native", "-o", program := f"{scratch.name}/count", source], check=True)
-    return scratch, program
+def _count_program() -> tuple[tempfile.TemporaryDirectory, Path]:
+    """The program lasts as long as its folder does."""
+    return (scratch := tempfile.TemporaryDirectory()), common.compiled("count", Path(scratch.name))
 
 
 def by_counting(network: bpjax.Network, off, samples: int, particles: int = 2000) -> pd.DataFrame:

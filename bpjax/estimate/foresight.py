@@ -13,11 +13,13 @@ from bpjax.fixed_points.choice import FixedPoints
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.regions import ROUGH, Regions
 
-_SPREADS = np.array([0, 1, 2])
-"""The mean day and two busy ones, in standard deviations."""
-_WEIGHTS = np.array([0.1, 0.7, 0.2])
-"""The shares of the days that are nearest the busy ones are 0.24 and 0.07. But a search takes each district to just
-short of tipping on them, and the check needs a margin: on Melbourne, three times the excess that those shares give."""
+_SPREADS, _MEAN = np.array([-1, 0, 1, 2]), 1
+"""A quiet day, the mean day and two busy ones, in standard deviations."""
+_SHARES = np.array([0.31, 0.38, 0.24, 0.07])
+"""Of all days, those that are nearest each."""
+_CAUTION = 2.5
+"""A search takes each district to just short of tipping on these days, and the check needs a margin. So what the other
+days lose beyond the mean day counts this many times."""
 _TRIALS = 2
 _DISTRICT = 160
 """The users who tip into congestion together. Their crowd varies as that of so many independent users does."""
@@ -44,22 +46,22 @@ class Foresight:
         if near is None:
             mean_day = mirror.estimate(on)
             days = self._solve(x, mean_day.state.messages, starts.afresh(solver, x, x, starts.STARTS - 1))
-            change = _WEIGHTS[1:] @ (solver.totals(days).T[1:] - _totals(mean_day))
-            return self._with_outlook(mean_day, days, _totals(mean_day) + change)
+            totals = solver.totals(days).T
+            return self._with_outlook(mean_day, days, _totals(mean_day) + _SHARES @ (totals - totals[_MEAN]))
 
         known = near.state
         earlier, fresh = known.days.messages, starts.afresh(solver, x, known.x, _TRIALS)
         # A district that has tipped on a busier day is the likeliest to tip on this one.
         days = self._solve(x, earlier, fresh, np.roll(earlier, -1, axis=0))
-        converged = days.converged()[0]
-        mean_day = mirror.conclude(on, FixedPoints(days.pick([0]), True)) if converged else mirror.estimate(on)
+        converged = days.converged()[_MEAN]
+        mean_day = mirror.conclude(on, FixedPoints(days.pick([_MEAN]), True)) if converged else mirror.estimate(on)
         before = known.days
         if Regions(solver, x).tipped(days.messages, earlier).any():
             # What the earlier solve only missed is not this step's doing.
             before = self._solve(known.x, earlier, None, days.messages)
         change = (solver.totals(days) - solver.totals(before)).T
-        change[0] = _totals(mean_day) - _totals(near)
-        return self._with_outlook(mean_day, days, np.array(near.outlook) + _WEIGHTS @ change)
+        excess = _CAUTION * _SHARES @ (change - change[_MEAN])
+        return self._with_outlook(mean_day, days, np.array(near.outlook) + _totals(mean_day) - _totals(near) + excess)
 
     def _solve(self, x: np.ndarray, start: np.ndarray, fresh: starts.Starts | None, *others: np.ndarray) -> Solutions:
         problems = starts.warm(self._presence, np.tile(x, (len(_SPREADS), 1)), start)
