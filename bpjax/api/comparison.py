@@ -55,7 +55,6 @@ def _comparison(network: Network, plan: Plan, name: str, on: np.ndarray) -> Comp
     settings, all_on = plan.settings, np.ones_like(on)
     ledger = Ledger(network, settings["penalty"], settings["alpha"] or 0.0)
     estimator = estimator_for(network, name, settings["samples"], settings["seed"])
-    before = ledger.figures(name, all_on, estimator.estimate(all_on))
-    if on.all():
-        return Comparison(before, before)
-    return Comparison(before, ledger.figures(name, on, with_rounding(network, estimator, on, estimator.estimate(on))))
+    before = None if on.all() else ledger.figures(name, all_on, estimator.estimate(all_on))
+    result = ledger.figures(name, on, with_rounding(network, estimator, on, estimator.estimate(on)))
+    return Comparison(before or result, result)

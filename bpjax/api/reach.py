@@ -13,6 +13,7 @@ from bpjax.network.network import Network
 from bpjax.network.remarks import WARNING, announce, not_used
 
 ON_THE_GRID = ("mirror", "sampled")
+_AS_GIVEN = ("exact", "arrivals", "best-response")
 
 _MOST_INFLATION = 0.25
 _SECONDS_A_LINK, _USUAL_CAPACITY = 1.5e-4, 20
@@ -82,6 +83,6 @@ def chosen(network: Network, method: str | None, *, planning: bool) -> tuple[str
         elif not (reach.distortion or reach.excess) and (wait := reach.obstacle(solves, _WORTH_SAYING)):
             opening = WARNING if solves * reach.seconds > _SLOW else ""
             announce([f"{opening}{wait} It is far quicker with --method arrivals."])
-    if method not in (None, "both", *ON_THE_GRID) and network.given_resolution is not None and network.rounded:
+    if method in _AS_GIVEN and network.given_resolution is not None and network.rounded:
         announce([not_used("resolution", network.given_resolution, f"{method} takes the loads as given")])
     return method or "mirror", warnings

@@ -7,7 +7,7 @@ from bpjax.estimate.simulation import Played, Simulation
 from bpjax.simulate.batches import Batch, Batches
 from bpjax.simulate.queues import Queues, slices_for
 
-_LANES = 64
+_LANES = (64,)
 """On a CPU a step costs as much for one lane as for these, and twice as much for twice as many."""
 
 

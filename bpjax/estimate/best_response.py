@@ -11,8 +11,8 @@ from bpjax.simulate.queues import Queues
 from bpjax.simulate.walk import NO_LINK, Held
 
 MAX_ROUNDS = 200
-_LANES = 8
-"""Every lane keeps a link for each person, so lanes are dearer than under arrivals."""
+_LANES = (1, 64)
+"""Every lane keeps a link for each person, so spare lanes are dear."""
 
 
 class BestResponse(Simulation):

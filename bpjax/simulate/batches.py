@@ -25,8 +25,8 @@ _KEPT_CELLS = 1 << 25
 """Queues are kept between calls up to this size. The rest are drawn again."""
 _BYTES_PER_CELL = 40
 """While a queue is drawn."""
-_CPU_ROOM = 1 << 21
-"""The most units x lanes."""
+_SHARES = 8
+"""The lanes of one chunk take no more than one of so many shares of the memory."""
 _GPU_LANES = (64, 256, 1024)
 
 _T = TypeVar("_T")
@@ -78,21 +78,22 @@ class Batch:
 
 
 class Batches:
-    """`orders` says for each queue of a sample whether its links are ranked. `lanes` is the most for a CPU."""
+    """`orders` says for each queue of a sample whether its links are ranked. `lanes` are the widths for a CPU."""
 
-    def __init__(self, queues: Queues, samples: int, seed: int, *, orders: tuple[bool, ...], lanes: int) -> None:
+    def __init__(
+        self, queues: Queues, samples: int, seed: int, *, orders: tuple[bool, ...], lanes: tuple[int, ...]
+    ) -> None:
         self.queues, self._samples, self._seed, self._orders = queues, samples, seed, orders
         links, self._devices = queues.links, jax.local_devices()
         size = max(queues.steps, queues.game.num_users, links.units)
         self._chunk = min(64, _power_below(_CHUNK_STEPS / size))
         self._cells = len(orders) * size * links.width
-        lane_bytes = 12 * (links.units + (len(orders) - 1) * queues.steps) + 3 * links.units * links.dtype.itemsize
+        # Totals and room for each unit, and under best response a link for each person, before and after.
+        lane_bytes = links.units * (12 + 3 * links.dtype.itemsize) + 12 * (len(orders) - 1) * queues.steps
         budget, chunks = device.memory_budget(), 1
-        if device.on_cpu():
-            self._widths: tuple[int, ...] = (min(lanes, max(2, _power_below(_CPU_ROOM / links.units))),)
-        else:
-            most = max(2, _power_below(budget / 2 / (self._chunk * lane_bytes)))
-            self._widths = tuple(min(most, width) for width in _GPU_LANES)
+        most = max(2, _power_below(budget / (_SHARES * self._chunk * lane_bytes)))
+        self._widths = tuple(min(most, width) for width in (lanes if device.on_cpu() else _GPU_LANES))
+        if not device.on_cpu():
             sample_bytes = lane_bytes * self.lanes(queues.game.num_units) + _BYTES_PER_CELL * self._cells
             wanted = -(-samples // (self._chunk * len(self._devices)))
             chunks = min(wanted, _power_below(budget / (self._chunk * sample_bytes)))
@@ -105,7 +106,7 @@ class Batches:
         self._kept: dict[int, Batch] = {}
 
     def lanes(self, rows: int) -> int:
-        """On a CPU it is fixed, so that no batch compiles again. On a GPU it is one of a few sizes."""
+        """One of a few sizes, so that batches seldom compile again."""
         return _lanes(self._widths, rows)
 
     def each(self, job: Callable[[Batch], _T], starts: range) -> Iterator[_T]:

@@ -80,7 +80,7 @@ class Links:
         self.scale = np.ldexp(1.0, np.frexp(worth.max(axis=0, initial=1e-300))[1] - 1)
         most = int(capacity.max(initial=0))
         if parties:
-            self.dtype = np.dtype(np.float32 if max(most, game.people.max()) <= 2**24 else np.float64)
+            self.dtype = np.dtype(np.float32 if max(most, game.people.max()) <= 2**23 else np.float64)
         else:
             self.dtype = np.min_scalar_type(most)
         self.units = _coarse(game.num_units + 1, 64)
