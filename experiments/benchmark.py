@@ -6,6 +6,7 @@ city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
 gradient: a gradient against a value.  peak: the share of the arithmetic peak that a sweep reaches.
 search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500,000 people.
+slices: crowds in slices against the same people one by one.
 people: San Francisco's population.    metro: 131,072 users and 1,464 sites. These two need --cities.
 
 Each job runs in a fresh process with no compilation cache, so that its peak memory is its own. The time of
@@ -239,7 +240,9 @@ def peak(quick: bool) -> None:
 
 if __name__ == "__main__":
     parts = {job.__name__: job for job in (scalar, scale, single, city, shapes, arrivals, gradient, peak)}
-    with_cities = {job.__name__: job for job in (crowds.search, crowds.counts, crowds.people, crowds.metro)}
+    with_cities = {
+        job.__name__: job for job in (crowds.search, crowds.counts, crowds.slices, crowds.people, crowds.metro)
+    }
     flags = common.parser(__doc__, "benchmark", parts | with_cities)
     common.add_cities(flags)
     arguments = flags.parse_args()

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import common
 import numpy as np
-import pandas as pd
 
 import bpjax
 
@@ -28,22 +27,25 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 """A command inherits the peak memory of the process that starts it, so a small one does."""
 
 
+def one_by_one(network: bpjax.Network) -> bpjax.Network:
+    """A row for each person."""
+    count, copies = network.count, network.count[network.link_user]
+    link = np.repeat(np.arange(network.num_links), copies)
+    first = (np.cumsum(count) - count)[network.link_user] - (np.cumsum(copies) - copies)
+    return bpjax.Network.from_arrays(
+        presence=np.repeat(network.presence, count),
+        capacity=network.capacity,
+        link_user=first[link] + np.arange(len(link)),
+        **{name: getattr(network, name)[link] for name in ("link_unit", "load", "satisfaction")},
+    )
+
+
 @contextmanager
 def peer(network: bpjax.Network) -> Iterator[tuple[partial, Path]]:
-    """Yields the C++ program, as a function of steps and samples, and a scratch folder. People are written out."""
+    """Yields the C++ program, as a function of steps and samples, and a scratch folder."""
     with tempfile.TemporaryDirectory() as name:
-        scratch, copies = Path(name), network.count[network.link_user]
-        link = np.repeat(np.arange(network.num_links), copies)
-        first = (np.cumsum(network.count) - network.count)[network.link_user] - (np.cumsum(copies) - copies)
-        tables = {
-            "users": {"id": np.arange(network.count.sum()), "presence": np.repeat(network.presence, network.count)},
-            "units": {"id": np.arange(network.num_units), "capacity": network.capacity.astype(int)},
-            "links": {"user": first[link] + np.arange(len(link)), "unit": network.link_unit[link]}
-            | {column: getattr(network, column)[link].astype(int) for column in ("load", "satisfaction")},
-        }
-        for table, columns in tables.items():
-            pd.DataFrame(columns).to_csv(scratch / f"{table}.csv", index=False)
-        yield partial(_run_peer, common.compiled("arrivals", scratch), scratch), scratch
+        bpjax.save(one_by_one(network), folder := Path(name, "theirs"))
+        yield partial(_run_peer, common.compiled("arrivals", Path(name)), folder), Path(name)
 
 
 def _run_peer(program: Path, folder: Path, steps: int, samples: int) -> tuple[list[dict], float]:
@@ -98,6 +100,23 @@ def counts(quick: bool, cities: Path | None) -> None:
         rows.append([f"{count:,}", found.details.get("slices", "none"), found.details["samples"], f"{seconds:.2f}"])
         rows[-1] += [f"{1e3 * seconds / found.details['samples']:.1f}"]
     print(common.markdown("200 places", ["people in each", "slices", "samples", "evaluate, s", "a sample, ms"], rows))
+
+
+def slices(quick: bool, cities: Path | None) -> None:
+    """Crowds in slices against the same people one by one."""
+    rows, samples = [], 16 if quick else 512
+    for seed in range(1 if quick else 3):
+        network = common.s3(seed, True).replace(count=300, capacity=6000)
+        forms, whole = (network, one_by_one(network)), None
+        for off in (0,) if quick else (0, 3, 6):
+            ours, true = (bpjax.evaluate(form, range(off), method="arrivals", samples=samples) for form in forms)
+            whole = whole or {"satisfaction": true.satisfaction, "unserved": network.presence @ network.count}
+            rows.append([seed, off, ours.details["slices"]])
+            for name, size in whole.items():
+                gap, noise = getattr(ours, name) - getattr(true, name), np.hypot(ours.stderr[name], true.stderr[name])
+                rows[-1].append(f"{gap / size:z.3%} ± {noise / size:.3%}")
+    header = ["seed", "off, of 12", "slices", "gap in satisfaction", "gap in unserved, of those present"]
+    print(common.markdown("100 places of 300 people", header, rows))
 
 
 def people(quick: bool, cities: Path | None) -> None:

@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parents[1] / "experiments"
 
 @pytest.mark.parametrize(
     ("script", "tables", "plots"),
-    [("s1", 4, 2), ("s2", 4, 2), ("s3", 2, 1), ("convergence", 2, 0), ("searches", 3, 0), ("benchmark", 10, 0)],
+    [("s1", 4, 2), ("s2", 4, 2), ("s3", 2, 1), ("convergence", 2, 0), ("searches", 3, 0), ("benchmark", 11, 0)],
 )
 def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys):
     if script == "benchmark" and not shutil.which("g++"):

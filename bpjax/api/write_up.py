@@ -50,10 +50,11 @@ class WriteUp:
 
         @cache
         def fresh(count: int) -> dict[str, Comparison]:
-            return {
-                name: Comparison(before, self._figures(estimators[name], first(count)) if count else before)
-                for name, before in baselines.items()
-            }
+            if not count and not network.rounded:
+                return {name: Comparison(before, before) for name, before in baselines.items()}
+            after = {name: self._figures(estimator, first(count)) for name, estimator in estimators.items()}
+            # With no unit off, it is the baseline that must say what rounding can change.
+            return {name: Comparison((baselines if count else after)[name], after[name]) for name in after}
 
         @cache
         def checked(count: int) -> Check | None:

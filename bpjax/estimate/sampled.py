@@ -33,6 +33,8 @@ class Sampled(Estimator):
             link_use += lanes.link_use.sum(0, dtype=float).ravel()[solver.position]
             user_unserved += lanes.unserved.sum(0, dtype=float)[: self.game.num_users]
             failed += int((~lanes.converged()).sum())
+            if self.progress is not None:
+                self.progress(sum(each.shape[1] for each in parts) / samples)
         totals = np.concatenate(parts, axis=1)
         satisfaction, load, unserved = totals.mean(1).tolist()
         warning = (
