@@ -32,7 +32,7 @@ def _search(
     if settings["search"] == "gradient":
         from bpjax.search.gradient import gradient  # optax is slow to import
 
-        game = game_for(network, "mirror")
+        game = game_for(network, "mirror", "The gradient search needs it: use --search refine")
         return gradient(judge, game, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"])
     if settings["search"] == "exhaustive":
         return exhaustive(judge, goal)

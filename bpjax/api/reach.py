@@ -64,12 +64,12 @@ def _duration(seconds: float) -> str:
     return f"{float(f'{seconds / size:.1g}'):,.0f} {name}"
 
 
-def game_for(network: Network, method: str) -> Game:
+def game_for(network: Network, method: str, instead: str = "Use --method arrivals, which takes loads as given") -> Game:
     """Only belief propagation needs a coarse grid, and only the simulations take counts."""
     if method not in ON_THE_GRID:
         return written_out(network.fine_game) if method == "exact" else network.fine_game
     if network.rounded and (distortion := Reach.of(network).distortion):
-        raise InputError(f"{distortion} Use --method arrivals, which takes loads as given, or set a --resolution.")
+        raise InputError(f"{distortion} {instead}, or set a --resolution.")
     return network.game
 
 

@@ -25,6 +25,8 @@ from bpjax.network.network import Network
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_INSTEAD = "Compare sets of units with evaluate"
+
 
 def relaxed_objective(
     network: Network, alpha: float = 0.0, penalty: float = 0.0, *, has_aux: bool = False
@@ -35,7 +37,7 @@ def relaxed_objective(
     the gradient are NaN. With `has_aux` the function returns (value, info), and info has `converged`,
     `residual`, `sweeps` and `entropy`.
     """
-    ledger, solver = Ledger.checked(network, penalty, alpha), Solver(game_for(network, "mirror"))
+    ledger, solver = Ledger.checked(network, penalty, alpha), Solver(game_for(network, "mirror", _INSTEAD))
     if solver.double and not x64_enabled():
         raise InputError(
             f"A capacity of {solver.packing.capacity.max():,} steps needs float64. First call "
@@ -110,7 +112,7 @@ def sensitivities(
 ) -> Sensitivities:
     """The objective's derivatives by each unit's x and each user's presence, with the units in `off` off."""
     on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha)
-    mirror = Mirror(game := game_for(network, "mirror"))
+    mirror = Mirror(game := game_for(network, "mirror", _INSTEAD))
     estimate = mirror.estimate(on)
     found = gradients_at(mirror.solver, ledger.penalty, mirror.chance_on(on)[None], estimate.state.messages[None])
     by_unit = found.by_x[0, : game.num_units] * network.availability - ledger.alpha * network.cost

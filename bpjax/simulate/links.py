@@ -37,6 +37,7 @@ class Ties(NamedTuple):
     place: Int[np.ndarray, " cells"]
     """The cell's position in its run."""
     size: Int[np.ndarray, " cells"]
+    longest: int
 
     @classmethod
     def of(cls, *keys: np.ndarray) -> "Ties":
@@ -45,7 +46,7 @@ class Ties(NamedTuple):
         starts, run = np.flatnonzero(first), np.cumsum(first) - 1
         size = np.diff(starts, append=len(first))
         small = np.min_scalar_type(-1 - size.max())
-        return cls((np.arange(len(first)) - starts[run]).astype(small), size.astype(small)[run])
+        return cls((np.arange(len(first)) - starts[run]).astype(small), size.astype(small)[run], int(size.max()))
 
 
 class Links:

@@ -22,6 +22,7 @@ _WORTH_SLICING = 1.5
 """A step of parties is dearer than a step of persons by about this factor."""
 _FEW_PEOPLE = 500
 """With no more than these expected, nothing is gained by slices."""
+_SHORT_RUN = 8
 
 
 class Queue(NamedTuple):
@@ -143,7 +144,7 @@ class Queues:
         People would spread evenly over their tied units. Parties that each tossed a coin would not.
         """
         cells = self._cells[self._crowd_rows].ravel()
-        place, size = (values[cells].astype(np.int32) for values in self.links.ties)
+        place, size = (values[cells].astype(np.int32) for values in self.links.ties[:2])
         turn = np.arange(self.slices, dtype=np.int32)[:, None]
         source = np.arange(len(cells)) - place + (turn + np.where(turn // size % 2, -place, place)) % size
         shuffled = _shuffled(np.tile(cells, (samples, 1)), self.links.ties, rng)
@@ -154,6 +155,11 @@ def _shuffled(cells: Int[np.ndarray, "..."], ties: Ties, rng: np.random.Generato
     """Fisher and Yates's shuffle of every run of ties at once. It uses up `cells`."""
     flat = cells.ravel()
     at, placed = np.flatnonzero(ties.place.take(flat) == 1), 2
+    if ties.longest > _SHORT_RUN:
+        # The loop below takes a turn for each cell of a run, so long runs are sorted by random keys.
+        long = np.flatnonzero(ties.size.take(flat) > _SHORT_RUN)
+        flat[long] = flat[long[np.argsort(long - ties.place[flat[long]] + rng.random(len(long)))]]
+        at = at[ties.size[flat[at]] <= _SHORT_RUN]
     while len(at):
         other, moved = at - rng.integers(placed, size=len(at), dtype=np.int32), flat.take(at)
         flat[at] = flat.take(other)

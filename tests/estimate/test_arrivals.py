@@ -111,15 +111,16 @@ def test_no_links_and_no_units_on():
 
 
 def hub_game():
-    """User 0 reaches twelve units, most of them tied. Users 1 to 3 compete for the best of those."""
-    links = [(0, unit, 1, 2 if unit < 4 else 1) for unit in range(12)] + [(user, user - 1, 1, 1) for user in (1, 2, 3)]
-    return make_game([1, 1, 0.8, 1], [1] * 12, links)
+    """User 0 reaches fourteen units, most of them tied. Users 1 to 3 compete for the best of those."""
+    links = [(0, unit, 1, 2 if unit < 4 else 1) for unit in range(14)] + [(user, user - 1, 1, 1) for user in (1, 2, 3)]
+    return make_game([1, 1, 0.8, 1], [1] * 14, links)
 
 
 def test_a_user_with_many_links_takes_rows_of_its_own():
     estimator = Arrivals(hub_game(), samples=2000)
     assert estimator.batches.queues.links.rows.tolist() == [3, 1, 1, 1]
-    assert_simulates(estimator, np.arange(12) != 3, arriving)
+    for off in ([3], [0, 1, 3, 7]):
+        assert_simulates(estimator, ~np.isin(np.arange(14), off), arriving)
 
 
 def test_a_search_is_told_what_a_full_estimate_says():
