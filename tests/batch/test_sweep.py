@@ -110,7 +110,7 @@ def test_exit_status(tmp_path, config, run, monkeypatch):
     assert status == 0 and "2 runs: 0 done, 2 to do" in text and not out.exists()
     assert run("sweep", path, "-o", out)[0] == 0
     assert json.loads(run("sweep", path, "-o", out, "--dry-run", "--json")[1])["done"] == 2
-    monkeypatch.setattr("bpjax.fixed_points.tiles.Rows.converged", lambda rows, *_: rows.residual < 0)
+    monkeypatch.setattr("bpjax.fixed_points.problems.Solutions.converged", lambda rows, *_: rows.residual < 0)
     status, text, _ = run("sweep", path, "-o", tmp_path / "hard")
     assert status == 3 and "2 did not converge" in text
     status, _, error = run("sweep", config("[grid]\nscenaro = 1"), "-o", tmp_path / "never")
