@@ -15,10 +15,19 @@ FOLDER = Path(__file__).parents[1] / "experiments"
 
 @pytest.mark.parametrize(
     ("script", "tables", "plots"),
-    [("s1", 4, 2), ("s2", 4, 2), ("s3", 2, 1), ("convergence", 2, 0), ("searches", 3, 0), ("benchmark", 11, 0)],
+    [
+        ("s1", 4, 2),
+        ("s2", 4, 2),
+        ("s3", 2, 1),
+        ("convergence", 2, 0),
+        ("real_maps", 3, 0),
+        ("doubts", 1, 0),
+        ("searches", 3, 0),
+        ("benchmark", 11, 0),
+    ],
 )
 def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys):
-    if script == "benchmark" and not shutil.which("g++"):
+    if script in ("benchmark", "doubts") and not shutil.which("g++"):
         pytest.skip("the baseline needs g++")
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [script, "--quick", "-o", str(tmp_path)])

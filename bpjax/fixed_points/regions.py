@@ -26,7 +26,8 @@ GLANCE = 12
 ROUGH = 1e-3
 """The residual at which fixed points can be told apart, and their totals are good to about 0.01%."""
 _LEGS = (8, 8, 8, 12, 16)
-_GRAFT_SWEEPS = 60
+_GRAFT_GLANCES = 5
+"""A graft has this many times the sweeps of a glance to converge in."""
 _ACCELERATE_BELOW = 0.05
 """Acceleration far from a fixed point throws messages onto the floor, where the entropy means nothing."""
 _NEARLY = 3e-3
@@ -75,7 +76,7 @@ class Regions:
         best = self._finished(problems, lanes.pick(slice(count)))
         trials, owner = self._settled(problems, best, lanes.pick(slice(count, None)), owner[count:])
         if len(owner):
-            self._graft(problems, best, trials, owner)
+            self._graft(problems._replace(max_sweeps=_GRAFT_GLANCES * glance), best, trials, owner)
         return best, np.isin(np.arange(count), owner)
 
     def tipped(self, these: Messages, those: Messages) -> Bool[np.ndarray, " lanes"]:
@@ -137,6 +138,14 @@ class Regions:
             restless[active] = self._apart(trials.messages[active], start, _RESTLESS)
         return trials.pick(elsewhere), owner[elsewhere]
 
+    def _with_surroundings(self, differs: Bool[np.ndarray, " units"]) -> list[Bool[np.ndarray, " units"]]:
+        """The regions, each with the units that are nearest it: some of its entropy lies where messages barely differ."""
+        if len(regions := self._neighbours.regions(differs)) < 2:
+            return [np.ones_like(differs)] * len(regions)
+        label = np.repeat(np.arange(len(regions)), list(map(len, regions)))
+        nearest = self._neighbours.nearest(np.concatenate(regions))
+        return [(nearest >= 0) & (label[nearest] == number) for number in range(len(regions))]
+
     def _graft(self, problems: Problems, best: Solutions, trials: Solutions, owner: Owners) -> None:
         """Put the regions that gain into `best`. A trial stands in whole for a base that did not converge."""
         start, entropy, theirs = best.messages.copy(), self._entropy(best), self._entropy(trials)
@@ -146,13 +155,13 @@ class Regions:
             lane = owner[trial]
             these, those = trials.messages[[trial]], start[[lane]]
             keep, missing[lane] = np.full(entropy.shape[1], missing[lane]), False
-            for region in self._neighbours.regions(self._apart(these, those)[0]):
+            for region in self._with_surroundings(self._apart(these, those)[0]):
                 keep[region] |= (theirs[trial] - entropy[lane])[region].sum() > _GAIN
             if keep.any():
                 start[lane], changed[lane] = self._mixed(keep[None], these, those)[0], True
                 entropy[lane, keep] = theirs[trial, keep]
         if len(lanes := np.flatnonzero(changed)):
-            grafts = problems.pick(lanes)._replace(start=start[lanes], max_sweeps=_GRAFT_SWEEPS)
+            grafts = problems.pick(lanes)._replace(start=start[lanes])
             found = verified(self.solver, grafts, self.solver.run(grafts, len(lanes)))
             sides = (
                 (side.converged(grafts.tolerance), side.least(), side.entropy) for side in (best.pick(lanes), found)

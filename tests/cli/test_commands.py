@@ -83,7 +83,7 @@ def test_bad_input_is_one_line_and_status_2(run, folder, arguments, message):
 @pytest.mark.parametrize("command", ["evaluate", "plan", "sensitivities"])
 def test_an_answer_that_did_not_converge_is_marked_and_status_3(run, folder, monkeypatch, command):
     for name in ("MAX_SWEEPS", "_FALLBACK_SWEEPS"):
-        monkeypatch.setattr(f"bpjax.fixed_points.whole.{name}", 2)
+        monkeypatch.setattr(f"bpjax.fixed_points.starts.{name}", 2)
     status, out, _ = run(command, folder)
     assert status == 3 and "NOT CONVERGED" in out
     status, out, _ = run(command, folder, "--json")

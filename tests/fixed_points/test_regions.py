@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+import bpjax
+from bpjax.estimate.mirror import Mirror
+from bpjax.estimate.sampling import draw
+from bpjax.fixed_points import patterns, starts, tipping, whole
+from bpjax.fixed_points.regions import Regions
+from bpjax.fixed_points.tiles import Solver
+from tests.estimate import oracles
+
+QUIET, BUSY = 0.25, 0.31
+
+
+def twins(pairs, presence):
+    """Pairs of units. In each, a crowd prefers either unit, and fills the other at a far greater load."""
+    links = [
+        link
+        for unit in range(2 * pairs)
+        for user in range(12 * unit, 12 * unit + 12)
+        for link in ((user, unit, 1, 9), (user, unit ^ 1, 4, 6))
+    ]
+    return oracles.make_game(np.repeat(presence, 24), [12] * (2 * pairs), links)
+
+
+def test_each_region_takes_its_own_best_fixed_point():
+    """A quiet pair is best left open and a busy one congested. No single start gets both right."""
+    alone = [Mirror(twins(1, [presence])).estimate(np.ones(2, bool)) for presence in (QUIET, BUSY)]
+    solver = Solver(twins(2, [QUIET, BUSY]))
+    x, standard = solver.pad_units(np.ones((1, 4))), starts.standard(solver.shape.units)
+    problems = starts.warm(solver.presence, x, solver.spread(standard.messages[starts.OPEN]))
+    best, several = Regions(solver, x).best(problems, standard.pick([starts.BLOCKED]))
+    assert best.converged()[0] and several[0]
+    assert best.entropy[0] == pytest.approx(sum(found.details["entropy"] for found in alone), abs=1e-2)
+    assert solver.totals(best)[0, 0] == pytest.approx(sum(found.satisfaction for found in alone), rel=1e-4)
+    extremes = starts.cold(solver, solver.presence, x[0]).pick([starts.OPEN, starts.BLOCKED])
+    assert solver.run(extremes, 2).entropy.max() < best.entropy[0] - 0.1
+
+
+def test_the_terms_of_the_entropy_are_its_slopes_by_presence():
+    """The entropy is stationary at a fixed point, so only the users' own terms move."""
+    solver, step = Solver(twins(1, [BUSY]), double=True), np.eye(32)[3] * 1e-3
+    x = solver.pad_units(np.ones(2))
+    best = whole.find(solver, solver.presence, x).solutions.pick([0])
+    moved = solver.run(starts.warm(solver.presence + np.array([step, -step]), x, best.messages[0]), 2)
+    slope = (moved.entropy[0] - moved.entropy[1]) / 2e-3
+    assert tipping._log_present(solver, best.messages)[0, 3] == pytest.approx(slope, rel=1e-3)
+
+
+@pytest.mark.parametrize(("name", "off"), [("san-francisco", []), ("district-a", [5, 2])])
+def test_patterns_reach_the_best_of_their_cold_starts(shared, name, off):
+    solver = Solver(bpjax.load(shared / "networks" / name).game)
+    presence = solver.pad_users(draw(solver.game, 6, 0)[0])
+    x = solver.pad_units(np.tile(~np.isin(np.arange(solver.game.num_units), off), (6, 1)))
+    found, several = patterns.solve(solver, presence, x)
+    expected = [whole.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
+    assert found.converged().all() and several.any() and (found.entropy > np.array(expected) - 0.05).all()

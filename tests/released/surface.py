@@ -1,0 +1,77 @@
+"""What a program can depend on: public names with their arguments, flags, and JSON keys.
+
+At each release, `python tests/released/surface.py tests/released/VERSION` stores that, with a file of each format.
+"""
+
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import pandas as pd
+import typer.main
+
+import bpjax
+from bpjax.cli.app import app
+
+SWEEP = 'format = 1\n[grid]\nscenario = "s1"\nseed = [0, 1]\nmethod = ["mirror", "exact"]\n'
+
+
+def _arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [f"{place}:{p.name}" if p.kind is p.POSITIONAL_OR_KEYWORD else p.name for place, p in enumerate(parameters)]
+
+
+def _keys(data, path=""):
+    if isinstance(data, list):
+        return [key for item in data[:1] for key in _keys(item, path)]
+    items = data.items() if isinstance(data, dict) else ()
+    return [found for key, value in items for found in (path + key, *_keys(value, f"{path}{key}."))]
+
+
+def results(network):
+    return {
+        "evaluate": bpjax.evaluate(network),
+        "arrivals": bpjax.evaluate(network, method="arrivals", samples=64),
+        "plan": bpjax.plan(network, steps=1, samples=64),
+        "schedule": bpjax.schedule(network, profile=[0.5, 1], samples=64, max_loss="20%"),
+    }
+
+
+def surface(found):
+    """Lists of words, which later releases may only add to."""
+    words = {}
+    for name in bpjax.__all__:
+        thing = getattr(bpjax, name)
+        if not inspect.isclass(thing):
+            words[name] = _arguments(thing)
+        elif not issubclass(thing, BaseException):
+            words[name] = sorted({n for n in (*dir(thing), *thing.__dataclass_fields__) if not n.startswith("_")})
+    for name in ("from_arrays", "from_frames"):
+        words[f"Network.{name}"] = _arguments(getattr(bpjax.Network, name))
+    for name, command in typer.main.get_command(app).commands.items():
+        words[f"bpjax {name}"] = [flag for parameter in command.params for flag in parameter.opts]
+    for name, result in found.items():
+        words[f"JSON of {name}"] = _keys(result.to_dict())
+    for table in ("units", "users", "links"):
+        words[f"Evaluation.{table}"] = list(getattr(found["evaluate"], table)())
+    return words | {"Plan.to_frame": list(found["plan"].to_frame())}
+
+
+def store(folder):
+    users = pd.DataFrame({"id": ["NA", "quay", "mill"], "lat": [53.55, 53.54, 53.56], "lon": [9.97, 9.99, 10.01]})
+    units = pd.DataFrame({"id": ["012", "+49", "Höhe, 3"], "lat": [53.55, 53.545, 53.56], "lon": [9.98, 10.0, 10.0]})
+    network = bpjax.build(users.assign(count=[3, 4, 2]), units, capacity=11, max_load=10)
+    bpjax.save(network, folder / "format-2")
+    bpjax.save(bpjax.generate("s1", 0), folder / "format-1")
+    found = results(network)
+    bpjax.save_plan(found["plan"], folder / "plan.json")
+    bpjax.export(found["evaluate"], folder / "units.geojson", table="units")
+    (folder / "sweep.toml").write_text(SWEEP)
+    bpjax.sweep(folder / "sweep.toml", folder / "sweep")
+    lines = (f" {json.dumps(name)}: {json.dumps(words)}" for name, words in surface(found).items())
+    (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    store(Path(sys.argv[1]))

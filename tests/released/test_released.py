@@ -1,0 +1,42 @@
+"""Programs written against a release keep working, and its files open. Each folder here was stored by that release."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bpjax
+from tests.released import surface
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / request.param.name)
+
+
+def test_no_name_argument_flag_or_key_is_lost(stored):
+    now = surface.surface(surface.results(bpjax.load(stored / "format-2")))
+    then = json.loads((stored / "surface.json").read_text())
+    assert {name: lost for name, words in then.items() if (lost := set(words) - set(now.get(name, ())))} == {}
+
+
+def test_networks_and_plans_open_whole(stored):
+    network, plan = bpjax.load(stored / "format-2"), bpjax.load_plan(stored / "plan.json")
+    assert network.unit_ids == ("012", "+49", "Höhe, 3") and network.user_ids[0] == "NA"
+    assert plan.fingerprint == network.fingerprint
+    assert bpjax.load(stored / "format-1").fingerprint == bpjax.generate("s1", 0).fingerprint
+    assert json.loads((stored / "plan.json").read_text()).items() <= plan.to_dict().items()
+    assert bpjax.evaluate(network, plan).satisfaction == pytest.approx(plan.result.satisfaction, rel=1e-4)
+    bpjax.write_report(network, plan, stored / "plan.html", curve=plan)
+    bpjax.export(bpjax.evaluate(network), stored / "units.geojson")
+
+
+def test_a_sweep_goes_on_in_its_folder_and_reuses_no_row_of_another_version(stored):
+    before = pd.read_parquet(stored / "sweep/results.parquet")
+    done = bpjax.sweep(stored / "sweep.toml", stored / "sweep", dry_run=True).done
+    assert done.tolist() == [stored.name == bpjax.__version__] * 4
+    after = bpjax.sweep(stored / "sweep.toml", stored / "sweep")
+    assert set(before) <= set(after)
+    assert after.satisfaction.tolist() == pytest.approx(before.satisfaction.tolist(), rel=1e-4)
