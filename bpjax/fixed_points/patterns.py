@@ -9,8 +9,12 @@ from bpjax.fixed_points.regions import GLANCE, ROUGH, Messages, Regions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
 
-_ROUNDS = (((BLOCKED,), GLANCE), ((HALF_BLOCKED, *RANDOM[:2]), GLANCE), (tuple(range(STARTS)), 64))
-"""The starts of each round, and their sweeps before any is peeled. A quick solve leaves out the last."""
+_FIRST, _THOROUGH = ((BLOCKED,), GLANCE), (range(STARTS), 64)
+_SECOND, _SECOND_IF_SMALL = ((HALF_BLOCKED, RANDOM[0]), GLANCE), ((HALF_BLOCKED, *RANDOM[:5]), 32)
+"""The starts of a round, and their sweeps before any is peeled."""
+_SMALL = 2000
+"""Up to this many links sweeps are cheap, and one missed collapse is a large share of the satisfaction."""
+_WINNERS = 3
 _COMMON = 0.15
 """If this share of the patterns have several fixed points, the others may too."""
 _BATCH = 128
@@ -38,19 +42,38 @@ def solve(
     problems = starts.warm(presence, x, solver.spread(standard.messages[OPEN]) if near is None else near)
     if quick:
         problems = problems._replace(tolerance=ROUGH)
-    (first, glance), *later = _ROUNDS[:-1] if quick else _ROUNDS
-    best, several = regions.best(problems, standard.pick(first), glance=glance)
-    for which, glance in later:
+    best, several = regions.best(problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
+
+    def improve(fresh: starts.Starts | None, *others: Messages, glance: int) -> None:
         doubtful = several | ~best.converged(problems.tolerance)
-        if not len(lanes := np.flatnonzero(doubtful | (doubtful.mean() >= _COMMON))):
-            break
-        again = problems.pick(lanes)._replace(start=best.messages[lanes])
-        found, more = regions.best(again, standard.pick(which), glance=glance)
-        best.put(lanes, found)
-        several[lanes] |= more
+        if len(lanes := np.flatnonzero(doubtful | (doubtful.mean() >= _COMMON))):
+            again = problems.pick(lanes)._replace(start=best.messages[lanes])
+            found, more = regions.best(again, fresh, *others, glance=glance)
+            best.put(lanes, found)
+            several[lanes] |= more
+
+    which, glance = _SECOND_IF_SMALL if solver.game.num_links <= _SMALL else _SECOND
+    improve(standard.pick(which), glance=glance)
+    if not quick:
+        improve(standard.pick(_THOROUGH[0]), glance=_THOROUGH[1])
+    if several.any():
+        improve(None, *_winners(solver, best.messages[several]), glance=GLANCE)
     for lane in np.flatnonzero(~best.converged(problems.tolerance)):
         best.put(lane, districts.find(solver, presence[lane], x[lane]).solutions.pick(0))
     return best, several
+
+
+def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
+    """A few fixed points that are unlike the most open one and each other.
+
+    A district that collapses on one day settles within a few sweeps from there on another.
+    """
+    blocked = (messages[:, 0] / messages[:, 1]).reshape(len(messages), -1)[:, solver.position]
+    chosen, distance = [int(blocked.mean(1).argmin())], np.full(len(blocked), np.inf)
+    for _ in range(min(_WINNERS, len(blocked) - 1)):
+        distance = np.minimum(distance, np.abs(blocked - blocked[chosen[-1]]).mean(1))
+        chosen.append(int(distance.argmax()))
+    return list(messages[chosen[1:] or chosen])
 
 
 def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, others: Messages) -> Solutions:

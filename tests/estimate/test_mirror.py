@@ -52,7 +52,8 @@ def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
     for name in ("starts.MAX_SWEEPS", "starts._FALLBACK_SWEEPS"):
         monkeypatch.setattr(f"bpjax.fixed_points.{name}", 2)
     monkeypatch.setattr("bpjax.fixed_points.race._LEGS", (2,))
-    monkeypatch.setattr("bpjax.fixed_points.patterns._ROUNDS", [((2,), 2)])
+    for name in ("_FIRST", "_SECOND_IF_SMALL", "_THOROUGH"):
+        monkeypatch.setattr(f"bpjax.fixed_points.patterns.{name}", ((2,), 2))
     monkeypatch.setattr("bpjax.fixed_points.regions._LEGS", ())
     found = kind(small.game, samples=3).estimate(np.ones(12, bool))
     assert not found.converged and "did not converge" in found.warnings[0]
