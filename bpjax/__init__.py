@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bpjax.api.relaxation import relaxed_objective as relaxed_objective
     from bpjax.api.relaxation import sensitivities as sensitivities
     from bpjax.api.schedule import schedule as schedule
-    from bpjax.batch.sweep import sweep as sweep
+    from bpjax.batch.study import sweep as sweep
     from bpjax.errors import InputError as InputError
     from bpjax.io.build import build as build
     from bpjax.io.folder import load as load
@@ -52,7 +52,7 @@ _HOMES = {
     "save_plan": "io.plans",
     "schedule": "api.schedule",
     "sensitivities": "api.relaxation",
-    "sweep": "batch.sweep",
+    "sweep": "batch.study",
     "trade_off": "api.plan",
     "write_report": "report.page",
 }

@@ -139,7 +139,7 @@ class Regions:
         return trials.pick(elsewhere), owner[elsewhere]
 
     def _with_surroundings(self, differs: Bool[np.ndarray, " units"]) -> list[Bool[np.ndarray, " units"]]:
-        """The regions, each with the units that are nearest it: some of its entropy lies where messages barely differ."""
+        """The regions, each with the units nearest it: some of its entropy lies where messages barely differ."""
         if len(regions := self._neighbours.regions(differs)) < 2:
             return [np.ones_like(differs)] * len(regions)
         label = np.repeat(np.arange(len(regions)), list(map(len, regions)))

@@ -32,7 +32,7 @@ def unbroken(config):
 def processes():
     """New processes fork from one that has done the imports, which take longer than the sweeps."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["bpjax.batch.sweep", "bpjax.cli", "distributed"])
+    context.set_forkserver_preload(["bpjax.batch.study", "bpjax.cli", "distributed"])
     multiprocessing.forkserver.ensure_running()
     return context
 

@@ -1,4 +1,4 @@
-"""Runs a grid of evaluations or plans into one table."""
+"""A study: a grid of evaluations or plans, run into one table. Users know it as a sweep."""
 
 import functools
 import os
