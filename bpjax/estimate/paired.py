@@ -42,12 +42,11 @@ class Paired:
             after = before
             if not on.all():
                 x = solver.pad_units(on & working[part])
-                after, tipping_after = patterns.solve(solver, presence, x, near=before.messages, quick=True)
+                after, tipping = patterns.solve(solver, presence, x, near=(before, tipping), quick=True)
                 # A congested district that only the plan's solve has found would pass for a loss.
-                if len(lanes := np.flatnonzero(tipping | tipping_after)):
+                if len(lanes := np.flatnonzero(tipping)):
                     known, others = before.pick(lanes), after.messages[lanes]
                     before.put(lanes, patterns.reconsider(solver, presence[lanes], all_on[lanes], known, others))
-                tipping = tipping | tipping_after
             converged = before.converged(ROUGH) & after.converged(ROUGH)
             more = Pairs(solver.totals(before), solver.totals(after), converged, tipping)
             found = more if found is None else found.extended(more)

@@ -5,7 +5,7 @@ from jaxtyping import Bool, Float
 
 from bpjax.fixed_points import districts, starts
 from bpjax.fixed_points.problems import Solutions
-from bpjax.fixed_points.regions import GLANCE, ROUGH, Messages, Regions
+from bpjax.fixed_points.regions import CALM, GLANCE, ROUGH, Messages, Regions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
 
@@ -31,18 +31,22 @@ def solve(
     presence: Float[np.ndarray, "lanes users"],
     x: Float[np.ndarray, "lanes units"],
     *,
-    near: Messages | None = None,
+    near: tuple[Solutions, Bool[np.ndarray, " lanes"]] | None = None,
     quick: bool = False,
 ) -> tuple[Solutions, Bool[np.ndarray, " lanes"]]:
-    """Each pattern's best fixed point, and whether it has several. `near` are those of a similar x.
+    """Each pattern's best fixed point, and whether it has several. `near` is the same for a similar x.
 
     Where the most open and the most congested start meet, there is seldom a fixed point between them.
     """
     regions, standard = Regions(solver, x), starts.standard(solver.shape.units)
-    problems = starts.warm(presence, x, solver.spread(standard.messages[OPEN]) if near is None else near)
+    problems = starts.warm(presence, x, solver.spread(standard.messages[OPEN]))
+    if near is not None:
+        # Accelerated at once, a congested district may leap to the open fixed point.
+        problems = problems._replace(start=near[0].messages, accelerate_below=CALM)
     if quick:
         problems = problems._replace(tolerance=ROUGH)
     best, several = regions.best(problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
+    several |= near is not None and near[1]
 
     def improve(fresh: starts.Starts | None, *others: Messages, glance: int) -> None:
         doubtful = several | ~best.converged(problems.tolerance)

@@ -28,8 +28,8 @@ ROUGH = 1e-3
 _LEGS = (8, 8, 8, 12, 16)
 _GRAFT_GLANCES = 5
 """A graft has this many times the sweeps of a glance to converge in."""
-_ACCELERATE_BELOW = 0.05
-"""Acceleration far from a fixed point throws messages onto the floor, where the entropy means nothing."""
+CALM = 0.05
+"""The residual that acceleration waits for. Further out it throws messages onto the floor, and upsets the entropy."""
 _NEARLY = 3e-3
 """The residual at which a trial that is out of sweeps may still be grafted."""
 _DIFFERENT, _RESTLESS, _TIPPED = 0.03, 0.06, 0.3
@@ -63,10 +63,10 @@ class Regions:
         """
         count = len(problems.x)
         messages = [problems.start, *others]
-        paces = [(problems.damping, problems.accelerate_below)] + [(problems.damping, _ACCELERATE_BELOW)] * len(others)
+        paces = [(problems.damping, problems.accelerate_below)] + [(problems.damping, CALM)] * len(others)
         if fresh is not None:
             messages += list(self.solver.spread(fresh.messages))
-            below = fresh.accelerate_below if glance > GLANCE else np.full(len(fresh.damping), _ACCELERATE_BELOW)
+            below = fresh.accelerate_below if glance > GLANCE else np.full(len(fresh.damping), CALM)
             paces += zip(fresh.damping, below, strict=True)
         start = np.concatenate([np.broadcast_to(each, (count, *each.shape[-3:])) for each in messages])
         owner, (damping, below) = np.arange(len(start)) % count, np.repeat(paces, count, axis=0).T
@@ -133,7 +133,7 @@ class Regions:
             if not sweeps or not len(active := active[more]):
                 break
             start = self._mixed(back, own.messages, now.messages)[more]
-            leg = problems.pick(owner[active])._replace(start=start, accelerate_below=_ACCELERATE_BELOW)
+            leg = problems.pick(owner[active])._replace(start=start, accelerate_below=CALM)
             trials.put(active, self.solver.run(leg._replace(tolerance=ROUGH, max_sweeps=sweeps), len(active)))
             restless[active] = self._apart(trials.messages[active], start, _RESTLESS)
         return trials.pick(elsewhere), owner[elsewhere]

@@ -3,6 +3,7 @@ import pytest
 
 import bpjax
 from bpjax.estimate.mirror import Mirror
+from bpjax.estimate.paired import Paired
 from bpjax.estimate.sampling import draw
 from bpjax.fixed_points import patterns, starts, tipping, whole
 from bpjax.fixed_points.regions import Regions
@@ -55,3 +56,9 @@ def test_patterns_reach_the_best_of_their_cold_starts(shared, name, off):
     found, several = patterns.solve(solver, presence, x)
     expected = [whole.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
     assert found.converged().all() and several.any() and (found.entropy > np.array(expected) - 0.05).all()
+
+
+def test_a_plan_does_not_lose_track_of_a_congested_day(shared):
+    """That would pass for a gain of 9%, and hide the loss of the other days."""
+    pairs = Paired(Solver(bpjax.load(shared / "networks/san-francisco").game), 0).pairs(np.arange(16) != 14, 32, 48)
+    assert (pairs.after[0] / pairs.before[0]).max() < 1.01
