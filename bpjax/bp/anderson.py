@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from bpjax.bp.polynomial import total
+from bpjax.bp import device
+from bpjax.bp.polynomial import total, unshared
 
 MEMORY = 5
 TRACE = 256
@@ -70,6 +71,10 @@ class _History(NamedTuple):
     """It rises after a step that overshot, and eases back to the usual one."""
     usual: Lanes
     clock: Int[Array, ""]
+
+
+_State = tuple[Progress, _History, Array]
+"""The last is which lanes are still running."""
 
 
 def over_rows(operation: Any, *factors: Array) -> Array:
@@ -159,12 +164,13 @@ def iterate(
     def running(now: Progress) -> Array:
         return ~(now.residual <= pace.tolerance) & (now.sweeps < pace.max_sweeps) & wanted(now)
 
-    def sweep(state: tuple[Progress, _History, Array]) -> tuple[Progress, _History, Array]:
+    def sweep(state: _State) -> _State:
         now, past, active = state
         # Projecting here, and not at the end of the sweep, spares a second pass over the history.
         point = project(now.point)
         image, extra = update(point)
-        change = jnp.where(jnp.isfinite(image), image - point, 1)
+        point, image = unshared(point), unshared(image)
+        change = unshared(jnp.where(jnp.isfinite(image), image - point, 1))
         residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, over_rows(jnp.maximum, jnp.abs(change)))
         moves = active & ~(residual <= pace.tolerance)
         point, past = _step(past, point, change, residual, moves, pace, stiff)
@@ -188,5 +194,9 @@ def iterate(
         past,
         pace.max_sweeps > 0,
     )
-    end = lax.while_loop(lambda state: state[2].any(), sweep, state)[0]
+
+    def several(state: _State) -> _State:
+        return lax.fori_loop(0, device.sweeps_between_tests(), lambda _, state: sweep(state), state)
+
+    end = lax.while_loop(lambda state: state[2].any(), several, state)[0]
     return end._replace(point=project(end.point))

@@ -15,8 +15,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     # The newer emitters take twice as long to compile, and do not vectorise shifts by a load.
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
-    # These two keep a tile on one core, and so in its cache.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # These two keep a tile on one core, and so in its cache. The second pass would drop every `optimization_barrier`.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 
@@ -43,6 +43,11 @@ def cores() -> int:
 def block_chunks() -> int:
     """A CPU takes blocks that fit its level 2 cache, and a GPU all units at once."""
     return 300 if on_cpu() else 2**30
+
+
+def sweeps_between_tests() -> int:
+    """A GPU waits for the host at each test of convergence. A race's legs are multiples of this."""
+    return 1 if on_cpu() else 3
 
 
 def memory_budget() -> int:

@@ -13,9 +13,6 @@ from jaxtyping import Bool, Int
 from bpjax.bp.shape import CHUNK, Packing, Shape, node_counts
 from bpjax.network.game import Game
 
-PHASES = 2
-"""Every tree exists twice, for the unit update's two polynomials. Phase 0's nodes come first."""
-
 
 class Level(NamedTuple):
     """One level of a block's trees. A missing relative is the empty node of its level."""
@@ -36,8 +33,12 @@ class Block(NamedTuple):
     chunk_links: Int[Array, "*blocks 4 chunks"]
     chunk_group: Int[Array, "*blocks chunks"]
     """`(load - 1) * units + place`."""
+    first_chunk: Int[Array, "*blocks loads units"]
+    """Of each group. A load that a unit lacks has the empty chunk."""
+    most_terms: Int[Array, "*blocks loads"]
+    """The coefficients of the largest group of each load. Those after them are 0."""
     levels: tuple[Level, ...]
-    stages: tuple[Int[Array, "*blocks loads phases terms units"], ...]
+    stages: tuple[Int[Array, "*blocks loads terms units"], ...]
     """For each coefficient of each group, its row among all levels."""
 
 
@@ -83,10 +84,10 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
     counts += [np.zeros_like(packing.size)] * (shape.depth + 2 - len(counts))
 
     first_load, last_load, stage_terms = np.array(shape.stages()).T
-    stage_rows = (last_load - first_load + 1) * PHASES * shape.block_units * stage_terms
+    stage_rows = (last_load - first_load + 1) * shape.block_units * stage_terms
     stage = np.searchsorted(last_load, packing.load)
     seats = stage_terms[stage]
-    earlier_loads = (packing.load - first_load[stage]) * PHASES * seats * shape.block_units
+    earlier_loads = (packing.load - first_load[stage]) * seats * shape.block_units
     first_seat = _starts(stage_rows)[stage] + earlier_loads + packing.place[packing.unit]
 
     # A load that a unit lacks reads the empty chunk, whose polynomial is 1 + 0 z + ...
@@ -98,17 +99,16 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
     children: Any = np.zeros((shape.blocks, 2, 0), np.int32)
     for level in range(shape.depth + 1):
         nodes, terms, above = shape.nodes(level), shape.terms(level), shape.nodes(level + 1)
-        group, member = (np.tile(a, PHASES) for a in _members(counts[level]))
-        phase = np.repeat(np.arange(PHASES), len(group) // PHASES)
+        group, member = _members(counts[level])
         b, size = block[group], counts[level][group]
-        node = phase * nodes + _first_nodes(counts[level], block)[group] + member
-        parent = phase * above + _first_nodes(counts[level + 1], block)[group] + member // 2
+        node = _first_nodes(counts[level], block)[group] + member
+        parent = _first_nodes(counts[level + 1], block)[group] + member // 2
         sibling = node - member + (member ^ 1)
         inner, paired = size > 1, (member ^ 1) < size
         root, term = np.nonzero(~inner[:, None] & (np.arange(terms) < seats[group, None]))
-        seat = (first_seat[group] + phase * shape.block_units * seats[group])[root] + term * shape.block_units
+        seat = first_seat[group[root]] + term * shape.block_units
         source[b[root], seat] = first_row + node[root] * terms + term
-        size_here = (shape.blocks, PHASES * nodes)
+        size_here = (shape.blocks, nodes)
         levels.append(
             Level(
                 children=children,
@@ -118,13 +118,11 @@ def _trees(packing: Packing, shape: Shape) -> tuple[tuple[Level, ...], tuple[Any
             )
         )
         child = (b[inner], member[inner] % 2, parent[inner])
-        children = _filled((shape.blocks, 2, PHASES * above), nodes - 1, child, node[inner])
-        first_row += PHASES * nodes * terms
+        children = _filled((shape.blocks, 2, above), nodes - 1, child, node[inner])
+        first_row += nodes * terms
 
     stages = zip(np.split(source, np.cumsum(stage_rows)[:-1], axis=1), stage_terms, strict=True)
-    return tuple(levels), tuple(
-        rows.reshape(shape.blocks, -1, PHASES, terms, shape.block_units) for rows, terms in stages
-    )
+    return tuple(levels), tuple(rows.reshape(shape.blocks, -1, terms, shape.block_units) for rows, terms in stages)
 
 
 def lay_out(game: Game, packing: Packing, shape: Shape) -> tuple[Layout, Int[np.ndarray, " links"]]:
@@ -140,16 +138,20 @@ def lay_out(game: Game, packing: Packing, shape: Shape) -> tuple[Layout, Int[np.
     group, member = _members(packing.size)
     group_block = packing.block[packing.unit]
     block = group_block[group]
-    chunk = _first_nodes(node_counts(packing.size)[0], group_block)[group] + member // CHUNK
+    first_chunk = _first_nodes(node_counts(packing.size)[0], group_block)
+    chunk, seat = first_chunk[group] + member // CHUNK, (group_block, packing.load - 1, packing.place[packing.unit])
     slot, slots = (block, member % CHUNK, chunk), (shape.blocks, CHUNK, shape.nodes(0))
     group_id = (packing.load - 1) * shape.block_units + packing.place[packing.unit]
     place, places = (packing.block, packing.place), (shape.blocks, shape.block_units)
     capacity = _filled(places, 0, place, packing.capacity)
+    groups = (shape.blocks, shape.max_load, shape.block_units)
     blocks = Block(
         _filled(places, shape.units - 1, place, np.arange(game.num_units)),
         capacity[..., None] - np.arange(shape.capacity + 1, dtype=np.int32),
         _filled(slots, shape.users - 1, slot, position[packing.links]),
         _filled((shape.blocks, shape.nodes(0)), 0, (block, chunk), group_id[group]),
+        _filled(groups, shape.nodes(0) - 1, seat, first_chunk),
+        _filled(groups, 0, seat, packing.size).max(-1) + 1,
         *_trees(packing, shape),
     )
     layout = Layout(

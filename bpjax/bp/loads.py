@@ -5,17 +5,25 @@ unused links are free; in phase 1 it has been fixed below it, so they are blocke
 the load taken plus the slack so far, and a path ends when it reaches the capacity.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, multiply_spaced, shift
+from bpjax.bp import device
+from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, multiply_spaced, shift, stored
 
 Units = Float[Array, "units lanes"]
 Stage = Float[Array, "loads phases terms units lanes"]
 
+_at = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+_put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
-def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_tilt: Units) -> tuple[Units, list[Array]]:
+
+def combine_loads(
+    room: Int[Array, "units totals"], most_terms: Int[Array, " loads"], stages: list[Stage], log_tilt: Units
+) -> tuple[Units, list[Stage]]:
     """log Z, and its derivative by every coefficient of every group.
 
     The groups come with z scaled by the tilt. log Z is NaN where Z left the range of the float type.
@@ -40,22 +48,25 @@ def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_til
         growing, fixed = jnp.split(pair, 2)
         return jnp.concatenate([shift(growing, by) * tilt, fixed])
 
-    def forward(state: Polynomials, step: tuple[Array, Array]) -> tuple[Polynomials, Polynomials]:
-        load, group = step
-        state = advance(state)
-        return multiply_spaced(group, state, load), state
+    def forward(first: int, groups: Stage, i: Array, carry: tuple[Polynomials, Array]) -> tuple[Polynomials, Array]:
+        state, load = stored(advance(carry[0])), first + i
+        return multiply_spaced(_at(groups, i), state, load, _at(most_terms, load - 1)), _put(carry[1], state, i)
 
-    def backward(back: Polynomials, step: tuple[Array, Array, Array]) -> tuple[Polynomials, Polynomials]:
-        load, group, state = step
-        back = retreat(back)
-        return multiply_spaced(group, back, -load), correlate_spaced(state, back, group.shape[1], load)
+    def backward(first: int, groups: Stage, states: Array, i: Array, back: Polynomials, grads: Stage) -> tuple:
+        back, load = stored(retreat(back)), first + i
+        terms = _at(most_terms, load - 1)
+        grad = stored(correlate_spaced(_at(states, i), back, groups.shape[2], load, terms))
+        return multiply_spaced(_at(groups, i), back, load, terms, transposed=True), _put(grads, grad, i)
 
+    # A CPU stops at the block's largest load. On a GPU, a loop whose length is data waits for the host at each turn.
+    present = jnp.where(most_terms > 1, jnp.arange(1, len(most_terms) + 1, dtype=jnp.int32), 0)
     state = advance_apart(stages[0][0], 1)
     steps, first = [], 2
     for groups in stages[1:]:
-        loads = jnp.arange(first, first + len(groups), dtype=jnp.int32)
-        state, states = lax.scan(forward, state, (loads, groups))
-        steps.append((loads, groups, states))
+        count = jnp.clip(present.max() - first + 1, 0, len(groups)) if device.on_cpu() else len(groups)
+        states = jnp.zeros((len(groups), *state.shape), state.dtype)
+        state, states = lax.fori_loop(0, count, partial(forward, first, groups), (state, states))
+        steps.append((first, groups, states, count))
         first += len(groups)
 
     # One more `advance`, and then all the room that is left becomes slack.
@@ -66,9 +77,12 @@ def combine_loads(room: Int[Array, "units totals"], stages: list[Stage], log_til
     z = jnp.where(sound, z, 1)
 
     back, grads = end / z, []
-    for step in reversed(steps):
-        back, grad = lax.scan(backward, back, step, reverse=True)
+    for first, groups, states, count in reversed(steps):
+        step = partial(backward, first, groups, states)
+        back, grad = lax.fori_loop(
+            0, count, lambda i, carry, step=step, last=count - 1: step(last - i, *carry), (back, jnp.zeros_like(groups))
+        )
         grads.append(grad)
     grads.append(advance_apart(retreat(back), -1))
     log_z = jnp.where(sound, jnp.log(z) - left[:, 0] * log_tilt, jnp.nan)
-    return log_z.reshape(units, lanes), [grad.reshape(-1, lanes) for grad in reversed(grads)]
+    return log_z.reshape(units, lanes), [grad.reshape(-1, *grad.shape[-3:-1], units, lanes) for grad in reversed(grads)]

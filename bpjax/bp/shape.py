@@ -111,8 +111,12 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
     counts = node_counts(size)
     chunks = np.bincount(unit, counts[0], game.num_units).astype(int)
     fine = len(links) >= _FINE_FROM
-    blocks = round_up(min(chunks.sum() / block_chunks, chunks.sum() // chunks.max(initial=1)), (1,), fine=fine)
-    places = round_up(min(1.1 * game.num_units / blocks, game.num_units), (12,) if blocks == 1 else (), fine=fine)
+    # At a large capacity a block's time goes with its largest groups, and one unit alone fills the cache.
+    finer = 3 if span - 1 > MAX_SINGLE_CAPACITY else 1
+    blocks = min(finer * chunks.sum() / block_chunks, finer * chunks.sum() // chunks.max(initial=1), game.num_units)
+    blocks = round_up(blocks, (1,), fine=fine)
+    places = 1 if blocks >= game.num_units else min(1.1 * game.num_units / blocks, game.num_units)
+    places = round_up(places, (12,) if blocks == 1 else (), fine=fine)
     if into is not None:
         blocks, places = into.blocks, into.block_units
     # The level that is fullest for its size decides the padding, so that is the one to balance first.

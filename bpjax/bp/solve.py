@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from bpjax.bp.anderson import Lanes, Pace, Progress, Vectors, iterate, over_rows
 from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
-from bpjax.bp.polynomial import take, total
+from bpjax.bp.polynomial import log, take, total
 from bpjax.bp.unit import FLOOR, update_units
 from bpjax.bp.user import Links, Messages, update_users
 
@@ -100,9 +100,9 @@ def solve(
     # Rounding in the acceleration would leave a trace of load on units that are off.
     messages = jnp.where(off, 1, point.reshape(start.shape))
     users = update_users(layout.tied, presence, messages)
-    roomy = jnp.where(layout.roomy[..., None], on * jnp.log(users.free + users.used + FLOOR), 0)
     overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
-    ungrouped = jnp.where(held, jnp.log(overlap), roomy)
+    weight = jnp.where(held, 1, jnp.where(layout.roomy[..., None], on, 0))
+    ungrouped = jnp.where(weight > 0, weight * log(jnp.where(held, overlap, users.free + users.used + FLOOR)), 0)
     user_entropy = users.entropy + total(list(ungrouped))
     entropy = over_rows(jnp.add, user_entropy) + unit_entropy.sum(0)
     return Solution(

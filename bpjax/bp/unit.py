@@ -7,6 +7,7 @@ With q(blocked) = 1, the links of load w give two polynomials, one for each *pha
 and a unit of capacity C has Z = Σ_slack [z^(C - slack)] Π_{w ≤ slack} A_w · Π_{w > slack} B_w.
 The message is m(y) ∝ ∂Z/∂q(y). This file builds A and B up the trees of the layout, and takes the
 derivatives back down; `loads.py` does the sum over slacks. All terms are positive, so nothing cancels.
+In the trees the two phases stand side by side in the last axis, which makes the vectors twice as wide.
 """
 
 from itertools import pairwise
@@ -18,7 +19,7 @@ from jaxtyping import Float
 
 from bpjax.bp.layout import Block, Layout
 from bpjax.bp.loads import Units, combine_loads
-from bpjax.bp.polynomial import Polynomials, correlate, multiply, take, take_stored, total
+from bpjax.bp.polynomial import Polynomials, correlate, log, multiply, shift, stored, take, take_stored, total
 from bpjax.bp.shape import CHUNK
 from bpjax.bp.user import Links, Messages
 
@@ -36,14 +37,18 @@ def _tilt(block: Block, used: Chunks) -> tuple[Units, Chunks]:
     Writing θz for z changes no message. It brings the coefficients near z^C close to 1, which saves
     rescaling at every step: a group whose q(used) θ^w sum to C/(e·w) has about that coefficient.
     """
-    units, totals = block.room.shape
-    loads = sum(len(stage) for stage in block.stages)
+    (loads, units), totals = block.first_chunk.shape, block.room.shape[1]
     load = jnp.arange(1, loads + 1, dtype=used.dtype)[:, None, None]
-    demand = jax.ops.segment_sum(used, block.chunk_group, loads * units, mode="promise_in_bounds")
+    # A group's chunks lie side by side, so doubling brings their sum to the first. A scatter would add in an
+    # order that changes from run to run on a GPU.
+    for level in range(len(block.levels) - 1):
+        same = block.chunk_group == shift(block.chunk_group[None, :, None], -(2**level))[0, :, 0]
+        used = stored(used + jnp.where(same[:, None], shift(used[None], -(2**level))[0], 0))
+    demand = stored(take(used, block.first_chunk))
     capacity = jnp.maximum(block.room[:, :1], 1).astype(used.dtype)
-    highest = (jnp.log(capacity / (load * demand.reshape(loads, units, -1) + FLOOR)) - 1) / load
-    log_tilt = lax.stop_gradient(jnp.minimum(highest.min(0), 10 / totals))
-    return log_tilt, take(jnp.exp(load * log_tilt).reshape(loads * units, -1), block.chunk_group)
+    highest = (log(capacity / (load * demand + FLOOR)) - 1) / load
+    log_tilt = stored(jnp.minimum(highest.min(0), 10 / totals))
+    return log_tilt, stored(take(stored(jnp.exp(load * log_tilt).reshape(loads * units, -1)), block.chunk_group))
 
 
 def _expand(keeps: list[Chunks], uses: list[Chunks]) -> list[Chunks]:
@@ -60,7 +65,7 @@ def _expand(keeps: list[Chunks], uses: list[Chunks]) -> list[Chunks]:
 
 def _link_derivatives(free: list[Chunks], used: list[Chunks], grad: Polynomials, tilt: Chunks) -> States:
     """From the derivatives by a chunk's coefficients to those by its links' messages."""
-    grad_a, grad_b = jnp.split(grad, 2)
+    grad_a, grad_b = jnp.split(grad, 2, axis=-1)
 
     def through(others: list[Chunks], grad: Polynomials, uses: int) -> Chunks:
         return total([term * grad[:, j + uses] for j, term in enumerate(others)])
@@ -71,34 +76,37 @@ def _link_derivatives(free: list[Chunks], used: list[Chunks], grad: Polynomials,
         a, b = _expand(keeps, uses), _expand([jnp.ones_like(tilt)] * len(uses), uses)
         by_used = (through(a, grad_a, 1) + through(b, grad_b, 1)) * tilt
         links.append((through(b, grad_b, 0), through(a, grad_a, 0), by_used))
-    by_blocked, by_free, by_used = (jnp.stack(state) for state in zip(*links, strict=True))
+    by_blocked, by_free, by_used = (stored(jnp.stack(state)) for state in zip(*links, strict=True))
     return by_blocked, by_free, by_used
 
 
 def _rows(arrays: list[Array]) -> Float[Array, "rows lanes"]:
-    return jnp.concatenate([a.reshape(-1, a.shape[-1]) for a in arrays])
+    return stored(jnp.concatenate(stored([a.reshape(-1, a.shape[-1]) for a in arrays])))
 
 
 def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States, Units]:
-    free, used = (list(take(_rows([q]), block.chunk_links)) for q in (link_free, link_used))
-    log_tilt, tilt = _tilt(block, total(used))
+    free, used = (list(take(q.reshape(-1, q.shape[-1]), block.chunk_links)) for q in (link_free, link_used))
+    log_tilt, tilt = _tilt(block, stored(lax.stop_gradient(total(used))))
     used = [u * tilt for u in used]
 
-    keeps = [jnp.concatenate([f, jnp.ones_like(f)]) for f in free]
-    products = [jnp.stack(_expand(keeps, [jnp.concatenate([u, u]) for u in used]), axis=1)]
+    lanes, phases = tilt.shape[-1], (_expand(keeps, used) for keeps in (free, [jnp.ones_like(tilt)] * CHUNK))
+    leaves = stored(jnp.stack([term for both in zip(*phases, strict=True) for term in both], axis=1))
+    products = [stored(leaves.reshape(len(tilt), CHUNK + 1, 2 * lanes))]
     for level in block.levels[1:]:
         left, right = (take(products[-1], child) for child in level.children)
-        products.append(multiply(left, right, level.seat.shape[1]))
+        products.append(stored(multiply(left, right, level.seat.shape[1])))
 
     rows = _rows(products)
-    log_z, grads = combine_loads(block.room, [take_stored(rows, stage) for stage in block.stages], log_tilt)
+    stages = [jnp.moveaxis(take_stored(rows, stage).reshape(*stage.shape, 2, lanes), 3, 1) for stage in block.stages]
+    log_z, grads = combine_loads(block.room, block.most_terms, stages, log_tilt)
 
+    grads = [jnp.moveaxis(grad, 1, 3).reshape(-1, 2 * lanes) for grad in grads]
     rows = _rows([*grads, jnp.zeros_like(rows[:1])])
     grad = take(rows, block.levels[-1].seat)
     for level, product in zip(block.levels[-2::-1], products[-2::-1], strict=True):
         from_above = correlate(take(product, level.sibling), take_stored(grad, level.parent), product.shape[1])
         grad = from_above + take(rows, level.seat)
-    return _link_derivatives(free, used, grad, tilt), log_z
+    return _link_derivatives(free, used, stored(grad), tilt), log_z
 
 
 def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
@@ -107,7 +115,7 @@ def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Ar
     grouped, roomy = (layout.link_slot >= 0)[..., None], layout.roomy[..., None]
     never_blocked = jnp.where(roomy, 1 / (free + used + FLOOR), 0)
     by_blocked, by_free, by_used = (
-        jnp.where(grouped, take(_rows([state]), jnp.maximum(layout.link_slot, 0)), alone)
+        jnp.where(grouped, take(state.reshape(-1, state.shape[-1]), jnp.maximum(layout.link_slot, 0)), alone)
         for state, alone in zip(slots, (~roomy, never_blocked, never_blocked), strict=True)
     )
     return (by_blocked, by_free, by_used), log_z
@@ -139,4 +147,4 @@ def update_units(layout: Layout, x: Units, free: Links, used: Links) -> tuple[Me
     idle = blocked + on * by_free + FLOOR
     unit_on = take(x, layout.blocks.units)
     weighted = jnp.where(unit_on > 0, unit_on * lax.stop_gradient(log_z), 0)
-    return jnp.stack([blocked, idle]) / (idle + on * by_used + FLOOR), _rows([weighted])
+    return jnp.stack([blocked, idle]) / (idle + on * by_used + FLOOR), weighted.reshape(-1, x.shape[-1])

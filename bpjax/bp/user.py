@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from bpjax.bp.polynomial import total
+from bpjax.bp.polynomial import log, total, unshared
 
 Links = Float[Array, "ranks users lanes"]
 
@@ -58,5 +58,6 @@ def update_users(tied: Bool[Array, "ranks users"], presence: Float[Array, "users
     blocked = free + mirror * earlier * worse
     used = mirror * better
     # ⟨m, q⟩ = 1 before q is divided by q(blocked).
-    entropy = presence * jnp.log(present) + total(list(jnp.log(blocked)))
-    return UserUpdate(free / blocked, used / blocked, used * u, mirror * none, entropy)
+    entropy = presence * log(present) + total(list(log(blocked)))
+    inverse = unshared(1 / blocked)
+    return UserUpdate(free * inverse, used * inverse, used * u, mirror * none, entropy)
