@@ -10,12 +10,13 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from bpjax.bp import device
-from bpjax.bp.polynomial import total, unshared
+from bpjax.bp.polynomial import stored, total, unshared
 
 MEMORY = 5
 TRACE = 256
 """The sweeps whose residuals are kept."""
 
+_FOLD = 16
 _RIDGE = 1e-4
 _GROWTH = 4.0
 """The history is forgotten when the squared change grows by this factor: acceleration has gone wrong."""
@@ -86,7 +87,23 @@ def over_rows(operation: Any, *factors: Array) -> Array:
         count = math.gcd(factors[0].shape[-2], 16)
         parts = zip(*(jnp.split(factor, count, axis=-2) for factor in factors), strict=True)
         factors = (functools.reduce(operation, (functools.reduce(jnp.multiply, part) for part in parts)),)
-    return operation.reduce(factors[0], axis=-2)
+    return operation.reduce(stored(factors[0]), axis=-2)
+
+
+def _folded(vectors: Vectors) -> Vectors:
+    """With several rows of lanes in each row, for a CPU's vectors to be full."""
+    rows, lanes = vectors.shape
+    return stored(stored(vectors).reshape(-1, math.gcd(rows, _FOLD) * lanes))
+
+
+def _along(values: Float[Array, "*batch lanes"], folded: Vectors) -> Array:
+    return stored(jnp.tile(values, folded.shape[-1] // values.shape[-1]))
+
+
+def _by_lane(operation: Any, lanes: int, *factors: Vectors) -> Float[Array, "*batch lanes"]:
+    """`over_rows`, for folded factors."""
+    row = stored(over_rows(operation, *factors))
+    return operation.reduce(row.reshape(*row.shape[:-1], -1, lanes), axis=-2)
 
 
 def _mixture(gram: Float[Array, "memory memory lanes"], known: Array) -> Float[Array, "memory lanes"]:
@@ -114,12 +131,12 @@ def _step(
     resting = past.stalled < 0
     damping = jnp.where(resting, jnp.maximum(past.damping, _REST_DAMPING), past.damping)
     # A lane stays by a step of length 0: choosing the old point afterwards would not be vectorised.
-    target = point + jnp.where(moves, 1 - damping, 0) * change
+    target = point + _along(jnp.where(moves, 1 - damping, 0), point) * change
     patient = (past.clock < _STALL + _REST) | (pace.accelerate_below == 0)
     allowed = ~resting & ((residual < pace.accelerate_below) | ~patient)
     slot = past.clock % MEMORY
-    targets, changes = _put(past.targets, target, slot, 0), _put(past.changes, change, slot, 0)
-    products = over_rows(jnp.add, changes, change)
+    targets, changes = _put(past.targets, stored(target), slot, 0), _put(past.changes, change, slot, 0)
+    products = _by_lane(jnp.add, len(moves), changes, change)
     gram = _put(_put(past.gram, products, slot, 0), products, slot, 1)
     size = products[slot]
     trusted = allowed & (size < _GROWTH * past.lowest)
@@ -127,7 +144,7 @@ def _step(
     lowest = jnp.where(trusted, jnp.minimum(size, past.lowest), size)
     age = (slot - jnp.arange(MEMORY, dtype=jnp.int32)[:, None]) % MEMORY
     weights = jnp.where(moves, _mixture(gram, age < length), age == 0)
-    point = total([weight * target for weight, target in zip(weights, targets, strict=True)])
+    point = total([weight * target for weight, target in zip(_along(weights, point), targets, strict=True)])
     headway = size < past.record / 2
     stalled = jnp.where(resting | ~headway, past.stalled + 1, 0)
     stalled = jnp.where((stalled >= _STALL) & (pace.accelerate_below > 0), -_REST, stalled)
@@ -169,13 +186,13 @@ def iterate(
         # Projecting here, and not at the end of the sweep, spares a second pass over the history.
         point = project(now.point)
         image, extra = update(point)
-        point, image = unshared(point), unshared(image)
-        change = unshared(jnp.where(jnp.isfinite(image), image - point, 1))
-        residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, over_rows(jnp.maximum, jnp.abs(change)))
+        point, image = unshared(_folded(point)), unshared(_folded(image))
+        change = stored(jnp.where(jnp.isfinite(image), image - point, 1))
+        residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, _by_lane(jnp.maximum, lanes, jnp.abs(change)))
         moves = active & ~(residual <= pace.tolerance)
         point, past = _step(past, point, change, residual, moves, pace, stiff)
         now = Progress(
-            point=point,
+            point=stored(point).reshape(start.shape),
             residual=jnp.where(active, residual, now.residual),
             sweeps=now.sweeps + active,
             trace=now.trace.at[past.clock - 1].set(residual, mode="drop"),
@@ -184,7 +201,7 @@ def iterate(
         return now, past, running(now)
 
     lanes = start.shape[-1]
-    vectors = jnp.zeros((MEMORY, *start.shape), start.dtype)
+    vectors = jnp.zeros((MEMORY, *_folded(start).shape), start.dtype)
     count, unknown = jnp.zeros(lanes, jnp.int32), jnp.full(lanes, jnp.inf, start.dtype)
     gram = jnp.zeros((MEMORY, MEMORY, lanes), start.dtype)
     damping = pace.damping

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import jax
 
-from bpjax import xla
 from bpjax.bp.shape import Shape
 from bpjax.errors import InputError
 
 _CPU_OPTIONS: dict[str, Any] = {
     # The newer emitters take twice as long to compile, and do not vectorise shifts by a load.
     "xla_cpu_use_fusion_emitters": False,
+    # Its library of kernels takes longer to call than these small sums take.
+    "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
     # These two keep a tile on one core, and so in its cache. The second pass would drop every `optimization_barrier`.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
@@ -24,12 +25,20 @@ _NUMBERS_PER_LINK = 40
 """Arrays over the links that a lane holds at once, the history of the acceleration included."""
 
 
+_GPU_LANES = (8, 16, 64, 256, 1024)
+"""Each width is compiled when it is first needed."""
+
+
 class Tiling(NamedTuple):
-    lanes: int
-    """Lanes that one device solves together."""
+    widths: tuple[int, ...]
+    """The numbers of lanes that one device may solve together."""
     devices: int
     threads: int
     """Tiles in flight. A block is too small to share between cores, so each core takes a tile."""
+
+    def lanes(self, count: int) -> int:
+        """The narrowest width at which the devices take `count` lanes at once, or else the widest."""
+        return next((width for width in self.widths if width * self.devices >= count), self.widths[-1])
 
 
 def on_cpu() -> bool:
@@ -70,12 +79,12 @@ def lane_bytes(shape: Shape, itemsize: int) -> int:
 
 
 def tiling(shape: Shape, itemsize: int) -> Tiling:
-    """On a CPU, narrow tiles that stay in the cache. On a GPU, one lane for every unit."""
+    """On a CPU, tiles so narrow that a few problems keep all cores busy. On a GPU, tiles as wide as the work."""
     devices, fitting = jax.local_device_count(), max(1, memory_budget() // lane_bytes(shape, itemsize))
-    narrowest_vector = 16 if xla.unrolls_loops() else 8
-    wanted = narrowest_vector if on_cpu() else max(256, shape.units // devices)
-    lanes = min(1 << (wanted - 1).bit_length(), 1 << (fitting.bit_length() - 1))
-    return Tiling(lanes, devices, min(cores(), fitting // lanes) if on_cpu() and devices == 1 else 1)
+    # A block of one unit has only the lanes to fill its vectors.
+    wanted = _GPU_LANES if not on_cpu() else (8,) if shape.block_units == 1 else (4,)
+    widths = tuple(sorted({min(width, 1 << (fitting.bit_length() - 1)) for width in wanted}))
+    return Tiling(widths, devices, min(cores(), fitting // widths[0]) if on_cpu() and devices == 1 else 1)
 
 
 @functools.cache

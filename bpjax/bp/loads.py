@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from bpjax.bp import device
-from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, multiply_spaced, shift, stored
+from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, flat, multiply_spaced, shift, stored
 
 Units = Float[Array, "units lanes"]
 Stage = Float[Array, "loads phases terms units lanes"]
@@ -31,8 +31,8 @@ def combine_loads(
     # Units stand beside lanes in the last axis, so that each shift by a load moves long runs of numbers.
     units, lanes = log_tilt.shape
     stages = [stage.reshape(*stage.shape[:3], -1) for stage in stages]
-    left, log_tilt = jnp.repeat(room.T, lanes, axis=1)[None], log_tilt.ravel()
-    tilt = jnp.exp(log_tilt)
+    left, log_tilt = flat(jnp.repeat(room.T[None, ..., None], lanes, axis=-1)), flat(log_tilt)
+    tilt = stored(jnp.exp(log_tilt))
 
     def advance(state: Polynomials) -> Polynomials:
         """Either the slack grows by one, or it is fixed here."""
@@ -45,7 +45,7 @@ def combine_loads(
 
     def advance_apart(pair: Polynomials, by: int) -> Polynomials:
         """The whole step for load 1, where the state is still the constant 1; or its transpose."""
-        growing, fixed = jnp.split(pair, 2)
+        growing, fixed = jnp.split(stored(pair), 2)
         return jnp.concatenate([shift(growing, by) * tilt, fixed])
 
     def forward(first: int, groups: Stage, i: Array, carry: tuple[Polynomials, Array]) -> tuple[Polynomials, Array]:
@@ -70,7 +70,7 @@ def combine_loads(
         first += len(groups)
 
     # One more `advance`, and then all the room that is left becomes slack.
-    any_slack = jnp.where(left >= 0, jnp.exp(jnp.maximum(left, 0) * log_tilt), 0)
+    any_slack = stored(jnp.where(left >= 0, jnp.exp(jnp.maximum(left, 0) * log_tilt), 0))
     end = jnp.concatenate([any_slack, jnp.where(left == 0, any_slack, 0)])
     z = jnp.add(*jnp.split(correlate(state, retreat(end), 1)[:, 0], 2))
     sound = (z > 1e8 * jnp.finfo(z.dtype).tiny) & jnp.isfinite(z)

@@ -33,14 +33,19 @@ def take(array: Array, index: ArrayLike) -> Array:
 def stored(arrays: _T) -> _T:
     """Computed in full before anything reads them, where XLA would fuse the two into slower code.
 
-    On a CPU this holds only under the options of `device.compiled`.
+    That is a CPU's trouble, and this cures it only under the options of `device.compiled`.
     """
-    return lax.optimization_barrier(arrays)
+    return lax.optimization_barrier(arrays) if device.on_cpu() else arrays
+
+
+def flat(array: Array, axes: int = 2) -> Array:
+    """`stored`, with its last axes made one. XLA on a CPU vectorises only the last, and lanes alone are few."""
+    return stored(stored(array).reshape(*array.shape[:-axes], -1))
 
 
 def unshared(array: Array) -> Array:
     """`stored`, and in another shape, so that no result is written over it. A CPU does not vectorise such a loop."""
-    return stored(stored(array).ravel()).reshape(array.shape) if device.on_cpu() else array
+    return flat(array, array.ndim).reshape(array.shape)
 
 
 def _apart(function: Callable[[Array], Array], index: Array) -> Array:
@@ -49,18 +54,13 @@ def _apart(function: Callable[[Array], Array], index: Array) -> Array:
     A CPU gets a branch that is always taken.
     """
     if not device.on_cpu():
-        return function(index)
+        return lax.optimization_barrier(function(index))
     return lax.cond(index.ravel()[0] >= 0, function, lambda i: jnp.zeros_like(function(i)), index)
 
 
 def take_stored(array: Array, index: Array) -> Array:
     """`take`, from an array that is computed in full first. XLA would recompute its elements at each read."""
     return _apart(lambda i: take(stored(array), i), index)
-
-
-def log(array: Array) -> Array:
-    """In one long loop. Over a last axis of a few lanes, a CPU takes the logarithms one at a time."""
-    return stored(jnp.log(stored(array).ravel())).reshape(array.shape)
 
 
 def _pad(p: Polynomials, before: int, after: int) -> Polynomials:

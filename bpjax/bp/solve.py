@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from bpjax.bp.anderson import Lanes, Pace, Progress, Vectors, iterate, over_rows
 from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
-from bpjax.bp.polynomial import log, take, total
+from bpjax.bp.polynomial import stored, take, total
 from bpjax.bp.unit import FLOOR, update_units
 from bpjax.bp.user import Links, Messages, update_users
 
@@ -48,7 +48,7 @@ def update_messages(layout: Layout, presence: Users, x: Units, messages: Message
     return update_units(layout, x, users.free, users.used)
 
 
-def _valid(messages: Messages) -> Messages:
+def _valid(messages: Float[Array, "2 n"]) -> Float[Array, "2 n"]:
     """Move onto m(used) ≥ m(free) ≥ 0, as every unit's message is. That keeps Z1 ≥ 1 and q ≤ q(blocked)."""
     blocked = jnp.clip(messages[0], FLOOR, 1)
     return jnp.stack([blocked, jnp.clip(messages[1], blocked, (1 + blocked) / 2)])
@@ -86,7 +86,7 @@ def solve(
         return jnp.where(held, before, messages).reshape(-1, lanes), unit_entropy
 
     def project(point: Vectors) -> Vectors:
-        return _valid(point.reshape(start.shape)).reshape(-1, lanes)
+        return stored(_valid(stored(point.reshape(2, -1)))).reshape(-1, lanes)
 
     def wanted(now: Progress) -> Array:
         return jnp.where(rivals, _still_of_interest(now, pace.tolerance), True)
@@ -102,7 +102,7 @@ def solve(
     users = update_users(layout.tied, presence, messages)
     overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
     weight = jnp.where(held, 1, jnp.where(layout.roomy[..., None], on, 0))
-    ungrouped = jnp.where(weight > 0, weight * log(jnp.where(held, overlap, users.free + users.used + FLOOR)), 0)
+    ungrouped = jnp.where(weight > 0, weight * jnp.log(jnp.where(held, overlap, users.free + users.used + FLOOR)), 0)
     user_entropy = users.entropy + total(list(ungrouped))
     entropy = over_rows(jnp.add, user_entropy) + unit_entropy.sum(0)
     return Solution(

@@ -10,6 +10,7 @@ derivatives back down; `loads.py` does the sum over slacks. All terms are positi
 In the trees the two phases stand side by side in the last axis, which makes the vectors twice as wide.
 """
 
+from functools import reduce
 from itertools import pairwise
 
 import jax
@@ -19,19 +20,19 @@ from jaxtyping import Float
 
 from bpjax.bp.layout import Block, Layout
 from bpjax.bp.loads import Units, combine_loads
-from bpjax.bp.polynomial import Polynomials, correlate, log, multiply, shift, stored, take, take_stored, total
+from bpjax.bp.polynomial import Polynomials, correlate, flat, multiply, shift, stored, take, take_stored, total
 from bpjax.bp.shape import CHUNK
 from bpjax.bp.user import Links, Messages
 
 FLOOR = 1e-20
 """Added to every message. A floor by `maximum` would have no gradient where a unit is off."""
 
-Chunks = Float[Array, "chunks lanes"]
+Chunks = Float[Array, " chunks*lanes"]
 States = tuple[Array, Array, Array]
 """One array each for blocked, free and used."""
 
 
-def _tilt(block: Block, used: Chunks) -> tuple[Units, Chunks]:
+def _tilt(block: Block, used: Float[Array, "chunks lanes"]) -> tuple[Units, Chunks]:
     """log θ for each unit, and θ^load for each chunk.
 
     Writing θz for z changes no message. It brings the coefficients near z^C close to 1, which saves
@@ -46,9 +47,9 @@ def _tilt(block: Block, used: Chunks) -> tuple[Units, Chunks]:
         used = stored(used + jnp.where(same[:, None], shift(used[None], -(2**level))[0], 0))
     demand = stored(take(used, block.first_chunk))
     capacity = jnp.maximum(block.room[:, :1], 1).astype(used.dtype)
-    highest = (log(capacity / (load * demand + FLOOR)) - 1) / load
-    log_tilt = stored(jnp.minimum(highest.min(0), 10 / totals))
-    return log_tilt, stored(take(stored(jnp.exp(load * log_tilt).reshape(loads * units, -1)), block.chunk_group))
+    highest = stored((jnp.log(capacity / (load * demand + FLOOR)) - 1) / load)
+    log_tilt = stored(reduce(jnp.minimum, highest, jnp.asarray(10 / totals, used.dtype)))
+    return log_tilt, flat(take(stored(jnp.exp(load * log_tilt).reshape(loads * units, -1)), block.chunk_group))
 
 
 def _expand(keeps: list[Chunks], uses: list[Chunks]) -> list[Chunks]:
@@ -65,10 +66,10 @@ def _expand(keeps: list[Chunks], uses: list[Chunks]) -> list[Chunks]:
 
 def _link_derivatives(free: list[Chunks], used: list[Chunks], grad: Polynomials, tilt: Chunks) -> States:
     """From the derivatives by a chunk's coefficients to those by its links' messages."""
-    grad_a, grad_b = jnp.split(grad, 2, axis=-1)
+    grad_a, grad_b = flat(stored(grad).reshape(*grad.shape[:2], 2, -1).transpose(2, 1, 0, 3))
 
-    def through(others: list[Chunks], grad: Polynomials, uses: int) -> Chunks:
-        return total([term * grad[:, j + uses] for j, term in enumerate(others)])
+    def through(others: list[Chunks], grad: Array, uses: int) -> Chunks:
+        return total([term * grad[j + uses] for j, term in enumerate(others)])
 
     links = []
     for i in range(CHUNK):
@@ -85,28 +86,30 @@ def _rows(arrays: list[Array]) -> Float[Array, "rows lanes"]:
 
 
 def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States, Units]:
-    free, used = (list(take(q.reshape(-1, q.shape[-1]), block.chunk_links)) for q in (link_free, link_used))
-    log_tilt, tilt = _tilt(block, stored(lax.stop_gradient(total(used))))
+    lanes = link_free.shape[-1]
+    free, used = (list(flat(take(q.reshape(-1, lanes), block.chunk_links))) for q in (link_free, link_used))
+    log_tilt, tilt = _tilt(block, stored(lax.stop_gradient(total(used))).reshape(-1, lanes))
     used = [u * tilt for u in used]
 
-    lanes, phases = tilt.shape[-1], (_expand(keeps, used) for keeps in (free, [jnp.ones_like(tilt)] * CHUNK))
-    leaves = stored(jnp.stack([term for both in zip(*phases, strict=True) for term in both], axis=1))
-    products = [stored(leaves.reshape(len(tilt), CHUNK + 1, 2 * lanes))]
+    phases = stored([_expand(keeps, used) for keeps in (free, [jnp.ones_like(tilt)] * CHUNK)])
+    leaves = stored(jnp.stack([term.reshape(-1, lanes) for both in zip(*phases, strict=True) for term in both], 1))
+    products = [stored(leaves.reshape(-1, CHUNK + 1, 2 * lanes))]
     for level in block.levels[1:]:
         left, right = (take(products[-1], child) for child in level.children)
         products.append(stored(multiply(left, right, level.seat.shape[1])))
 
     rows = _rows(products)
-    stages = [jnp.moveaxis(take_stored(rows, stage).reshape(*stage.shape, 2, lanes), 3, 1) for stage in block.stages]
+    stages = [take_stored(rows, stage).reshape(*stage.shape, 2, lanes) for stage in block.stages]
+    stages = stored([jnp.moveaxis(stage, 3, 1) for stage in stored(stages)])
     log_z, grads = combine_loads(block.room, block.most_terms, stages, log_tilt)
 
-    grads = [jnp.moveaxis(grad, 1, 3).reshape(-1, 2 * lanes) for grad in grads]
+    grads = [stored(jnp.moveaxis(grad, 1, 3)).reshape(-1, 2 * lanes) for grad in stored(grads)]
     rows = _rows([*grads, jnp.zeros_like(rows[:1])])
     grad = take(rows, block.levels[-1].seat)
     for level, product in zip(block.levels[-2::-1], products[-2::-1], strict=True):
         from_above = correlate(take(product, level.sibling), take_stored(grad, level.parent), product.shape[1])
         grad = from_above + take(rows, level.seat)
-    return _link_derivatives(free, used, stored(grad), tilt), log_z
+    return _link_derivatives(free, used, grad, tilt), log_z
 
 
 def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
@@ -115,7 +118,7 @@ def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Ar
     grouped, roomy = (layout.link_slot >= 0)[..., None], layout.roomy[..., None]
     never_blocked = jnp.where(roomy, 1 / (free + used + FLOOR), 0)
     by_blocked, by_free, by_used = (
-        jnp.where(grouped, take(state.reshape(-1, state.shape[-1]), jnp.maximum(layout.link_slot, 0)), alone)
+        jnp.where(grouped, take(state.reshape(-1, free.shape[-1]), jnp.maximum(layout.link_slot, 0)), alone)
         for state, alone in zip(slots, (~roomy, never_blocked, never_blocked), strict=True)
     )
     return (by_blocked, by_free, by_used), log_z
@@ -141,10 +144,11 @@ _differentiable_when_on.defvjp(lambda *inputs: (_when_on(*inputs), inputs), _whe
 
 def update_units(layout: Layout, x: Units, free: Links, used: Links) -> tuple[Messages, Units]:
     """m(y) ∝ x · ∂log Z/∂q(y) + (1 - x) · [y = blocked], and x · log Z in the order of the blocks."""
-    (by_blocked, by_free, by_used), log_z = _differentiable_when_on(layout, free, used)
-    on = take(x, layout.link_unit)
+    states, log_z = _differentiable_when_on(layout, free, used)
+    by_blocked, by_free, by_used, on = map(flat, (*states, take(x, layout.link_unit)))
     blocked = on * by_blocked + (1 - on) + FLOOR
     idle = blocked + on * by_free + FLOOR
+    messages = stored(jnp.stack([blocked, idle]) / (idle + on * by_used + FLOOR)).reshape(2, *free.shape)
     unit_on = take(x, layout.blocks.units)
     weighted = jnp.where(unit_on > 0, unit_on * lax.stop_gradient(log_z), 0)
-    return jnp.stack([blocked, idle]) / (idle + on * by_used + FLOOR), weighted.reshape(-1, x.shape[-1])
+    return messages, weighted.reshape(-1, x.shape[-1])

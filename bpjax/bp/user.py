@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from bpjax.bp.polynomial import log, total, unshared
+from bpjax.bp.polynomial import flat, stored, total
 
 Links = Float[Array, "ranks users lanes"]
 
@@ -34,18 +34,19 @@ def update_users(tied: Bool[Array, "ranks users"], presence: Float[Array, "users
     One pass down the ranks and one up give every derivative in linear time. Nothing is divided by
     b, which would ruin gradients where a unit is never blocked.
     """
+    links = m.shape[1:]
+    ties, presence, m = flat(jnp.broadcast_to(tied[..., None].astype(m.dtype), links)), flat(presence), flat(m)
     b, u = m[0] / m[1], (1 - m[1]) / m[1]
-    ties = tied[..., None]
     one, zero = jnp.ones_like(b[0]), jnp.zeros_like(b[0])
 
     def down(carry: Any, link: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (earlier, better, chosen), (tie, b, u) = carry, link
-        better = jnp.where(tie, better, earlier)
+        better = tie * better + (1 - tie) * earlier
         return (earlier * b, better, chosen + u * better), (earlier, better, chosen)
 
     def up(carry: Any, link: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (equal, worse), (tie, b, u) = carry, link
-        return (jnp.where(tie, equal + u, 0), b * worse + jnp.where(tie, 0, equal + u)), (equal, worse)
+        return (tie * (equal + u), b * worse + (1 - tie) * (equal + u)), (equal, worse)
 
     # earlier, better: Π b over earlier links, and over strictly better ones. chosen: Σ T over earlier links.
     (none, _, served), (earlier, better, chosen) = lax.scan(down, (one, one, zero), (ties, b, u))
@@ -58,6 +59,6 @@ def update_users(tied: Bool[Array, "ranks users"], presence: Float[Array, "users
     blocked = free + mirror * earlier * worse
     used = mirror * better
     # ⟨m, q⟩ = 1 before q is divided by q(blocked).
-    entropy = presence * log(present) + total(list(log(blocked)))
-    inverse = unshared(1 / blocked)
-    return UserUpdate(free * inverse, used * inverse, used * u, mirror * none, entropy)
+    entropy = presence * jnp.log(present) + total(list(jnp.log(blocked)))
+    fields = free / blocked, used / blocked, used * u, mirror * none, entropy
+    return UserUpdate(*(stored(field).reshape(*field.shape[:-1], *links[1:]) for field in fields))

@@ -31,7 +31,7 @@ def race(
             if wanted.sum() <= 1:
                 break
             # A leg takes as long however full its tiles are, so the best of the losers fill them up.
-            room = -(-(wanted & unfinished).sum() // solver.width) * solver.width
+            room = solver.room((wanted & unfinished).sum())
             chosen = chosen[np.lexsort((-merit[chosen], ~wanted[chosen]))][:room]
         if not len(chosen):
             break

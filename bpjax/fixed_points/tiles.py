@@ -93,15 +93,19 @@ class Solver:
     def tiling(self) -> device.Tiling:
         return device.tiling(self.shape, self.dtype.itemsize)
 
-    @property
-    def tile(self) -> int:
-        """The lanes that one call of the kernel solves."""
-        return self.tiling.lanes * self.tiling.devices
+    def tile(self, count: int) -> int:
+        """The lanes that one call of the kernel solves, when there are `count` in all."""
+        return self.tiling.lanes(count) * self.tiling.devices
+
+    def room(self, count: int) -> int:
+        """The lanes that take no longer than `count` do, since they keep every core and device busy."""
+        together = self.tile(count) * self.tiling.threads
+        return -(-count // together) * together
 
     @property
     def width(self) -> int:
-        """The lanes that keep every core and device busy."""
-        return self.tile * self.tiling.threads
+        """The most lanes that are solved at once."""
+        return self.tiling.widths[-1] * self.tiling.devices * self.tiling.threads
 
     @property
     def lanes_in_memory(self) -> int:
@@ -163,7 +167,7 @@ class Solver:
 
     def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Solutions:
         """Solve `count` lanes. With `rivals` they are starts of one problem, and some may be given up."""
-        kernel, layout, tile = device.compiled(_sharded(self.tiling.devices)), self._placed_layout, self.tile
+        kernel, layout, tile = device.compiled(_sharded(self.tiling.devices)), self._placed_layout, self.tile(count)
 
         def run_tile(first: int) -> list[np.ndarray]:
             lanes = range(first, min(first + tile, count))
