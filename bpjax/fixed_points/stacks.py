@@ -74,7 +74,7 @@ class Stack:
         self._lowered: Any = None
         self._kernel: Any = None
 
-    def _stacked(self, members: Sequence[Member]) -> Member:
+    def stacked(self, members: Sequence[Member]) -> Member:
         first = members[0]
         idle = first._replace(problems=first.problems._replace(max_sweeps=np.zeros(STARTS, np.int32)))
         return jax.tree.map(lambda *leaves: np.array(leaves), *members, *[idle] * (self.size - len(members)))
@@ -83,7 +83,7 @@ class Stack:
         """The part of compiling that holds Python's lock. The rest can overlap with other work."""
         with self._tracing, jax.enable_x64(self._double):
             if self._lowered is None:
-                self._lowered = device.compiled(self._over).lower(self._stacked([example]))
+                self._lowered = device.compiled(self._over).lower(self.stacked([example]))
 
     def solve(self, members: Sequence[Member]) -> list[Solutions]:
         self.trace(members[0])
@@ -93,7 +93,7 @@ class Stack:
                 self._kernel = self._kernel or self._lowered.compile()
             for first in range(0, len(members), self.size):
                 part = members[first : first + self.size]
-                lanes = Solutions(*map(np.asarray, self._kernel(self._stacked(part))))
+                lanes = Solutions(*map(np.asarray, self._kernel(self.stacked(part))))
                 solved += map(lanes.pick, range(len(part)))
         return solved
 

@@ -20,9 +20,9 @@ def as_on_a_gpu(monkeypatch):
 
 def test_the_batched_solve_exports_for_cuda(as_on_a_gpu):
     solver = Solver(bpjax.generate("s3").game)
-    assert solver.shape.blocks == 1 and solver.tile >= 50
+    assert solver.shape.blocks == 1 and [solver.tile(count) for count in (1, 16, 50)] == [8, 16, 64]
     problems = starts.cold(solver, solver.presence, solver.pad_units(np.ones(50))).pick(0)
-    arguments = solver.layout, solver.fill(problems, range(50), solver.tile), np.bool_(False)
+    arguments = solver.layout, solver.fill(problems, range(50), solver.tile(50)), np.bool_(False)
     module = jax.export.export(jax.jit(solve_lanes), platforms=["cuda"])(*arguments).mlir_module()
     assert "stablehlo.while" in module
     # No call to the host, and no matrix product, which a GPU might round to fewer digits.
