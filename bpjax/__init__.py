@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from bpjax.report.plots import plot_convergence as plot_convergence
     from bpjax.report.plots import plot_curve as plot_curve
     from bpjax.report.plots import plot_map as plot_map
+    from bpjax.xla import tune_for_cpu as tune_for_cpu
 
 # Names load on first use, so that `bpjax --help` does not wait for JAX.
 _HOMES = {
@@ -54,6 +55,7 @@ _HOMES = {
     "sensitivities": "api.relaxation",
     "sweep": "batch.study",
     "trade_off": "api.plan",
+    "tune_for_cpu": "xla",
     "write_report": "report.page",
 }
 __all__ = list(_HOMES)

@@ -1,6 +1,6 @@
 """Speed and memory. Run it alone on a quiet machine; it needs g++.
 
-scalar: 13 greedy steps beside scalar.cpp, on S3 seeds 0 to 4.
+scalar: 13 greedy steps beside scalar.cpp, on the --seeds of S3.   library: the same from Python and from the command.
 scale: ten times S3 against S3.       single: its rounds against one unit at a time; about an hour.
 city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
@@ -9,25 +9,22 @@ search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500
 slices: crowds in slices against the same people one by one.
 people: San Francisco's population.    metro: 131,072 users and 1,464 sites. These two need --cities.
 
-Each job runs in a fresh process with no compilation cache, so that its peak memory is its own. The time of
+There is no compilation cache, and a job whose peak memory is given runs in a fresh process. The time of
 one sweep and its count of operations come from below the public API.
 """
 
-import json
 import multiprocessing
 import os
 import resource
-import subprocess
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import common
 import crowds
 import jax
 import numpy as np
+from against_scalar import library, scalar
 from common import timed
 from numpy_arrivals import numpy_arrivals
 
@@ -47,58 +44,6 @@ def apart(job, *arguments):
         return _with_peak(job, *arguments)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, job, *arguments).result()
-
-
-def geometric_mean(values) -> float:
-    return float(np.exp(np.log(values).mean()))
-
-
-def our_steps(folder: str, steps: int) -> dict:
-    network = bpjax.load(folder)
-    first, again = (timed(lambda: bpjax.evaluate(network))[1] for _ in range(2))
-    plan, thorough = (bpjax.plan(network, steps=steps, thorough=flag) for flag in (False, True))
-    gap = (plan.to_frame().satisfaction / thorough.to_frame().satisfaction - 1).abs().max()
-    figures = {"seconds": plan.seconds, "thorough": thorough.seconds, "satisfaction": plan.result.satisfaction}
-    return figures | {"compile": first - again, "gap": gap, "sweep": sweep_seconds(network)}
-
-
-def steps_in_plain_python(folder: str, steps: int) -> float:
-    """Without the XLA flag that the command sets."""
-    script = f"import bpjax; n = bpjax.load({folder!r}); bpjax.evaluate(n); print(bpjax.plan(n, steps={steps}).seconds)"
-    return float(subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"XLA_FLAGS": ""}))
-
-
-def scalar(quick: bool) -> None:
-    rows, ratios, steps = [], [], 2 if quick else 13
-    with tempfile.TemporaryDirectory() as scratch:
-        program = common.compiled("scalar", Path(scratch))
-        for seed in range(1 if quick else 5):
-            bpjax.save(common.s3(seed, quick), folder := f"{scratch}/{seed}")
-            lines = subprocess.run([program, folder, str(steps)], capture_output=True, check=True).stdout.splitlines()
-            theirs = [json.loads(line) for line in lines]
-            ours, peak = apart(our_steps, folder, steps)
-            command = [sys.executable, "-m", "bpjax", "plan", folder, "--steps", str(steps)]
-            _, whole = timed(lambda command=command: subprocess.run(command, capture_output=True, check=True))
-            plain = ours["seconds"] if quick else steps_in_plain_python(folder, steps)
-            seconds = theirs[-1]["seconds"]
-            sweep = seconds / sum(line["sweeps"] for line in theirs)
-            ratios.append([seconds / taken for taken in (ours["seconds"], ours["thorough"], plain, whole)])
-            ratios[-1].append(sweep / ours["sweep"])
-            rows.append([seed, *(f"{value:.1f}" for value in (seconds, ours["seconds"], ours["compile"], whole))])
-            rows[-1] += [*(f"{ratio:.1f}" for ratio in ratios[-1]), f"{peak:.2f}", f"{ours['gap']:.3%}"]
-            rows[-1] += [f"{theirs[-1]['satisfaction']:.1f}", f"{ours['satisfaction']:.1f}"]
-    rows.append(["geometric mean", *[""] * 4, *(f"{geometric_mean(c):.1f}" for c in np.array(ratios).T), *[""] * 4])
-    header = ["seed", "C++, s", "ours, s", "compiling, s", "first command, s"]
-    header += [
-        "ratio",
-        "ratio, thorough",
-        "ratio, plain Python",
-        "ratio, first command",
-        "ratio, one sweep",
-        "GB",
-        "gap to thorough",
-    ]
-    print(common.markdown(f"{steps} greedy steps", [*header, "satisfaction, C++", "ours"], rows))
 
 
 def sixteen_percent(users: int, units: int, seeds: int) -> dict:
@@ -239,13 +184,15 @@ def peak(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    parts = {job.__name__: job for job in (scalar, scale, single, city, shapes, arrivals, gradient, peak)}
+    parts = {job.__name__: job for job in (scalar, library, scale, single, city, shapes, arrivals, gradient, peak)}
     with_cities = {
         job.__name__: job for job in (crowds.search, crowds.counts, crowds.slices, crowds.people, crowds.metro)
     }
     flags = common.parser(__doc__, "benchmark", parts | with_cities)
     common.add_cities(flags)
+    flags.add_argument("--seeds", nargs="+", type=int, default=list(range(10)), help="for scalar")
     arguments = flags.parse_args()
+    parts["scalar"] = partial(scalar, seeds=arguments.seeds)
     parts |= {name: partial(job, cities=arguments.cities) for name, job in with_cities.items()}
     if not arguments.quick:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import bpjax
-from bpjax import xla
 
-xla.stop_unrolling()  # as the command does
+bpjax.tune_for_cpu()  # as the command does
 
 QUICK_SIZE = {"users": 100, "units": 12}
 """S3 as `--quick` shrinks it."""

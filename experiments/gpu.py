@@ -94,14 +94,17 @@ def solve(network: bpjax.Network, count: int) -> dict:
 
 def stack() -> dict:
     solver = stacks.stackable_solver(bpjax.generate("s1", 0).game)
-    members = solver.stack.stacked([solver.member(cold(solver), range(STARTS), rivals=True)])
+    members = solver.stack.stacked([solver.member(cold(solver))])
     return iteration(stacks.mapping(), members, lanes=solver.stack.size * STARTS)
 
 
 def gradient(network: bpjax.Network) -> dict:
     solver = Solver(network.game)
     shape, empty = solver.shape, partial(np.zeros, dtype=solver.dtype)
-    payoff, messages = implicit.Payoff(empty((shape.ranks, shape.users)), empty(())), empty((2, shape.ranks, shape.users, 1))
+    payoff, messages = (
+        implicit.Payoff(empty((shape.ranks, shape.users)), empty(())),
+        empty((2, shape.ranks, shape.users, 1)),
+    )
     inputs = empty((shape.users, 1)), empty((shape.units, 1)), messages, messages
     return iteration(implicit.payoff_gradients, solver.layout, payoff, *inputs, lanes=1)
 
@@ -132,7 +135,11 @@ def plan(network: bpjax.Network, steps: int, sweep: dict) -> dict:
     width, sweeps, useful = np.array(tiles).T
     traffic = width * sweep["bytes"] / sweep["lanes"] / BANDWIDTH
     seconds = sweeps @ (np.maximum(traffic, sweep["kernels"] * LAUNCH) + sweep["waits"] * WAIT)
-    counts = {"calls": len(tiles), "sweeps": int(sweeps.sum()), "lanes_in_use": round(useful.sum() / (width @ sweeps), 2)}
+    counts = {
+        "calls": len(tiles),
+        "sweeps": int(sweeps.sum()),
+        "lanes_in_use": round(useful.sum() / (width @ sweeps), 2),
+    }
     return counts | {"estimated_seconds": round(seconds, 2), "estimate": "of the device's time; nothing ran on a GPU"}
 
 

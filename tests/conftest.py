@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from bpjax import xla
 
-xla.stop_unrolling()  # as the command does
+xla.tune_for_cpu()  # as the command does
 
 # Compiling is most of the tests' time. Workers, subprocesses and notebooks all share one cache.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(tempfile.gettempdir()) / "bpjax-test-cache"))

@@ -1,6 +1,5 @@
 """Runs jobs in this process."""
 
-import os
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,8 +13,7 @@ _AHEAD = 32
 
 def run_locally(jobs: Iterable[Job]) -> Generator[Done, None, None]:
     """Batches are laid out here, and solved in other threads. Long runs stay here, where Ctrl-C reaches them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, _AHEAD) if device.on_cpu() else 1)
+    pool = ThreadPoolExecutor(min(device.cores(), _AHEAD) if device.on_cpu() else 1)
     waiting: deque[Future[Done]] = deque()
     try:
         for job in jobs:

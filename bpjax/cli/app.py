@@ -74,7 +74,7 @@ def _showing_remarks() -> Iterator[None]:
 
 def run(arguments: list[str] | None) -> None:
     cache.keep_compiled_code()
-    xla.stop_unrolling()
+    xla.tune_for_cpu()
     # An id that the terminal's encoding lacks is written as an escape, and stops nothing.
     with suppress(AttributeError):
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

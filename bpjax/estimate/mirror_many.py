@@ -8,7 +8,6 @@ from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import districts, starts, whole
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.stacks import Stack, StackSolver, stackable_solver
-from bpjax.fixed_points.starts import STARTS
 
 
 class MirrorBatch:
@@ -26,7 +25,7 @@ class MirrorBatch:
             mirror.solver = stackable_solver(mirror.game)
         if isinstance(solver := mirror.solver, StackSolver):
             problems = starts.cold(solver, solver.presence, mirror.chance_on(on))
-            member = solver.member(problems, range(STARTS), rivals=True)
+            member = solver.member(problems)
             solver.stack.trace(member)
             self._waiting.setdefault(solver.stack, {})[ticket] = member
         self._added.append((mirror, on))

@@ -13,9 +13,10 @@ from jaxtyping import Float
 from bpjax.bp.solve import TOLERANCE
 from bpjax.fixed_points import choice, starts, whole
 from bpjax.fixed_points.choice import FixedPoints
-from bpjax.fixed_points.patch import Patch, cover
+from bpjax.fixed_points.patch import Patch, cover, waves
 from bpjax.fixed_points.problems import Problems, Solutions
 from bpjax.fixed_points.race import race
+from bpjax.fixed_points.stacks import run_together
 from bpjax.fixed_points.starts import STARTS
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Game
@@ -51,16 +52,17 @@ def _moving(solver: Solver, problems: Problems) -> Float[np.ndarray, " units"]:
     return np.where(moving > 1, moving, 0)
 
 
-def _mend(solver: Solver, units: np.ndarray, problems: Problems) -> None:
-    """Bring one district of every lane's start to a fixed point, in place."""
-    patch = Patch(solver, units, problems.start[0])
-    local = patch.cut_problems(problems)
-    lanes = patch.run(local, len(problems.start))
-    for lane in np.flatnonzero(~lanes.converged(problems.tolerance)):
-        alone, problem = Patch(solver, units, problems.start[lane]), local.pick(lane)
-        lanes.put(lane, whole.find(alone, problem.presence, problem.x).solutions.pick(0))
-    for start, solved in zip(problems.start, lanes.messages, strict=True):
-        patch.paste(solved, start)
+def _mend(solver: Solver, wave: list[np.ndarray], problems: Problems) -> None:
+    """Bring some districts of every lane's start to a fixed point, in place."""
+    patches = [Patch(solver, units, problems.start[0]) for units in wave]
+    cut = [patch.cut_problems(problems) for patch in patches]
+    runs = run_together(patches, cut, len(problems.start))
+    for units, patch, local, lanes in zip(wave, patches, cut, runs, strict=True):
+        for lane in np.flatnonzero(~lanes.converged(problems.tolerance)):
+            alone, problem = Patch(solver, units, problems.start[lane]), local.pick(lane)
+            lanes.put(lane, whole.find(alone, problem.presence, problem.x).solutions.pick(0))
+        for start, solved in zip(problems.start, lanes.messages, strict=True):
+            patch.paste(solved, start)
 
 
 def converge(solver: Solver, problems: Problems, count: int) -> Solutions:
@@ -73,8 +75,8 @@ def converge(solver: Solver, problems: Problems, count: int) -> Solutions:
             break
         rest = problems.pick(late)._replace(start=lanes.messages[late])
         districts = cover(solver.game, np.atleast_2d(rest.x).max(0) > 0, _moving(solver, rest))
-        for units in districts or []:
-            _mend(solver, units, rest)
+        for wave in waves(solver.game, districts or []):
+            _mend(solver, wave, rest)
         more = solver.run(rest._replace(max_sweeps=_SURVEY if districts else 4 * _SURVEY), len(late))
         lanes.put(late, more.after(lanes.pick(late)))
     return lanes
@@ -92,13 +94,14 @@ def _settle(solver: Solver, problems: Problems) -> FixedPoints | None:
     if districts is None or not np.isfinite(survey.residual[kept]):
         return None
     best, runners_up = survey.messages[kept], []
-    for units in districts:
-        patch = Patch(solver, units, best)
-        local = patch.cut_problems(problems._replace(start=survey.messages))
-        first_run = patch.run(local._replace(start=patch.surround(local.start)), STARTS, rivals=True)
-        found = whole.best_of(patch, local.presence, local.x, first_run).solutions.messages
-        patch.paste(found[0], best)
-        runners_up.append((patch, found[1 : 1 + _RUNNERS_UP].copy()))
+    for wave in waves(solver.game, districts):
+        patches = [Patch(solver, units, best) for units in wave]
+        cut = [patch.cut_problems(problems._replace(start=survey.messages)) for patch in patches]
+        cut = [local._replace(start=patch.surround(local.start)) for patch, local in zip(patches, cut, strict=True)]
+        for patch, local, first_run in zip(patches, cut, run_together(patches, cut, STARTS, rivals=True), strict=True):
+            found = whole.best_of(patch, local.presence, local.x, first_run).solutions.messages
+            patch.paste(found[0], best)
+            runners_up.append((patch, found[1 : 1 + _RUNNERS_UP].copy()))
 
     # Lane k has the k-th runner-up of every district that has one. They show how far the fixed points disagree.
     start = np.stack([best] * (1 + max((len(others) for _, others in runners_up), default=0)))

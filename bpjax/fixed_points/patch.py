@@ -1,6 +1,7 @@
 """A few units of a large game, with their users, solved while all other units' messages are held."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -55,6 +56,19 @@ def cover(
         trouble = np.where(neighbours.around(outside, 1), trouble, 0)
         trouble[worst] = 0
     return [units for units in patches if len(units)]
+
+
+def waves(game: Game, patches: list[Int[np.ndarray, " _"]]) -> list[list[Int[np.ndarray, " _"]]]:
+    """The patches, in sets that share no user. Each comes after all earlier ones that it touches.
+
+    So solving a wave's patches at once gives what solving all of them in turn does.
+    """
+    reached, found = np.zeros(game.num_users, int), defaultdict(list)
+    for units in patches:
+        users = game.user[np.isin(game.unit, units)]
+        reached[users] = wave = reached[users].max(initial=0) + 1
+        found[wave].append(units)
+    return list(found.values())
 
 
 def _common_shape(whole: Solver) -> Shape:

@@ -3,6 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,8 @@ from bpjax.network.game import Game
 
 STACK = 64
 """The most games in one call."""
+_TOGETHER = 16
+"""The same for the districts of one game, which are fewer and larger."""
 
 _CLASSES = (
     Shape(users=16, ranks=4, units=16, blocks=1, block_units=12, block_chunks=40, depth=1, capacity=11, max_load=10),
@@ -66,9 +69,9 @@ def mapping() -> Callable[[Member], Solution]:
 class Stack:
     """The kernel for one shape. Stacks are padded to one size, so it compiles once."""
 
-    def __init__(self, shape: Shape, double: bool, over: Callable[[Member], Solution]) -> None:
+    def __init__(self, shape: Shape, double: bool, over: Callable[[Member], Solution], most: int = STACK) -> None:
         fitting = device.memory_budget() // (STARTS * device.lane_bytes(shape, 8 if double else 4))
-        self.size = max(1, min(STACK, fitting))
+        self.size = max(1, min(most, fitting))
         self._double, self._over = double, over
         self._tracing, self._compiling = threading.Lock(), threading.Lock()
         self._lowered: Any = None
@@ -101,6 +104,25 @@ class Stack:
 _stack = functools.cache(Stack)
 
 
+def _members(solver: Solver, problems: Problems, count: int, rivals: bool) -> list[Member]:
+    lanes = (range(count)[first : first + STARTS] for first in range(0, count, STARTS))
+    return [Member(solver.layout, solver.fill(problems, part, STARTS), np.bool_(rivals)) for part in lanes]
+
+
+def run_together(
+    solvers: Sequence[Solver], problems: Sequence[Problems], count: int, *, rivals: bool = False
+) -> list[Solutions]:
+    """`run` for each solver. A GPU takes those of one shape at once; on a CPU, each fills the cores by itself."""
+    if device.on_cpu():
+        return [solver.run(each, count, rivals=rivals) for solver, each in zip(solvers, problems, strict=True)]
+    stacks = [_stack(solver.shape, solver.double, mapping(), _TOGETHER) for solver in solvers]
+    waiting: dict[Stack, list[Member]] = {stack: [] for stack in stacks}
+    for stack, solver, each in zip(stacks, solvers, problems, strict=True):
+        waiting[stack] += _members(solver, each, count, rivals)
+    solved = {stack: iter(stack.solve(members)) for stack, members in waiting.items()}
+    return [joined(list(islice(solved[stack], -(-count // STARTS)))).pick(slice(count)) for stack in stacks]
+
+
 class StackSolver(Solver):
     """A solver whose runs can join those of other games. Its own runs use the same compiled code."""
 
@@ -108,14 +130,12 @@ class StackSolver(Solver):
     def stack(self) -> Stack:
         return _stack(self.shape, self.double, mapping())
 
-    def member(self, problems: Problems, lanes: range, rivals: bool) -> Member:
-        return Member(self.layout, self.fill(problems, lanes, STARTS), np.bool_(rivals))
+    def member(self, rivals: Problems) -> Member:
+        """For the `STARTS` starts of one problem."""
+        return _members(self, rivals, STARTS, True)[0]
 
     def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Solutions:
-        members = [
-            self.member(problems, range(count)[lane : lane + STARTS], rivals) for lane in range(0, count, STARTS)
-        ]
-        return joined(self.stack.solve(members)).pick(slice(count))
+        return joined(self.stack.solve(_members(self, problems, count, rivals))).pick(slice(count))
 
 
 def stackable_solver(game: Game) -> Solver:
