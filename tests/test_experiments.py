@@ -23,7 +23,7 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("real_maps", 3, 0),
         ("doubts", 1, 0),
         ("searches", 3, 0),
-        ("benchmark", 11, 0),
+        ("benchmark", 12, 0),
     ],
 )
 def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys):
@@ -67,3 +67,32 @@ def test_errors_are_on_their_scales_and_no_run_is_dropped(monkeypatch):
         "| not comparable | 1 |",
     ):
         assert line in text
+
+
+def test_the_counts_of_a_gpu_module_against_one_worked_by_hand():
+    text = """
+%add (a: f32[], b: f32[]) -> f32[] {
+  ROOT %sum = f32[] add(%a, %b)
+}
+%fused (p: f32[100,4]) -> f32[2,4] {
+  %p = f32[100,4]{1,0} parameter(0)
+  ROOT %part = f32[2,4]{1,0} slice(%p), slice={[0:2], [0:4]}
+}
+%test (t: f32[]) -> pred[] {
+  ROOT %go = pred[] constant(true)
+}
+%inner (i: f32[]) -> f32[2,4] {
+  ROOT %kernel = f32[2,4]{1,0} fusion(%i), kind=kLoop, calls=%fused
+}
+%outer (o: f32[]) -> f32[3] {
+  %fixed = (f32[]) while(%o), condition=%test, body=%inner, backend_config={"known_trip_count":{"n":"5"}}
+  %open = (f32[]) while(%o), condition=%test, body=%inner
+  ROOT %sums = f32[3]{0} scatter(%o, %o, %o), to_apply=%add
+}
+ENTRY %main (m: f32[]) -> f32[] {
+  ROOT %loop = (f32[]) while(%m), condition=%test, body=%outer
+}
+"""
+    module = runpy.run_path(str(FOLDER / "hlo.py"))["Module"](text)
+    assert module.turn()._asdict() == {"kernels": 7, "waits": 2, "bytes": 6 * 64 + 24, "open_loops": 1, "atomics": 1}
+    assert module.longest_loop() == 5

@@ -38,7 +38,7 @@ def _payoff(solver: Solver, penalty: float) -> Payoff:
     return Payoff(*(np.asarray(array, solver.dtype) for array in arrays))  # type: ignore[arg-type]
 
 
-@jax.jit
+@device.compiled_anywhere
 def _best_fixed_point(layout: Layout, payoff: Payoff, presence: Array, x: Array) -> tuple[Array, SolveInfo, Messages]:
     messages, damping, accelerate_below = (jnp.asarray(field, x.dtype) for field in standard(len(x)))
     # Finite differences in float64 need more digits than an evaluation does.
@@ -64,7 +64,7 @@ def _best_fixed_point(layout: Layout, payoff: Payoff, presence: Array, x: Array)
     return jnp.where(info.converged, value, jnp.nan), info, found.messages[..., best, None]
 
 
-@jax.jit
+@device.compiled_anywhere
 def _gradient(layout: Layout, payoff: Payoff, presence: Array, x: Array, messages: Messages) -> Array:
     found = payoff_gradients(layout, payoff, presence[:, None], x[:, None], messages, jnp.zeros_like(messages))
     return jnp.where(found.converged, found.by_x, jnp.nan)[:, 0]

@@ -1,11 +1,15 @@
 import multiprocessing.forkserver
 import os
 import random
+import shutil
 import signal
 import socket
 import sqlite3
+import subprocess
+import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 
@@ -87,6 +91,33 @@ def test_a_killed_dask_worker_changes_nothing(tmp_path, config, unbroken, proces
         table = bpjax.sweep(config, tmp_path, scheduler=cluster.scheduler_address, progress=kill_once)
         assert killed_at[0] < 150 and cluster.workers[0].pid != victim
     assert_same(table, unbroken)
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="the recipe is for bash")
+def test_the_local_recipe_gives_the_rows_of_a_local_sweep(tmp_path, unbroken):
+    pytest.importorskip("distributed")
+    page = (Path(__file__).parents[2] / "docs/sweeps.md").read_text()
+    recipe = page.split("## On a Dask cluster")[1].split("```")[1].removeprefix("text")
+    (tmp_path / "study.toml").write_text(CHEAP)
+    # The workers must find XLA's setting for themselves.
+    environment = os.environ | {"XLA_FLAGS": "", "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    shell = subprocess.Popen(["bash", "-ec", recipe + "wait"], cwd=tmp_path, env=environment, start_new_session=True)
+    try:
+        assert shell.wait(240) == 0
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+    assert_same(written(tmp_path / "study"), unbroken)
+
+
+@pytest.mark.parametrize(("content", "reason"), [(None, "no such file"), ("[]", "holds no address")])
+def test_a_scheduler_file_without_an_address(tmp_path, content, reason):
+    pytest.importorskip("distributed")
+    if content:
+        (tmp_path / "dask.json").write_text(content)
+    impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "100ms"})
+    with impatient, pytest.raises(bpjax.InputError, match=reason):
+        bpjax.sweep(s1(), tmp_path / "out", scheduler=tmp_path / "dask.json")
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 import bpjax
 from bpjax.bp import device
-from bpjax.fixed_points import starts
+from bpjax.fixed_points import stacks, starts
 from bpjax.fixed_points.tiles import Solver, solve_lanes
 
 
@@ -36,6 +36,25 @@ def test_a_gpu_tiling_gives_the_same_plan(small, request):
     found = bpjax.plan(small, steps=2)
     assert found.off == expected.off
     assert found.result.satisfaction == pytest.approx(expected.result.satisfaction, rel=1e-5)
+
+
+def test_games_that_a_gpu_runs_together_get_their_own_solutions(request):
+    solvers = [Solver(game := bpjax.generate("s1", seed).game, *stacks.shared_packing(game)) for seed in range(3)]
+    lanes = np.arange(20) % 16
+    problems = [starts.cold(s, s.presence, s.pad_units(np.ones(s.game.num_units))).pick(lanes) for s in solvers]
+    expected = stacks.run_together(solvers, problems, len(lanes))
+    request.getfixturevalue("as_on_a_gpu")
+    for found, alone in zip(stacks.run_together(solvers, problems, len(lanes)), expected, strict=True):
+        assert found.converged().all()
+        np.testing.assert_allclose(found.messages, alone.messages, atol=1e-3)
+
+
+def test_tuning_counts_only_before_jax_computes_and_importing_changes_nothing():
+    script = (
+        "import os, jax, bpjax; bpjax.plan; assert not os.environ['XLA_FLAGS']; assert bpjax.tune_for_cpu();"
+        "os.environ['XLA_FLAGS'] = ''; jax.devices(); assert not bpjax.tune_for_cpu() and not os.environ['XLA_FLAGS']"
+    )
+    subprocess.run([sys.executable, "-c", script], env=os.environ | {"XLA_FLAGS": ""}, check=True)
 
 
 def test_four_devices_give_the_plan_of_one(small):

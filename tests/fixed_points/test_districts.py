@@ -4,7 +4,7 @@ import pytest
 import bpjax
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import districts, starts, whole
-from bpjax.fixed_points.patch import Patch, cover
+from bpjax.fixed_points.patch import Patch, cover, waves
 from bpjax.fixed_points.tiles import Solver
 from tests.estimate import oracles
 
@@ -70,6 +70,13 @@ def test_a_patch_mends_its_own_messages_and_no_others(large, solved):
     assert rows.converged()[0] and rows.sweeps[0] > 1
     np.testing.assert_allclose(start, expected.messages, atol=1e-3)
     np.testing.assert_array_equal(start[..., ~own], expected.messages[..., ~own])
+
+
+def test_a_wave_shares_no_user_and_keeps_the_order_of_those_that_do():
+    """Units in a row, with a user between each and the next."""
+    game = oracles.make_game(np.ones(9), [5] * 10, [(user, user + side, 1, 1) for user in range(9) for side in (0, 1)])
+    found = waves(game, [np.array(units) for units in ([0, 1], [2], [5], [3], [8, 9], [6])])
+    assert [[units.tolist() for units in wave] for wave in found] == [[[0, 1], [5], [8, 9]], [[2], [6]], [[3]]]
 
 
 def test_patches_alone_do_not_count_as_convergence(large, monkeypatch):
