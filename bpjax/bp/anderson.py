@@ -17,6 +17,7 @@ TRACE = 256
 """The sweeps whose residuals are kept."""
 
 _FOLD = 16
+"""Rows of lanes that are taken as one."""
 _RIDGE = 1e-4
 _GROWTH = 4.0
 """The history is forgotten when the squared change grows by this factor: acceleration has gone wrong."""

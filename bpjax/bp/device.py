@@ -24,7 +24,6 @@ _CPU_OPTIONS: dict[str, Any] = {
 _NUMBERS_PER_LINK = 40
 """Arrays over the links that a lane holds at once, the history of the acceleration included."""
 
-
 _GPU_LANES = (8, 16, 64, 256, 1024)
 """Each width is compiled when it is first needed."""
 
@@ -55,7 +54,7 @@ def block_chunks() -> int:
 
 
 def sweeps_between_tests() -> int:
-    """A GPU waits for the host at each test of convergence. A race's legs are multiples of this."""
+    """A GPU waits for the host at each test of convergence."""
     return 1 if on_cpu() else 3
 
 

@@ -41,6 +41,7 @@ def update_users(tied: Bool[Array, "ranks users"], presence: Float[Array, "users
 
     def down(carry: Any, link: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (earlier, better, chosen), (tie, b, u) = carry, link
+        # A CPU vectorises this, and not a `where`.
         better = tie * better + (1 - tie) * earlier
         return (earlier * b, better, chosen + u * better), (earlier, better, chosen)
 

@@ -10,7 +10,7 @@ from bpjax.fixed_points.tiles import Solver
 
 _LEGS = (40, 80, 200)
 _SHORT_LEGS = (3, 6, 12, 24, 48)
-"""The sweeps of each leg, without and with dropping."""
+"""The sweeps of each leg, without and with dropping. The latter are multiples of a GPU's sweeps between tests."""
 
 Hopeful = Callable[[Solutions], tuple[Bool[np.ndarray, " lanes"], np.ndarray]]
 """Says which lanes may still win, and gives every lane's merit."""
