@@ -30,8 +30,9 @@ def test_the_batched_solve_exports_for_cuda(as_on_a_gpu):
         assert operation not in module
 
 
-def test_a_gpu_tiling_gives_the_same_plan(small, request):
+def test_a_gpu_tiling_gives_the_same_plan(small, request, monkeypatch):
     expected = bpjax.plan(small, steps=2)
+    monkeypatch.setattr(device, "_GPU_LANES", (16,))  # each width takes long to compile
     request.getfixturevalue("as_on_a_gpu")
     found = bpjax.plan(small, steps=2)
     assert found.off == expected.off
