@@ -10,8 +10,8 @@ from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import starts
 from bpjax.fixed_points.choice import FixedPoints
-from bpjax.fixed_points.problems import Solutions
-from bpjax.fixed_points.regions import ROUGH, Regions
+from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.regions import NEAR_GLANCE, ROUGH, Regions
 
 _SPREADS, _MEAN = np.array([-1, 0, 1, 2]), 1
 """A quiet day, the mean day and two busy ones, in standard deviations."""
@@ -20,7 +20,7 @@ _SHARES = np.array([0.31, 0.38, 0.24, 0.07])
 _CAUTION = 2.5
 """A search takes each district to just short of tipping on these days, and the check needs a margin. So what the other
 days lose beyond the mean day counts this many times."""
-_TRIALS = 2
+_TRIALS, _RIVALS = 2, 2
 _DISTRICT = 160
 """The users who tip into congestion together. Their crowd varies as that of so many independent users does."""
 
@@ -28,8 +28,11 @@ _DISTRICT = 160
 class Foresight:
     """Mirror solves the mean day, and misses the days on which a district collapses. So solve a few other days too.
 
-    On a network so small that `exact` is given, that is the outlook.
+    On a network so small that `exact` is given, that is the outlook. The first call must have all units on.
     """
+
+    _all_on: tuple[np.ndarray, Solutions]
+    """The x and the days."""
 
     def __init__(self, mirror: Mirror, exact: Exact | None) -> None:
         self._mirror, self._exact = mirror, exact
@@ -43,34 +46,32 @@ class Foresight:
             exact = self._exact.estimate(on)
             outlook = Totals(exact.satisfaction, exact.load, exact.unserved)
             return replace(mirror.estimate(on, near=near), outlook=outlook)
+        regions = Regions(solver, x)
         if near is None:
             mean_day = mirror.estimate(on)
-            days = self._solve(x, mean_day.state.messages, starts.afresh(solver, x, x, starts.STARTS - 1))
-            totals = solver.totals(days).T
-            return self._with_outlook(mean_day, days, _totals(mean_day) + _SHARES @ (totals - totals[_MEAN]))
+            known, fresh = mean_day.state, starts.afresh(solver, x, x, starts.STARTS - 1)
+            found = regions.explore(self._days(x, known.messages), fresh, *known.rivals, glance=NEAR_GLANCE)
+            self._all_on = x, found.best
+        else:
+            known = near.state
+            earlier, fresh = known.days.messages, starts.afresh(solver, x, known.x, _TRIALS)
+            # A district that has tipped on a busier day is the likeliest to tip on this one.
+            found = regions.explore(self._days(x, earlier), fresh, np.roll(earlier, -1, axis=0), *known.rivals)
+            converged, days = found.best.converged()[_MEAN], found.best
+            mean_day = mirror.conclude(on, FixedPoints(days.pick([_MEAN]), True)) if converged else mirror.estimate(on)
+            if regions.tipped(days.messages, earlier).any():
+                # What was only missed with all units on is no loss.
+                all_on, before = self._all_on
+                again = Regions(solver, all_on).explore(self._days(all_on, before.messages), None, days.messages)
+                self._all_on = all_on, again.best
+        change = (solver.totals(found.best) - solver.totals(self._all_on[1])).T
+        outlook = _totals(mean_day) + _CAUTION * _SHARES @ (change - change[_MEAN])
+        state = mean_day.state._replace(rivals=regions.rivals(found, _RIVALS), days=found.best)
+        return replace(mean_day, outlook=Totals(*outlook.tolist()), state=state)
 
-        known = near.state
-        earlier, fresh = known.days.messages, starts.afresh(solver, x, known.x, _TRIALS)
-        # A district that has tipped on a busier day is the likeliest to tip on this one.
-        days = self._solve(x, earlier, fresh, np.roll(earlier, -1, axis=0))
-        converged = days.converged()[_MEAN]
-        mean_day = mirror.conclude(on, FixedPoints(days.pick([_MEAN]), True)) if converged else mirror.estimate(on)
-        before = known.days
-        if Regions(solver, x).tipped(days.messages, earlier).any():
-            # What the earlier solve only missed is not this step's doing.
-            before = self._solve(known.x, earlier, None, days.messages)
-        change = (solver.totals(days) - solver.totals(before)).T
-        excess = _CAUTION * _SHARES @ (change - change[_MEAN])
-        return self._with_outlook(mean_day, days, np.array(near.outlook) + _totals(mean_day) - _totals(near) + excess)
-
-    def _solve(self, x: np.ndarray, start: np.ndarray, fresh: starts.Starts | None, *others: np.ndarray) -> Solutions:
+    def _days(self, x: np.ndarray, start: np.ndarray) -> Problems:
         problems = starts.warm(self._presence, np.tile(x, (len(_SPREADS), 1)), start)
-        tolerance = np.where(_SPREADS == 0, problems.tolerance, ROUGH)
-        return Regions(self._mirror.solver, x).best(problems._replace(tolerance=tolerance), fresh, *others)[0]
-
-    @staticmethod
-    def _with_outlook(mean_day: Estimate, days: Solutions, outlook: np.ndarray) -> Estimate:
-        return replace(mean_day, outlook=Totals(*outlook.tolist()), state=mean_day.state._replace(days=days))
+        return problems._replace(tolerance=np.where(_SPREADS == 0, problems.tolerance, ROUGH))
 
 
 def _totals(estimate: Estimate) -> np.ndarray:

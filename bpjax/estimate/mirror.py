@@ -11,7 +11,7 @@ from bpjax.fixed_points import districts, starts
 from bpjax.fixed_points.choice import FixedPoints, Known
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.race import Hopeful, race
-from bpjax.fixed_points.regions import Regions
+from bpjax.fixed_points.regions import NEAR_GLANCE, Regions
 from bpjax.fixed_points.relaxed import Tracker
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
@@ -21,8 +21,8 @@ _RACE_TOLERANCE = 3e-4
 _DOUBT = 2.0
 """A lane's totals may still move by this many times its residual, in units of an average unit's share."""
 _DISAGREEMENT = 1e-3
-_TRIALS = 7
-"""The fresh starts beside a warm one."""
+_TRIALS, _RIVALS = 4, 3
+"""The fresh starts beside a warm one, and the other fixed points that are carried along."""
 _SHORTLIST = 16
 _SCREEN_SWEEPS = 10
 _SCREEN_HOPS = 3
@@ -46,10 +46,14 @@ class Mirror(Estimator):
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         solver, x = self.solver, self.chance_on(on)
         if near is not None:
-            fresh = starts.afresh(solver, x, near.state.x, _TRIALS)
-            best, _ = Regions(solver, x).best(starts.warm(solver.presence, x[None], near.state.messages), fresh)
-            if best.converged()[0]:
-                return self.conclude(on, FixedPoints(best, True))
+            known, regions = near.state, Regions(solver, x)
+            problems, fresh = (
+                starts.warm(solver.presence, x[None], known.messages),
+                starts.afresh(solver, x, known.x, _TRIALS),
+            )
+            found = regions.explore(problems, fresh, *known.rivals, glance=NEAR_GLANCE)
+            if found.best.converged()[0]:
+                return self.conclude(on, FixedPoints(found.best, True), regions.rivals(found, _RIVALS)[:, 0])
         if self._last_cold is None or not np.array_equal(self._last_cold.state.x, x):
             self._last_cold = self.conclude(on, districts.find(solver, solver.presence, x))
         return self._last_cold
@@ -58,7 +62,9 @@ class Mirror(Estimator):
         """A function from a batch of x to the relaxed payoff and its slopes, for x that moves a little each call."""
         return Tracker(self.solver, penalty, near.state)
 
-    def conclude(self, on: Bool[np.ndarray, " units"], found: FixedPoints) -> Estimate:
+    def conclude(
+        self, on: Bool[np.ndarray, " units"], found: FixedPoints, rivals: np.ndarray | None = None
+    ) -> Estimate:
         solver = self.solver
         best, totals = found.solutions.pick(0), solver.totals(found.solutions)
         satisfaction, load, unserved = totals[:, 0].tolist()
@@ -77,7 +83,11 @@ class Mirror(Estimator):
             },
             warnings=_warnings(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
-            state=Known(self.chance_on(on), found.solutions),
+            state=Known(
+                self.chance_on(on),
+                found.solutions,
+                found.solutions.messages[1 : 1 + _RIVALS] if rivals is None else rivals,
+            ),
         )
 
     def score(

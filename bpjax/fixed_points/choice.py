@@ -40,6 +40,8 @@ class Known(NamedTuple):
     x: Float[np.ndarray, " units"]
     found: Solutions
     """The distinct fixed points, best first."""
+    rivals: Float[np.ndarray, "rivals *days 2 ranks users"]
+    """Other fixed points, which may become the best."""
     days: Solutions | None = None
     """The best of the same x at several levels of presence."""
 

@@ -45,16 +45,16 @@ def solve(
         problems = problems._replace(start=near[0].messages, accelerate_below=CALM)
     if quick:
         problems = problems._replace(tolerance=ROUGH)
-    best, several = regions.best(problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
-    several |= near is not None and near[1]
+    first = regions.explore(problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
+    best, several = first.best, first.several | (near is not None and near[1])
 
     def improve(fresh: starts.Starts | None, *others: Messages, glance: int) -> None:
         doubtful = several | ~best.converged(problems.tolerance)
         if len(lanes := np.flatnonzero(doubtful | (doubtful.mean() >= _COMMON))):
             again = problems.pick(lanes)._replace(start=best.messages[lanes])
-            found, more = regions.best(again, fresh, *others, glance=glance)
-            best.put(lanes, found)
-            several[lanes] |= more
+            found = regions.explore(again, fresh, *others, glance=glance)
+            best.put(lanes, found.best)
+            several[lanes] |= found.several
 
     which, glance = _SECOND_IF_SMALL if solver.game.num_links <= _SMALL else _SECOND
     improve(standard.pick(which), glance=glance)
@@ -83,4 +83,4 @@ def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
 def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, others: Messages) -> Solutions:
     """The `known` fixed points of a quick solve, bettered where those of a similar x lead to one that it missed."""
     regions = Regions(solver, x)
-    return regions.best(starts.warm(presence, x, known.messages)._replace(tolerance=ROUGH), None, others)[0]
+    return regions.explore(starts.warm(presence, x, known.messages)._replace(tolerance=ROUGH), None, others).best

@@ -8,7 +8,7 @@ grafted onto the base, and the graft counts only if it converges as a whole and 
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -16,13 +16,13 @@ from scipy import sparse
 
 from bpjax.fixed_points import districts
 from bpjax.fixed_points.choice import standing, verified
-from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.problems import Problems, Solutions, joined
 from bpjax.fixed_points.starts import Starts
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
 
-GLANCE = 12
-"""The usual sweeps of a trial before it is first compared with its base."""
+GLANCE, NEAR_GLANCE = 12, 24
+"""The sweeps of a trial before it is first compared with its base: as a rule, and at a step of a search."""
 ROUGH = 1e-3
 """The residual at which fixed points can be told apart, and their totals are good to about 0.01%."""
 _LEGS = (8, 8, 8, 12, 16)
@@ -44,6 +44,18 @@ ByUnit = Float[np.ndarray, "lanes units"]
 Owners = Int[np.ndarray, " trials"]
 
 
+class Explored(NamedTuple):
+    best: Solutions
+    """For each lane. It may not have converged."""
+    others: Solutions
+    """The other fixed points that turned up."""
+    owner: Owners
+
+    @property
+    def several(self) -> Bool[np.ndarray, " lanes"]:
+        return np.isin(np.arange(len(self.best.entropy)), self.owner)
+
+
 class Regions:
     """Compares solutions of one game unit by unit. `x` is that of one problem, or of each."""
 
@@ -54,10 +66,8 @@ class Regions:
         size = (solver.layout.link_unit.size, game.num_units)
         self._mean = sparse.csr_array((share.astype(solver.dtype), (solver.position, game.unit)), shape=size)
 
-    def best(
-        self, problems: Problems, fresh: Starts | None, *others: Messages, glance: int = GLANCE
-    ) -> tuple[Solutions, Bool[np.ndarray, " lanes"]]:
-        """Each lane's best fixed point, if it has converged, and whether the lane has several.
+    def explore(self, problems: Problems, fresh: Starts | None, *others: Messages, glance: int = GLANCE) -> Explored:
+        """Each lane's best fixed point.
 
         `problems` has the bases' starts, and an x for each lane. The trials start from `fresh` and from `others`.
         """
@@ -76,12 +86,23 @@ class Regions:
         best = self._finished(problems, lanes.pick(slice(count)))
         trials, owner = self._settled(problems, best, lanes.pick(slice(count, None)), owner[count:])
         if len(owner):
-            self._graft(problems._replace(max_sweeps=_GRAFT_GLANCES * glance), best, trials, owner)
-        return best, np.isin(np.arange(count), owner)
+            beaten, whose = self._graft(problems._replace(max_sweeps=_GRAFT_GLANCES * glance), best, trials, owner)
+            trials, owner = joined([trials, beaten]), np.concatenate([owner, whose])
+        return Explored(best, trials, owner)
+
+    def rivals(self, found: Explored, most: int) -> Float[np.ndarray, "rivals lanes 2 ranks users"]:
+        """Each lane's runners-up, which may be the best at the next x. A lane that has too few repeats its best."""
+        kept = [[messages] for messages in found.best.messages]
+        for trial in np.argsort(-found.others.entropy, kind="stable"):
+            known, messages = kept[found.owner[trial]], found.others.messages[trial]
+            if len(known) <= most and self._apart(np.array(known), messages[None]).any(1).all():
+                known.append(messages)
+        rivals = [[each[rank if rank < len(each) else 0] for each in kept] for rank in range(1, max(map(len, kept)))]
+        return np.array(rivals).reshape(-1, *found.best.messages.shape)
 
     def tipped(self, these: Messages, those: Messages) -> Bool[np.ndarray, " lanes"]:
-        """Whether several units that are on have gone from open to full, or back."""
-        return (self._apart(these, those, _TIPPED) & self._on).sum(1) > 1
+        """Whether some unit that is on has gone from open to full, or back."""
+        return (self._apart(these, those, _TIPPED) & self._on).any(1)
 
     @cached_property
     def _neighbours(self) -> Neighbours:
@@ -146,8 +167,11 @@ class Regions:
         nearest = self._neighbours.nearest(np.concatenate(regions))
         return [(nearest >= 0) & (label[nearest] == number) for number in range(len(regions))]
 
-    def _graft(self, problems: Problems, best: Solutions, trials: Solutions, owner: Owners) -> None:
-        """Put the regions that gain into `best`. A trial stands in whole for a base that did not converge."""
+    def _graft(self, problems: Problems, best: Solutions, trials: Solutions, owner: Owners) -> tuple[Solutions, Any]:
+        """Put the regions that gain into `best`, and give the bases that they beat, with their lanes.
+
+        A trial stands in whole for a base that did not converge.
+        """
         start, entropy, theirs = best.messages.copy(), self._entropy(best), self._entropy(trials)
         missing, changed = ~best.converged(problems.tolerance), np.zeros(len(start), bool)
         ranks = standing(trials.converged(_NEARLY), trials.least(), trials.entropy)
@@ -160,11 +184,12 @@ class Regions:
             if keep.any():
                 start[lane], changed[lane] = self._mixed(keep[None], these, those)[0], True
                 entropy[lane, keep] = theirs[trial, keep]
-        if len(lanes := np.flatnonzero(changed)):
-            grafts = problems.pick(lanes)._replace(start=start[lanes])
-            found = verified(self.solver, grafts, self.solver.run(grafts, len(lanes)))
-            sides = (
-                (side.converged(grafts.tolerance), side.least(), side.entropy) for side in (best.pick(lanes), found)
-            )
-            better = standing(*(np.stack(pair, -1) for pair in zip(*sides, strict=True))).argmax(-1) == 1
-            best.put(lanes[better], found.pick(better))
+        if not len(lanes := np.flatnonzero(changed)):
+            return best.pick(lanes), lanes
+        grafts, bases = problems.pick(lanes)._replace(start=start[lanes]), best.pick(lanes)
+        found = verified(self.solver, grafts, self.solver.run(grafts, len(lanes)))
+        sides = ((side.converged(grafts.tolerance), side.least(), side.entropy) for side in (bases, found))
+        better = standing(*(np.stack(pair, -1) for pair in zip(*sides, strict=True))).argmax(-1) == 1
+        best.put(lanes[better], found.pick(better))
+        beaten = better & bases.converged(grafts.tolerance)
+        return bases.pick(beaten), lanes[beaten]

@@ -9,6 +9,7 @@ from bpjax.estimate.base import Estimate, in_turn
 from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.base import Found, Move
 from bpjax.search.goal import Goal, Outcomes
+from bpjax.search.hindsight import WORTH_A_LOOK, overturned
 from bpjax.search.judge import Judge, Verdict
 from bpjax.search.prospects import Prospects
 
@@ -36,6 +37,7 @@ def incumbent(judge: Judge, goal: Goal) -> Found:
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
     """Greedy steps from `start` until a stop."""
     now, moves, prospects = start.verdict, start.moves, Prospects(judge)
+    trail, blamed = [start], set[int]()
     large = judge.game.num_units >= LARGE and not judge.thorough
     while (~now.on).sum() < goal.most_off:
         units = np.flatnonzero(now.on & ~goal.keep)
@@ -47,10 +49,22 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
             if not one_at_a_time:
                 advance = _round(judge, goal, now, units[order], screened.pick(order))
             units = units[order[:_FINALISTS]]
-        if (advance := advance or _step(judge, goal, now, units, prospects)) is None:
+        if advance is None:
+            advance = _step(judge, goal, now, units, prospects)
+            revealing, surprise = max(judge.surprises, key=lambda pair: pair[1], default=(now, 0))
+            if surprise > WORTH_A_LOOK and (back := overturned(judge, trail, revealing)):
+                place, verdict, hidden = back
+                culprit = trail[place + 1].moves[-1].unit
+                # Once is enough: a unit that is taken again was the best that was left.
+                if culprit not in blamed and len(trail[place + 1].moves) == len(trail[place].moves) + 1:
+                    blamed.add(culprit)
+                    prospects.blame(culprit, hidden)
+                    moves, trail, advance = trail[place].moves, trail[:place], (verdict, [])
+        if advance is None:
             return
         now, moves = advance[0], (*moves, *advance[1])
-        yield Found(now, moves, done=goal.done(now.outcome))
+        trail.append(Found(now, moves, done=goal.done(now.outcome)))
+        yield trail[-1]
 
 
 def _move(unit: int, estimate: Estimate) -> Move:

@@ -61,7 +61,7 @@ class Judge:
         """How many candidates to try at once, if not all."""
         self.passed_over = 0
         """Candidates that seemed best, but did not converge."""
-        self.surprises: list[tuple[Bool[np.ndarray, " units"], float]] = []
+        self.surprises: list[tuple[Verdict, float]] = []
         """From the last call of `best`: rows that were worse in full than in the batch, and by how much loss."""
         all_on = np.ones(self.game.num_units, bool)
         self._assessors = (foresight or estimators[0], *estimators[1:])
@@ -121,7 +121,7 @@ class Judge:
                 self.passed_over += 1
                 continue
             if surprised := surprise > _SURPRISE + _SURPRISE_SHARE * abs(outcomes.loss[row] - near.outcome.loss[0]):
-                self.surprises.append((verdict.on, surprise))
+                self.surprises.append((verdict, surprise))
             if (confirmed := rank(verdict.outcome)[0]) > beat:
                 best, beat = verdict, confirmed
                 if not surprised:

@@ -1,7 +1,7 @@
 """What greedy remembers from step to step about switching off each unit."""
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Int
 
 from bpjax.estimate.base import each_off
 from bpjax.network.neighbours import Neighbours
@@ -21,6 +21,7 @@ class Prospects:
 
         It makes the search pass the unit over until nothing better is left.
         """
+        self._before_learning = self.hidden.copy()
 
     def _outcomes(self, now: Verdict, units: Int[np.ndarray, " batch"]) -> Outcomes:
         loss, unserved = self._change[:, units]
@@ -49,16 +50,20 @@ class Prospects:
             tried[chosen] = True
         return self._outcomes(now, units[tried])
 
-    def learn(
-        self, now: Verdict, surprises: list[tuple[Bool[np.ndarray, " units"], float]], taken: Verdict | None
-    ) -> None:
-        for on, loss in surprises:
-            self.hidden[now.on & ~on] += loss
+    def learn(self, now: Verdict, surprises: list[tuple[Verdict, float]], taken: Verdict | None) -> None:
+        self._before_learning = self.hidden.copy()
+        for verdict, loss in surprises:
+            self.hidden[now.on & ~verdict.on] += loss
         if taken is None or not (surprises or self._judge.shortlist):
             return
         neighbours, gone = Neighbours(self._judge.game, now.on), now.on & ~taken.on
         self._change[:, neighbours.around(gone, 1)] = np.nan
-        if any(np.array_equal(on, taken.on) for on, _ in surprises):
+        if any(verdict is taken for verdict, _ in surprises):
             # The district may have tipped, and then its other units have less to hide.
             district = neighbours.around(gone, 2)
             self._change[:, district], self.hidden[district] = np.nan, 0
+
+    def blame(self, unit: int, loss: float) -> None:
+        """The last step's surprises were the doing of `unit`, which is on again."""
+        self.hidden, self._change[:] = self._before_learning, np.nan
+        self.hidden[unit] += loss

@@ -30,7 +30,8 @@ def test_each_region_takes_its_own_best_fixed_point():
     solver = Solver(twins(2, [QUIET, BUSY]))
     x, standard = solver.pad_units(np.ones((1, 4))), starts.standard(solver.shape.units)
     problems = starts.warm(solver.presence, x, solver.spread(standard.messages[starts.OPEN]))
-    best, several = Regions(solver, x).best(problems, standard.pick([starts.BLOCKED]))
+    found = Regions(solver, x).explore(problems, standard.pick([starts.BLOCKED]))
+    best, several = found.best, found.several
     assert best.converged()[0] and several[0]
     assert best.entropy[0] == pytest.approx(sum(found.details["entropy"] for found in alone), abs=1e-2)
     assert solver.totals(best)[0, 0] == pytest.approx(sum(found.satisfaction for found in alone), rel=1e-4)

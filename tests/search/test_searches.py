@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -115,3 +116,20 @@ def test_short_spells_are_not_worth_their_switches():
     on = np.array([[0, 1, 1, 0], [0, 0, 0, 0], [1, 0, 1, 1], [0, 1, 0, 0]], bool).T
     expected = [[0, 1, 1, 0], [0, 0, 0, 0], [1, 1, 1, 1], [0, 1, 0, 0]]
     assert without_flapping(on, np.ones((4, 4)), 0.75).T.tolist() == np.array(expected, bool).tolist()
+
+
+def test_a_step_whose_loss_shows_later_is_taken_back(small, monkeypatch):
+    """The first unit costs 20%, which only estimates that lean on one with three units off can see."""
+    plain, estimate = bpjax.plan(small, steps=3, check=False, compare=False).off, Mirror.estimate
+
+    def forgetful(self, on, *, near=None):
+        found = estimate(self, on, near=near)
+        knows = (~on).sum() > 2 or near is None or "knows" in near.details
+        tipped = knows and not on[int(plain[0])]
+        return replace(
+            found, satisfaction=found.satisfaction * (1 - 0.2 * tipped), details={"knows": 1} if tipped else {}
+        )
+
+    monkeypatch.setattr(Mirror, "estimate", forgetful)
+    plan = bpjax.plan(small, max_loss="10%", check=False, compare=False)
+    assert len(plan.off) >= 2 and plain[0] not in plan.off and not any("fresh" in text for text in plan.warnings)
