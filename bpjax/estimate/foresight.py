@@ -10,7 +10,7 @@ from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import starts
 from bpjax.fixed_points.choice import FixedPoints
-from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.problems import Problems
 from bpjax.fixed_points.regions import NEAR_GLANCE, ROUGH, Regions
 
 _SPREADS, _MEAN = np.array([-1, 0, 1, 2]), 1
@@ -28,11 +28,8 @@ _DISTRICT = 160
 class Foresight:
     """Mirror solves the mean day, and misses the days on which a district collapses. So solve a few other days too.
 
-    On a network so small that `exact` is given, that is the outlook. The first call must have all units on.
+    On a network so small that `exact` is given, that is the outlook.
     """
-
-    _all_on: tuple[np.ndarray, Solutions]
-    """The x and the days."""
 
     def __init__(self, mirror: Mirror, exact: Exact | None) -> None:
         self._mirror, self._exact = mirror, exact
@@ -51,7 +48,8 @@ class Foresight:
             mean_day = mirror.estimate(on)
             known, fresh = mean_day.state, starts.afresh(solver, x, x, starts.STARTS - 1)
             found = regions.explore(self._days(x, known.messages), fresh, *known.rivals, glance=NEAR_GLANCE)
-            self._all_on = x, found.best
+            totals = solver.totals(found.best).T
+            outlook = _totals(mean_day) + _SHARES @ (totals - totals[_MEAN])
         else:
             known = near.state
             earlier, fresh = known.days.messages, starts.afresh(solver, x, known.x, _TRIALS)
@@ -59,13 +57,13 @@ class Foresight:
             found = regions.explore(self._days(x, earlier), fresh, np.roll(earlier, -1, axis=0), *known.rivals)
             converged, days = found.best.converged()[_MEAN], found.best
             mean_day = mirror.conclude(on, FixedPoints(days.pick([_MEAN]), True)) if converged else mirror.estimate(on)
+            before = known.days
             if regions.tipped(days.messages, earlier).any():
-                # What was only missed with all units on is no loss.
-                all_on, before = self._all_on
-                again = Regions(solver, all_on).explore(self._days(all_on, before.messages), None, days.messages)
-                self._all_on = all_on, again.best
-        change = (solver.totals(found.best) - solver.totals(self._all_on[1])).T
-        outlook = _totals(mean_day) + _CAUTION * _SHARES @ (change - change[_MEAN])
+                # What the earlier solve only missed is not this step's doing. It is left to the check.
+                before = regions.explore(self._days(known.x, days.messages), None, earlier).best
+            change = (solver.totals(days) - solver.totals(before)).T
+            excess = _CAUTION * _SHARES @ (change - change[_MEAN])
+            outlook = np.array(near.outlook) + _totals(mean_day) - _totals(near) + excess
         state = mean_day.state._replace(rivals=regions.rivals(found, _RIVALS), days=found.best)
         return replace(mean_day, outlook=Totals(*outlook.tolist()), state=state)
 

@@ -14,6 +14,8 @@ from bpjax.search.judge import Judge, Verdict
 from bpjax.search.prospects import Prospects
 
 _FINALISTS = 16
+_STEPS_A_RETURN = 16
+"""Going back is dear, so it happens twice, and once more for every so many steps."""
 _APART = 2
 """The units of a round are more than this many hops from each other, and no neighbours of a better unit."""
 
@@ -52,7 +54,8 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
         if advance is None:
             advance = _step(judge, goal, now, units, prospects)
             revealing, surprise = max(judge.surprises, key=lambda pair: pair[1], default=(now, 0))
-            if surprise > WORTH_A_LOOK and (back := overturned(judge, trail, revealing)):
+            affordable = len(blamed) <= 1 + len(moves) // _STEPS_A_RETURN
+            if surprise > WORTH_A_LOOK and affordable and (back := overturned(judge, trail, revealing)):
                 place, verdict, hidden = back
                 culprit = trail[place + 1].moves[-1].unit
                 # Once is enough: a unit that is taken again was the best that was left.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from bpjax.search.base import Found
 from bpjax.search.judge import Judge, Verdict
 
-WORTH_A_LOOK = 1e-3
+WORTH_A_LOOK = 3e-3
 """In loss."""
 
 
