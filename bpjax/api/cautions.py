@@ -9,11 +9,13 @@ from jaxtyping import Bool
 from bpjax.api.display import listed
 from bpjax.api.plan_result import Comparison, Plan
 from bpjax.errors import for_caller
+from bpjax.network.checks import quote
 from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
 from bpjax.network.remarks import counted
 from bpjax.network.summary import nothing_to_lose, usable
+from bpjax.search.goal import ROUNDING
 
 _BEHAVIOUR = {
     "mirror": "if users end up in any equilibrium (mirror)",
@@ -24,16 +26,30 @@ _LARGE_SHARE = 0.1
 _SHOWN_AS_ZERO, _SOME_USERS = 0.00005, 0.05
 
 
-def broken_limits(name: str, comparison: Comparison, settings: Mapping[str, Any]) -> Iterator[str]:
+def broken_limits(name: str, comparison: Comparison, settings: Mapping[str, Any]) -> dict[str, str]:
+    """A sentence for each, under the limit's name."""
     advice = "" if settings["method"] in (name, "both") else " Plan with --method both to hold the limit under both."
-    if (limit := settings["max_loss"]) is not None and comparison.loss > limit + 1e-7:
-        yield f"The loss is {comparison.loss:.2%} {_BEHAVIOUR[name]}, above the limit of {100 * limit:g}%.{advice}"
-    if (limit := settings["max_unserved"]) is not None and comparison.result.unserved > limit + 1e-7:
-        already = f" With all units on it is {comparison.baseline.unserved:,.2f}."
-        yield (
-            f"{comparison.result.unserved:,.2f} users go unserved {_BEHAVIOUR[name]}, above the limit of {limit:g}."
-            + (already if comparison.baseline.unserved > limit else advice)
+    broken, behaviour, share = {}, _BEHAVIOUR[name], settings.get("on_days")
+    if (limit := settings["max_loss"]) is not None and comparison.loss > limit + ROUNDING:
+        broken["max_loss"] = (
+            f"The loss is {comparison.loss:.2%} {behaviour}, above the limit of {100 * limit:g}%.{advice}"
         )
+    worst = comparison.result.details.get("worst_area")
+    if (limit := settings.get("max_area_loss")) is not None and worst and worst["loss"] > limit + ROUNDING:
+        broken["max_area_loss"] = (
+            f"Area {quote(worst['area'])} loses {worst['loss']:.2%} {behaviour}, "
+            f"above the limit of {100 * limit:g}%.{advice}"
+        )
+    before, after = (
+        side.unserved if share is None else side.details.get("unserved_on_days", 0)
+        for side in (comparison.baseline, comparison.result)
+    )
+    if (limit := settings["max_unserved"]) is not None and after > limit + ROUNDING:
+        when = "" if share is None else f" on the worst of {100 * share:g}% of days"
+        broken["max_unserved"] = f"{after:,.2f} users go unserved{when} {behaviour}, above the limit of {limit:g}." + (
+            f" With all units on it is {before:,.2f}." if before > limit else advice
+        )
+    return broken
 
 
 def bare_limit(max_loss: float | None) -> Iterator[str]:
@@ -51,7 +67,7 @@ def stranded(network: Network, on: Bool[np.ndarray, " units"]) -> Iterator[str]:
     if rows.size:
         yield (
             f"The plan leaves {counted(network.count[rows].sum(), 'user')} with no unit that is on and can take them: "
-            f"{listed([network.user_ids[row] for row in rows], 10)}. Protect them with --keep, --penalty or "
+            f"{listed([network.user_ids[row] for row in rows], 10)}. Protect them with --cover, --keep, --penalty or "
             f"--max-unserved.{_cut_by_nearest(network, on, rows)}"
         )
 
@@ -100,11 +116,14 @@ def cautions(
     settings: Mapping[str, Any],
 ) -> Iterator[str]:
     yield from bare_limit(settings["max_loss"])
+    yield from bare_limit(settings.get("max_area_loss"))
     yield from nothing_to_lose(network)
     for name, comparison in methods.items():
-        yield from broken_limits(name, comparison, settings)
+        yield from broken_limits(name, comparison, settings).values()
         yield from unserved_for_free(name, comparison)
         if not on.all():
             yield from (f"{name}, under the plan: {warning}" for warning in comparison.result.warnings)
         yield from (f"{name}, with all units on: {warning}" for warning in comparison.baseline.warnings)
-    yield from stranded(network, on)
+    # A curve that runs to its end strands everybody, and nobody is asked to act on that.
+    if on.any() or not settings.get("curve"):
+        yield from stranded(network, on)

@@ -9,6 +9,8 @@ import numpy as np
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.paired import Paired
+from bpjax.network.areas import Areas
+from bpjax.network.network import Network
 from bpjax.search.check import Check, check_by_drawing, check_exactly
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
@@ -17,13 +19,16 @@ _WORTH_SAYING = 0.005
 """How far the check's loss must be above mirror's, beyond its own error, for a warning."""
 
 
-def checker(judge: Judge, goal: Goal, settings: Mapping[str, Any]) -> Callable[[np.ndarray], Check] | None:
+def checker(
+    network: Network, judge: Judge, goal: Goal, settings: Mapping[str, Any]
+) -> Callable[[np.ndarray], Check] | None:
     """A function of the on/off vector. No pattern that it draws has steered the search."""
     if not settings["check"] or not isinstance(mirror := judge.estimators[0], Mirror):
         return None
+    areas, seed = Areas.of(network.user_columns.get("area")), settings["seed"]
     if (exact := Exact.if_cheap(mirror.game)) is not None:
-        return partial(check_exactly, exact, settings["penalty"])
-    return partial(check_by_drawing, Paired(mirror.solver, settings["seed"]), goal, settings["penalty"])
+        return partial(check_exactly, exact, areas, seed, goal, settings["penalty"])
+    return partial(check_by_drawing, Paired(mirror.solver, seed, areas), goal, settings["penalty"])
 
 
 def longest_that_holds(count: int, holds: Callable[[int], bool]) -> int:
@@ -52,6 +57,11 @@ def remarks(check: Check, mirror_loss: float, goal: Goal) -> Iterator[str]:
         yield (
             f"Mirror's loss of {mirror_loss:z.2%} is too small: over all days it is {check.loss:.2%}. "
             "Give --max-loss, which is held to that figure."
+        )
+    if check.converged and (days := goal.bad_days) is not None and not check.holds(goal):
+        yield (
+            f"With all units on, the check can promise only {check.unserved_on_days:,.2f} users unserved on "
+            f"{100 * days.share:g}% of days, so the limit of {days.unserved:g} cannot be held."
         )
     if check.converged and goal.max_unserved is not None and not check.holds(goal):
         yield (

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bpjax.api.cautions import cautions
-from bpjax.api.evaluate import Ledger, estimator_for, units_on, with_rounding
+from bpjax.api.evaluate import Ledger, estimator_for, units_on
+from bpjax.api.fresh import Measure
 from bpjax.api.plan_result import Comparison, Plan
 from bpjax.api.reach import Reach
 from bpjax.errors import InputError
@@ -52,9 +53,6 @@ def compared(network: Network, plan: Plan) -> Plan:
 
 
 def _comparison(network: Network, plan: Plan, name: str, on: np.ndarray) -> Comparison:
-    settings, all_on = plan.settings, np.ones_like(on)
+    settings = plan.settings
     ledger = Ledger(network, settings["penalty"], settings["alpha"] or 0.0)
-    estimator = estimator_for(network, name, settings["samples"], settings["seed"])
-    before = None if on.all() else ledger.figures(name, all_on, estimator.estimate(all_on))
-    result = ledger.figures(name, on, with_rounding(network, estimator, on, estimator.estimate(on)))
-    return Comparison(before or result, result)
+    return Measure(ledger, estimator_for(network, name, settings["samples"], settings["seed"]), settings).comparison(on)

@@ -68,6 +68,8 @@ class Ledger:
             link_use=link_use,
             user_unserved=user_unserved,
             residuals=estimate.residuals,
+            penalty=self.penalty,
+            days=estimate.days,
         )
 
 

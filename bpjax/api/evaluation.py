@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
+from bpjax.api import changes
 from bpjax.api.display import listed
 from bpjax.api.figures import Figures
+from bpjax.network.areas import Areas
 from bpjax.network.network import Network
 
 if TYPE_CHECKING:
@@ -25,6 +27,9 @@ class Evaluation(Figures):
     user_unserved: Float[np.ndarray, " users"]
     residuals: tuple[float, ...]
     """For `mirror`, the residual after each sweep."""
+    penalty: float = 0.0
+    days: Float[np.ndarray, "3 samples"] | None = None
+    """For a simulation, each sample's satisfaction, load and unserved users."""
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"off": list(self.off)}
@@ -34,13 +39,14 @@ class Evaluation(Figures):
         return {name: np.bincount(index, self.link_use * worth, size).astype(float) for name, worth in worths.items()}
 
     def users(self) -> "DataFrame":
-        """id, presence, served, satisfaction, load, unserved."""
+        """id, presence, served, satisfaction, load, unserved, and the network's other columns."""
         network = self.network
         sums = self._summed(network.link_user, network.num_users)
-        return _frame(id=network.user_ids, presence=network.presence, **sums, unserved=self.user_unserved)
+        own = {"id": network.user_ids, "presence": network.presence, **sums, "unserved": self.user_unserved}
+        return _frame(**own, **network.user_columns)
 
     def units(self) -> "DataFrame":
-        """id, on, capacity, cost, served, satisfaction, load, utilisation."""
+        """id, on, capacity, cost, served, satisfaction, load, utilisation, and the network's other columns."""
         network = self.network
         sums = self._summed(network.link_unit, network.num_units)
         share = np.divide(sums["load"], network.capacity, np.zeros(network.num_units), where=network.capacity > 0)
@@ -52,6 +58,7 @@ class Evaluation(Figures):
             cost=network.cost,
             **sums,
             utilisation=share,
+            **network.unit_columns,
         )
 
     def links(self) -> "DataFrame":
@@ -64,6 +71,17 @@ class Evaluation(Figures):
             satisfaction=network.satisfaction,
             use=self.link_use,
         )
+
+    def handovers(self, baseline: "Evaluation") -> "DataFrame":
+        """The mean number of `users` who move `from` a unit `to` another since `baseline`. No id means unserved.
+
+        For every unit, what comes in less what goes out is the change in the users that it serves.
+        """
+        return changes.handovers(baseline, self)
+
+    def areas(self, baseline: "Evaluation") -> "DataFrame":
+        """Each area's loss since `baseline`, the worst first."""
+        return changes.by_area(baseline, self, Areas.of(self.network.user_columns.get("area")))
 
     def _notes(self) -> list[str]:
         return [f"Off: {listed(self.off)}." if self.off else "All units are on.", *super()._notes()]

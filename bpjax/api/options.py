@@ -10,6 +10,7 @@ from bpjax.errors import InputError
 from bpjax.network import checks
 from bpjax.network.labels import by_label, labels_of
 from bpjax.network.network import Network
+from bpjax.search.bad_days import MOST_DAYS
 
 Ids = Iterable[object]
 
@@ -42,17 +43,36 @@ def share(value: float | str, name: str) -> float:
     return limit
 
 
-def limits_as_read(settings: Mapping[str, Any]) -> str:
-    """The stops of a search, in a sentence."""
+def stops_in_words(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Those that are given, by name."""
+    days = "" if settings.get("on_days") is None else f" on {100 * settings['on_days']:g}% of days"
     words = {
         "max_loss": "a loss of at most {:g}%",
-        "max_unserved": "at most {:,g} users unserved",
+        "max_area_loss": "a loss of at most {:g}% in every area",
+        "max_unserved": "at most {:,g} users unserved" + days,
+        "cover": "every user keeps {:,} of its units",
         "steps": "at most {:,} off",
         "alpha": "a satisfaction of {:,g} for each unit of cost",
     }
     given = {name: settings[name] for name in words if settings.get(name) is not None}
-    stops = [words[name].format(100 * value if name == "max_loss" else value) for name, value in given.items()]
+    return {name: words[name].format(100 * value if name.endswith("loss") else value) for name, value in given.items()}
+
+
+def reasons(stopped_by: Iterable[str], settings: Mapping[str, Any]) -> list[str]:
+    words = stops_in_words(settings) | {"keep": "the units that must stay on", "switch_cost": "the cost of switching"}
+    return [words[stop] for stop in stopped_by]
+
+
+def limits_as_read(settings: Mapping[str, Any]) -> str:
+    """The stops of a search, in a sentence."""
+    stops = stops_in_words(settings).values()
     return f"Limit{'s' * (len(stops) > 1)}: {'; '.join(stops)}."
+
+
+def share_of_days(value: float | str, name: str) -> float:
+    if not 0 < (days := share(value, name)) <= MOST_DAYS + 1e-12:
+        raise InputError(f"{name} is {100 * days:g}%. Samples can show a share above 0% and up to {MOST_DAYS:.1%}.")
+    return days
 
 
 def named_units(network: Network, ids: Ids, name: str) -> Bool[np.ndarray, " units"]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from bpjax.api import options
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.reach import chosen, game_for
-from bpjax.api.settings import ITERATIONS, STARTS, Settings, checked_settings, goal_for, judge_for
+from bpjax.api.reach import game_for
+from bpjax.api.settings import ITERATIONS, STARTS, Settings, checked_settings, goal_for, judge_for, settle_method
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
 from bpjax.network.network import Network
@@ -49,7 +49,7 @@ def _planned(
     compare: bool,
     taken: tuple[Move, ...] = (),
 ) -> Plan:
-    settings["method"], why = chosen(network, settings["method"], planning=True)
+    why = settle_method(network, settings)
     began = time.perf_counter()
     judge = judge_for(network, settings)
     goal = goal_for(network, settings, judge.baseline.estimates[0].satisfaction)
@@ -74,6 +74,9 @@ def plan(
     max_loss: float | str | None = None,
     alpha: float | None = None,
     max_unserved: float | None = None,
+    on_days: float | str | None = None,
+    max_area_loss: float | str | None = None,
+    cover: int | None = None,
     penalty: float = 0.0,
     keep: options.Ids = (),
     search: str = "greedy",
@@ -82,6 +85,7 @@ def plan(
     samples: int | None = None,
     seed: int = 0,
     check: bool = True,
+    bound: bool = True,
     thorough: bool = False,
     one_at_a_time: bool = False,
     optimiser: "optax.GradientTransformation | None" = None,
@@ -92,8 +96,12 @@ def plan(
     """Choose units to switch off.
 
     The stops are `steps` (units off), `max_loss` (0.01 or "1%" of the satisfaction with all units on),
-    `alpha` (what a unit of cost is worth in satisfaction) and `max_unserved`. All that are given hold;
-    with none, `max_loss` is 1%. `search` is "greedy", "refine", "gradient" or "exhaustive", and `method`
+    `alpha` (what a unit of cost is worth in satisfaction) `max_area_loss` (the loss of each area by itself)
+    and `max_unserved` (on average, or on the share of days in `on_days`). All that are given hold; with none,
+    `max_loss` is 1%. Beside them, each user keeps `cover` usable units on, and the units in `keep` stay on.
+    `penalty` is the satisfaction that an unserved user costs. `bound=False` leaves out `Plan.bound`.
+
+    `search` is "greedy", "refine", "gradient" or "exhaustive", and `method`
     is "mirror", "arrivals" or "both"; without one it is "mirror", or "arrivals" with a warning if the
     network is beyond belief propagation. `compare` adds the figures under the other method, if they are
     quick to get. `thorough` runs every candidate to convergence, and
@@ -111,6 +119,9 @@ def plan(
         max_loss=max_loss,
         alpha=alpha,
         max_unserved=max_unserved,
+        on_days=on_days,
+        max_area_loss=max_area_loss,
+        cover=cover,
         penalty=penalty,
         keep=keep,
         search=search,
@@ -118,6 +129,7 @@ def plan(
         samples=samples,
         seed=seed,
         check=check,
+        bound=bound,
         thorough=thorough,
         one_at_a_time=one_at_a_time,
         starts=starts,
@@ -148,6 +160,7 @@ def trade_off(
     settings = checked_settings(
         network, steps=steps, penalty=penalty, keep=keep, method=method, samples=samples, seed=seed
     )
+    settings["curve"] = True
     taken: tuple[Move, ...] = ()
     if after is not None:
         if after.fingerprint != network.fingerprint or after.settings["method"] != method:

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from bpjax.api.display import Printable, Rows, listed
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
-from bpjax.api.options import limits_as_read
+from bpjax.api.options import limits_as_read, reasons
 from bpjax.search.check import Check
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 KIND = "bpjax plan"
+_MILESTONES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2)
 
 
 def loss_between(before: Figures, after: Figures) -> float:
@@ -41,6 +42,12 @@ class Comparison:
         return self.baseline.converged and self.result.converged
 
 
+@dataclass(frozen=True)
+class Bound:
+    saved: float
+    """No plan within the limits saves more, however users choose."""
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plan(Printable):
     """Which units to switch off, and what that costs the users."""
@@ -63,6 +70,12 @@ class Plan(Printable):
     """For the gradient search, x after each iteration."""
     check: Check | None = None
     """The plan's loss as the mean over patterns, which mirror only approximates. None if it was not run."""
+    bound: Bound | None = None
+    """None without a loss limit, and where it is too dear or too loose to inform."""
+    stopped_by: tuple[str, ...] = ()
+    """The arguments, such as "max_loss", that keep the cheapest further unit on."""
+    names: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """Of the units that are off, by id, if the network has names."""
 
     @property
     def _judged_by(self) -> list[Comparison]:
@@ -110,12 +123,15 @@ class Plan(Printable):
             "seconds",
             "fingerprint",
             "version",
+            "stopped_by",
+            "names",
         )
         return json_ready(
             {"format": FORMAT, "kind": KIND}
             | {name: getattr(self, name) for name in plain}
             | {"baseline": self.baseline.to_dict(), "result": self.result.to_dict(), "methods": methods}
             | {"check": None if self.check is None else asdict(self.check)}
+            | {"bound": None if self.bound is None else asdict(self.bound)}
             | {"steps": [step.to_dict() for step in self.steps]}
             | ({} if self.path is None else {"path": self.path.tolist()})
         )
@@ -130,6 +146,7 @@ class Plan(Printable):
             stages.append((len(self.off), None, self.result))
         return pd.DataFrame(
             {"units_off": count, "off": unit, "saved": self.baseline.cost - figures.cost}
+            | ({"name": self.names.get(unit or "")} if self.names else {})
             | {"loss": loss_between(self.baseline, figures)}
             | {name: getattr(figures, name) for name in (*NUMBERS, "converged")}
             for count, unit, figures in stages
@@ -137,6 +154,8 @@ class Plan(Printable):
 
     def _title(self) -> str:
         marks = "NOT CONVERGED, not an answer. " * (not self.converged) + "PARTIAL. " * self.partial
+        if self.settings.get("curve"):
+            return f"{marks}The trade-off: how far each loss goes. Choose one, and make a plan with it as the limit."
         if not self.off:
             return f"{marks}Switch off no unit."
         units = f"{len(self.off):,} unit{'s' * (len(self.off) > 1)}"
@@ -145,6 +164,22 @@ class Plan(Printable):
         )
 
     def _rows(self) -> Rows:
+        return self._milestones() if self.settings.get("curve") else self._method_rows()
+
+    def _milestones(self) -> Rows:
+        rows = [("loss of at most", "units off", "cost saved", "unserved")]
+        for limit in _MILESTONES:
+            count = 0
+            while count < len(self.steps) and loss_between(self.baseline, self.steps[count]) <= limit:
+                count += 1
+            last = self.steps[count - 1] if count else self.baseline
+            share = (self.baseline.cost - last.cost) / (self.baseline.cost or 1)
+            rows.append((f"{100 * limit:g}%", f"{count:,}", f"{share:.1%}", f"{last.unserved:,.2f}"))
+            if count == len(self.steps):
+                break
+        return rows
+
+    def _method_rows(self) -> Rows:
         rows = [("method", "satisfaction before", "after", "unserved before", "after", "loss")]
         for name, c in self.methods.items():
             figures = (
@@ -159,11 +194,40 @@ class Plan(Printable):
             )
         return rows
 
+    def _prospects(self) -> list[str]:
+        """What stopped the plan, and how far any could go."""
+        notes = [f"Stopped by: {'; '.join(reasons(self.stopped_by, self.settings))}."] if self.stopped_by else []
+        if self.bound is not None:
+            share = self.bound.saved / (self.baseline.cost or 1)
+            notes.append(
+                f"Within the limits no plan can save more than {self.bound.saved:,.6g} ({share:.1%} of the cost); "
+                f"this one saves {self.saved:,.6g}."
+            )
+        return notes
+
+    def _guards(self) -> list[str]:
+        """The worst area and the bad days, by the check and by the plan's methods."""
+        sides = [comparison.result.details for comparison in self._judged_by]
+        areas = [(side["worst_area"]["loss"], side["worst_area"]["area"]) for side in sides if "worst_area" in side]
+        days = [side.get("unserved_on_days") for side in sides]
+        if self.check is not None:
+            areas += [(area["loss"], name) for name, area in self.check.areas.items() if self.off]
+            days.append(self.check.unserved_on_days)
+        notes = []
+        if self.converged and areas:
+            notes.append("The area that loses most is {1}, with {0:z.2%}.".format(*max(areas)))
+        if self.converged and (known := [most for most in days if most is not None]):
+            notes.append(f"On {100 * self.settings['on_days']:g}% of days at most {max(known):,.2f} users go unserved.")
+        return notes
+
     def _notes(self) -> list[str]:
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        if self.settings.get("curve"):
+            return [f"Figures are by {self.result.method}, and no step is checked as a plan is.", *warnings]
         meaning = "mirror: the average over all equilibria. arrivals: users come in random order."
         if self.check is not None:
             meaning += f" check: mirror's average, taken day by day on {self.check.patterns}."
-        return [limits_as_read(self.settings), meaning, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [limits_as_read(self.settings), *self._prospects(), *self._guards(), meaning, *warnings]
 
 
 class Interrupted(KeyboardInterrupt):

@@ -90,10 +90,10 @@ class Sensitivities(Printable):
 
     def _title(self) -> str:
         mark = "" if self.converged else "NOT CONVERGED, not an answer. "
-        return f"{mark}Change in the objective for each unit of a unit's x, and of a user's presence"
+        return f"{mark}What each unit is worth while it is on, and what each user adds while present"
 
     def _rows(self) -> Rows:
-        network, rows = self.evaluation.network, [("", "id", "sensitivity")]
+        network, rows = self.evaluation.network, [("", "id", "worth, in satisfaction")]
         for kind, ids, values, most in (
             ("unit", network.unit_ids, self.by_unit, 30),
             ("user", network.user_ids, self.by_user, 5),
@@ -104,7 +104,11 @@ class Sensitivities(Printable):
         return rows
 
     def _notes(self) -> list[str]:
-        return [f"Warning: {warning}" for warning in self.evaluation.warnings]
+        reading = (
+            "The least comes first. A unit below 0 is not worth keeping on, and a user below 0 costs the others more "
+            "than it gains. Penalty and alpha are included. These are slopes: a whole switch-off can cost more."
+        )
+        return [reading, *(f"Warning: {warning}" for warning in self.evaluation.warnings)]
 
 
 def sensitivities(

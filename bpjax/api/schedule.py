@@ -11,9 +11,8 @@ from bpjax.api.display import listed
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan import Progress
 from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.reach import chosen
 from bpjax.api.schedule_result import Schedule
-from bpjax.api.settings import checked_settings, goal_for, judge_for
+from bpjax.api.settings import checked_settings, goal_for, judge_for, settle_method
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
 from bpjax.network import checks, limits
@@ -90,12 +89,16 @@ def schedule(
     switch_cost: float = 0.0,
     max_loss: float | str | None = None,
     max_unserved: float | None = None,
+    on_days: float | str | None = None,
+    max_area_loss: float | str | None = None,
+    cover: int | None = None,
     penalty: float = 0.0,
     keep: options.Ids = (),
     method: str | None = None,
     samples: int | None = None,
     seed: int = 0,
     check: bool = True,
+    bound: bool = True,
     progress: Progress | None = None,
 ) -> Schedule:
     """One greedy plan for each period; the limits hold in every one.
@@ -109,12 +112,16 @@ def schedule(
         network,
         max_loss=max_loss,
         max_unserved=max_unserved,
+        on_days=on_days,
+        max_area_loss=max_area_loss,
+        cover=cover,
         penalty=penalty,
         keep=keep,
         method=method,
         samples=samples,
         seed=seed,
         check=check,
+        bound=bound,
     )
     began = time.perf_counter()
     switch_cost = options.amount(switch_cost, "--switch-cost")
@@ -125,11 +132,13 @@ def schedule(
         assumed.append(f"The network's own periods are not used, as --profile is given: {listed(network.periods, 8)}.")
     networks = [network.replace(presence=np.minimum(values, 1)) for values in presence.values()]
 
-    settings["method"], why = chosen(network, settings["method"], planning=True)
-    goal = goal_for(network, settings, 1)
+    why = settle_method(network, settings)
+    # Cover is for those who come in any period.
+    goal = goal_for(network.replace(presence=np.max([each.presence for each in networks], axis=0)), settings, 1)
     judges: list[Judge] = []
     day: list[Found] = []
     plans: dict[str, Plan] = {}
+    alone: list[Found] = []
 
     def written_up(finished: int | None) -> Schedule:
         """`finished` counts the periods whose search had ended, if there was an interrupt."""
@@ -137,10 +146,12 @@ def schedule(
         for index, (period, each, judge, found) in enumerate(zip(presence, networks, judges, day, strict=False)):
             if period not in plans:
                 write_up = WriteUp(Ledger(each, settings["penalty"], 0.0), judge, goal, settings, opening=why)
-                plans[period] = write_up.plan(found, seconds, partial=index == finished)
+                steadied = bool(alone) and goal.saved(found.verdict.on) < goal.saved(alone[index].verdict.on)
+                stops = ("switch_cost",) if steadied else ()
+                plans[period] = write_up.plan(found, seconds, partial=index == finished, stops=stops)
         warnings = tuple(_warnings(network, presence, lengths, plans))
         by_period = dict(zip(presence, lengths.tolist(), strict=True))
-        return Schedule(plans, by_period, switch_cost, warnings, tuple(assumed), partial=finished is not None)
+        return Schedule(plans, by_period, switch_cost, warnings, tuple(assumed), finished is not None, network)
 
     finished = 0
     try:
@@ -151,7 +162,8 @@ def schedule(
             finished += 1
             if progress is not None:
                 progress(finished, finished / len(networks) / (2 if switch_cost else 1))
-        day = plan_day(judges, goal, day, lengths, switch_cost)
+        alone = day
+        day = plan_day(judges, goal, alone, lengths, switch_cost)
         return written_up(None)
     except KeyboardInterrupt:
         raise Interrupted(cast(Plan, written_up(finished))) from None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bpjax.api.display import Printable, Rows, listed
 from bpjax.api.options import limits_as_read
 from bpjax.api.plan_result import Plan
+from bpjax.network.network import Network
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,6 +27,7 @@ class Schedule(Printable):
     """The defaults that were taken, and what was given but not used."""
     partial: bool = False
     """The search was interrupted, and `plans` has only the periods that it had reached."""
+    network: Network | None = None
 
     @property
     def energy(self) -> float:
@@ -64,6 +66,19 @@ class Schedule(Printable):
 
         return pd.DataFrame(self._periods())
 
+    def units(self) -> "DataFrame":
+        """A row for each period and unit: period, hours, id, on, cost, and the network's other columns."""
+        import pandas as pd
+
+        assert self.network is not None
+        network = self.network
+        rows = pd.DataFrame({"id": network.unit_ids, "on": True, "cost": network.cost, **network.unit_columns})
+        parts = [
+            rows.assign(period=period, hours=self.hours[period], on=~rows["id"].isin(plan.off))
+            for period, plan in self.plans.items()
+        ]
+        return (pd.concat(parts, ignore_index=True) if parts else rows[:0]).reindex(columns=["period", "hours", *rows])
+
     def to_dict(self) -> dict[str, Any]:
         names = ("energy", "energy_saved", "switches", "switch_cost", "converged", "partial")
         periods = [
@@ -89,6 +104,9 @@ class Schedule(Printable):
         ]
 
     def _notes(self) -> list[str]:
-        off = [f"Off in {period}: {listed(plan.off) or 'none'}." for period, plan in self.plans.items()]
+        off = [
+            " ".join([f"Off in {period}: {listed(plan.off) or 'none'}.", *plan._prospects()])
+            for period, plan in self.plans.items()
+        ]
         limits = [limits_as_read(plan.settings) for plan in self.plans.values()][:1]
         return [*off, *limits, *self.assumptions] + [f"Warning: {warning}" for warning in self.warnings]

@@ -1,24 +1,24 @@
 """Turns what a search found into a plan, with figures that owe nothing to the search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
 
 from bpjax import __version__
 from bpjax.api import options
-from bpjax.api.cautions import broken_limits, cautions
+from bpjax.api.bounding import bound_beside
+from bpjax.api.cautions import cautions
 from bpjax.api.checking import checker, longest_that_holds, remarks
 from bpjax.api.comparison import compared, uncompared
-from bpjax.api.evaluate import Ledger, estimator_for, with_rounding
+from bpjax.api.evaluate import Ledger, estimator_for
 from bpjax.api.figures import Figures, Step
-from bpjax.api.plan_result import Comparison, Plan
+from bpjax.api.fresh import Audit, Measure, On
+from bpjax.api.plan_result import Plan
 from bpjax.estimate.base import Estimator, in_turn
 from bpjax.search.base import Found, Move
-from bpjax.search.check import Check
+from bpjax.search.blame import missed, stopped_by
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
 
@@ -39,75 +39,75 @@ class WriteUp:
     opening: tuple[str, ...] = ()
     """Warnings that come before all others."""
 
-    def plan(self, found: Found, seconds: float, *, partial: bool = False) -> Plan:
-        network, judged_by = self.ledger.network, [estimator.name for estimator in self.judge.estimators]
-        estimators, baselines = self._baselines()
-        units, check_of = found.in_order(), None if partial else checker(self.judge, self.goal, self.settings)
-        searched = len(units)
-
-        def first(count: int) -> Bool[np.ndarray, " units"]:
-            return ~np.isin(np.arange(network.num_units), units[:count])
-
-        @cache
-        def fresh(count: int) -> dict[str, Comparison]:
-            if not count and not network.rounded:
-                return {name: Comparison(before, before) for name, before in baselines.items()}
-            after = {name: self._figures(estimator, first(count)) for name, estimator in estimators.items()}
-            # With no unit off, it is the baseline that must say what rounding can change.
-            return {name: Comparison((baselines if count else after)[name], after[name]) for name in after}
-
-        @cache
-        def checked(count: int) -> Check | None:
-            return check_of(first(count)) if check_of and self.judge.baseline.converged else None
-
-        def holds(count: int) -> bool:
-            if any(any(broken_limits(name, fresh(count)[name], self.settings)) for name in judged_by):
-                return False
-            return (check := checked(count)) is None or not check.converged or check.holds(self.goal)
-
-        # A search leans on its own luck. Should fresh figures break a limit, units go back on until it holds.
-        kept = longest_that_holds(searched, holds)
-        on, methods, check = first(kept), fresh(kept), checked(kept)
-        units = units[:kept] if found.moves else sorted(units[:kept])
-        notes = list(self._remarks(found, searched, kept, methods[judged_by[0]].result, partial))
+    def plan(self, found: Found, seconds: float, *, partial: bool = False, stops: tuple[str, ...] = ()) -> Plan:
+        """`stops` says what ended the search, if that was none of the goal's."""
+        network, goal, settings = self.ledger.network, self.goal, self.settings
+        finished = self.judge.baseline.converged and not partial
+        measures = self._measures()
+        own = next(iter(measures))
+        audit = Audit(measures, checker(network, self.judge, goal, settings) if finished else None, goal, settings)
+        searched = found.in_order()
+        units, broken = self._held(audit, searched)
+        on = self._without(units)
+        methods, check, bound = audit.comparisons(on), audit.check(on), None
+        notes = list(self._remarks(found, len(searched), len(units), methods[own].result, partial))
         if check is not None:
-            notes += remarks(check, methods["mirror"].loss, self.goal)
+            notes += remarks(check, methods["mirror"].loss, goal)
+        if finished:
+            stops = broken or stops or stopped_by(self.judge, goal, found.verdict)
+        if finished and settings["bound"]:
+            # Under both methods either bound holds, and that of arrivals is the tighter.
+            measure = measures.get("arrivals", measures[own])
+            bound = bound_beside(float(goal.saved(on)), network, measure, goal, settings["penalty"])
+        units = units if found.moves else sorted(units)
+        names = network.unit_columns.get("name")
         plan = Plan(
             off=options.unit_ids(network, units),
             methods=methods,
-            steps=self._steps(estimators[judged_by[0]], found.moves[: len(units)]),
-            warnings=(*self.opening, *notes, *cautions(network, on, methods, self.settings)),
-            settings=self.settings,
+            steps=self._steps(measures[own].estimator, units, found.moves),
+            warnings=(*self.opening, *notes, *cautions(network, on, methods, settings)),
+            settings=settings,
             partial=partial,
             seconds=seconds,
             fingerprint=network.fingerprint,
             version=__version__,
             path=found.path,
             check=check,
+            bound=bound,
+            stopped_by=tuple(stop for stop in stops if stop != "keep" or settings["keep"]),
+            names={network.unit_ids[unit]: names[unit] for unit in units} if names else {},
         )
         return compared(network, plan) if self.compare else uncompared(plan)
 
-    def _baselines(self) -> tuple[dict[str, Estimator], dict[str, Figures]]:
-        estimators: dict[str, Estimator] = {}
-        baselines: dict[str, Figures] = {}
-        all_on = self.judge.baseline.on
+    def _without(self, units: Sequence[int]) -> On:
+        return ~np.isin(np.arange(self.ledger.network.num_units), units)
+
+    def _held(self, audit: Audit, units: list[int]) -> tuple[list[int], tuple[str, ...]]:
+        """A search leans on its own luck. Gives the units that stay off on fresh figures, and the limits in the way."""
+        broken: tuple[str, ...] = ()
+        # An area may have lost its unit at the first step, so going back from the end could undo the whole plan.
+        while (over := audit.areas_over(self._without(units))) is not None:
+            if not (back_on := {near[0] for near in missed(self.judge, units, over)}):
+                break
+            units, broken = [unit for unit in units if unit not in back_on], ("max_area_loss",)
+        kept = longest_that_holds(len(units), lambda count: not audit.broken(self._without(units[:count])))
+        return units[:kept], audit.broken(self._without(units[: kept + 1])) if kept < len(units) else broken
+
+    def _measures(self) -> dict[str, Measure]:
+        network, settings, measures = self.ledger.network, self.settings, {}
         for estimator, estimate in zip(self.judge.estimators, self.judge.baseline.estimates, strict=True):
-            if (name := estimator.name) != "mirror":
-                estimator = estimator_for(self.ledger.network, name, self.settings["samples"], self.settings["seed"])
-                estimate = estimator.estimate(all_on)
-            estimators[name], baselines[name] = estimator, self.ledger.figures(name, all_on, estimate)
-        return estimators, baselines
+            if (name := estimator.name) == "mirror":
+                measures[name] = Measure(self.ledger, estimator, settings, estimate)
+            else:
+                unseen = estimator_for(network, name, settings["samples"], settings["seed"])
+                measures[name] = Measure(self.ledger, unseen, settings)
+        return measures
 
-    def _figures(self, estimator: Estimator, on: Bool[np.ndarray, " units"]) -> Figures:
-        estimate = with_rounding(self.ledger.network, estimator, on, estimator.estimate(on))
-        return self.ledger.figures(estimator.name, on, estimate)
-
-    def _steps(self, estimator: Estimator, moves: tuple[Move, ...]) -> tuple[Step, ...]:
-        if self.settings["search"] != "greedy" or not moves:
+    def _steps(self, estimator: Estimator, units: list[int], moves: tuple[Move, ...]) -> tuple[Step, ...]:
+        if self.settings["search"] != "greedy" or not moves or not units:
             return ()
-        units = np.array([move.unit for move in moves])
-        on = in_turn(self.judge.baseline.on, units)
-        if estimator is not self.judge.estimators[0]:
+        on, moves = in_turn(self.judge.baseline.on, np.array(units)), moves[: len(units)]
+        if estimator is not self.judge.estimators[0] or [move.unit for move in moves] != units:
             moves = Move.from_scores(units, estimator.score(on))
         return tuple(
             Step(**self.ledger.totals(estimator.name, row, move), off=self.ledger.network.unit_ids[move.unit])

@@ -16,6 +16,8 @@ from bpjax.network.text import plain
 
 Row = dict[str, Any]
 
+_TABLES = ("areas", "quantiles")
+"""The parts of a check that are too wide for a row."""
 LAST = ("warnings", "error", "seconds", "device", "precision", "bpjax_version", "jax_version", "numpy_version")
 """The columns that end the table."""
 
@@ -49,9 +51,10 @@ def of_figures(figures: Figures) -> Row:
 def of_plan(plan: Plan) -> Row:
     data = plan.to_dict()
     return of_figures(plan.result) | flattened(
-        {name: data[name] for name in ("converged", "off", "loss", "saved")}
+        {name: data[name] for name in ("converged", "off", "loss", "saved", "stopped_by")}
+        | {"bound.saved": plan.bound and plan.bound.saved}
         | {"num_off": len(plan.off), "warnings": " ".join(plan.warnings) or None}
-        | ({f"check.{name}": value for name, value in (data["check"] or {}).items()})
+        | ({f"check.{name}": value for name, value in (data["check"] or {}).items() if name not in _TABLES})
         | {"baseline": {name: data["baseline"][name] for name in NUMBERS}}
         | {name: {"loss": data["methods"][name]["loss"], "converged": c.converged} for name, c in plan.methods.items()}
     )

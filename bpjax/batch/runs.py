@@ -25,6 +25,8 @@ class Folder(NamedTuple):
     path: str
     fingerprint: str
     links: int
+    areas: str = ""
+    """A digest of the users' areas, which the fingerprint leaves out."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Run:
     def key(self) -> bytes:
         """A digest of all that decides the row. A stored row is reused only under the same key."""
         content = [self.task, self.settings, self.folder and self.folder.fingerprint, self.double, self.version]
+        content += [self.folder.areas] if self.folder and self.folder.areas else []
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).digest()
 
     @property
@@ -69,10 +72,15 @@ class Run:
         return network.replace(resolution=settings["resolution"]) if "resolution" in settings else network
 
 
+def _areas_digest(network: Network) -> str:
+    areas = network.user_columns.get("area")
+    return hashlib.sha256(json.dumps(areas).encode()).hexdigest() if areas else ""
+
+
 @functools.lru_cache(maxsize=4)
 def _unchanged(folder: Folder) -> Network:
     network = load(folder.path)
-    if network.fingerprint != folder.fingerprint:
+    if (network.fingerprint, _areas_digest(network)) != (folder.fingerprint, folder.areas):
         raise InputError(f"{folder.path} changed during the sweep. Run the sweep again.")
     return network
 
@@ -86,7 +94,8 @@ class Runs:
         for grid in config.grids:
             for name in grid.get("network", ()):
                 network = load(path := config.folder / name)
-                self.folders[name] = Folder(str(path), network.fingerprint, int(network.count[network.link_user].sum()))
+                links = int(network.count[network.link_user].sum())
+                self.folders[name] = Folder(str(path), network.fingerprint, links, _areas_digest(network))
                 for key in ("off", "keep"):
                     for ids in grid.get(key, ()):
                         network.unit_indices(ids, f"{config.source}: {key}, in {name}")

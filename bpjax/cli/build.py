@@ -74,6 +74,8 @@ def build(
     capacity_column: Annotated[str | None, _column("A unit's capacity.")] = None,
     cost_column: Annotated[str | None, _column("The cost of keeping a unit on.")] = None,
     availability_column: Annotated[str | None, _column("The probability that a unit works.")] = None,
+    area_column: Annotated[str | None, _column("A user's area, such as its suburb.")] = None,
+    name_column: Annotated[str | None, _column("A unit's name, for reports.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

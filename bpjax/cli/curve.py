@@ -36,4 +36,7 @@ def curve(
         samples=samples,
         seed=seed,
     )
-    outputs.finish_plan(network, result, as_json, compare=not no_compare)
+    # With every unit off there is nothing to compare, though the JSON has always held it.
+    outputs.finish_plan(
+        network, result, as_json, compare=not no_compare and (as_json or len(result.off) < network.num_units)
+    )

@@ -1,5 +1,6 @@
 """`bpjax evaluate`"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -27,7 +28,9 @@ def evaluate(
     seed: flags.Seed = 0,
     resolution: flags.Resolution = None,
     csv: Csv = None,
-    table: Annotated[str | None, typer.Option(help="For --csv: units (the default), users or links.")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="For --csv: units (the default), users, links, handovers or areas.")
+    ] = None,
     geojson: GeoJson = None,
     force: flags.Force = False,
     as_json: flags.AsJson = False,
@@ -38,14 +41,7 @@ def evaluate(
     outputs = Outputs(csv=csv, table=table, geojson=geojson, force=force)
     outputs.check(network, folder, plan)
     with progress_bar("Evaluating", "") as bar:
-        result = bpjax.evaluate(
-            network,
-            units,
-            method=method,
-            penalty=penalty,
-            alpha=alpha,
-            samples=samples,
-            seed=seed,
-            progress=lambda done: bar(0, done),
-        )
-    outputs.finish(result, as_json)
+        under = partial(bpjax.evaluate, network, penalty=penalty, alpha=alpha, samples=samples, seed=seed)
+        result = under(units, method=method, progress=lambda done: bar(0, done))
+        baseline = under(method=result.method) if outputs.compares else None
+    outputs.finish(result, as_json, baseline)

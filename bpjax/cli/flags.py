@@ -63,7 +63,11 @@ MaxLoss = Annotated[
     str | None,
     typer.Option(metavar="1%", help="The most that payoff may fall, as a share of satisfaction. The default stop."),
 ]
-MaxUnserved = Annotated[float | None, number("The most users that may go unserved, on average.")]
+MaxUnserved = Annotated[float | None, number("The most users that may go unserved: on average, or --on-days.")]
+OnDays = Annotated[str | None, typer.Option(metavar="95%", help="The share of days on which --max-unserved holds.")]
+MaxAreaLoss = Annotated[str | None, typer.Option(metavar="5%", help="The loss limit for every area by itself.")]
+Cover = Annotated[int | None, whole("Each user keeps this many usable units on, or all that it has.")]
+NoBound = Annotated[bool, typer.Option("--no-bound", help="Do not work out the most that any plan could save.")]
 
 
 def split_ids(network: "Network", values: list[str] | None) -> list[str]:

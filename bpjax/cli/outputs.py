@@ -24,7 +24,9 @@ from bpjax.cli.printing import (
 from bpjax.errors import InputError
 
 if TYPE_CHECKING:
+    from bpjax.api.evaluation import Evaluation
     from bpjax.api.plan_result import Plan
+    from bpjax.api.schedule_result import Schedule
     from bpjax.io.results import Result
     from bpjax.network.network import Network
 
@@ -32,7 +34,7 @@ Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Wri
 GeoJson = Annotated[
     Path | None, typer.Option("--geojson", metavar="FILE.geojson", help="Write the units and users as points.")
 ]
-Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with a map and the curve.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page for those who decide.")]
 Method = Annotated[
     str | None,
     typer.Option(
@@ -54,21 +56,38 @@ class Outputs:
     table: str | None = None
     force: bool = False
 
-    def check(self, network: "Network", folder: Path | None = None, plan: Path | None = None) -> None:
-        """Refuse now what could not be written after the work. `folder` and `plan` are the inputs."""
+    @property
+    def compares(self) -> bool:
+        """Whether the table needs the figures with all units on too."""
+        if self.table is None:
+            return False
+        from bpjax.io.results import CHANGES
+
+        return self.table in CHANGES
+
+    def check(
+        self, network: "Network", folder: Path | None = None, source: Path | None = None, tables: tuple[str, ...] = ()
+    ) -> None:
+        """Refuse now what could not be written after the work.
+
+        `folder` and `source` are the inputs. `tables` are those to choose from, if not an evaluation's.
+        """
         if self.table and not self.csv:
             raise InputError("--table chooses what --csv writes. Add --csv FILE.csv.")
         paths = {name: path for name, path in vars(self).items() if isinstance(path, Path)}
         if not paths:
             return
 
+        from bpjax.api.changes import NO_AREAS
         from bpjax.api.options import choice
         from bpjax.io import files, plans, results
         from bpjax.io.folder import is_network_file
         from bpjax.report.marker import is_report
 
         if self.table:
-            choice(self.table, "--table", results.TABLES)
+            choice(self.table, "--table", tables or results.TABLES)
+        if self.table == "areas" and "area" not in network.user_columns:
+            raise InputError(NO_AREAS)
         if self.geojson:
             results.check_geographic(network)
         for (name, path), (other_name, other) in combinations(paths.items(), 2):
@@ -80,22 +99,33 @@ class Outputs:
             "csv": results.is_csv_export,
             "geojson": results.is_geojson_export,
         }
-        tables = [path for path in folder.iterdir() if is_network_file(path)] if folder else []
+        parts = [path for path in folder.iterdir() if is_network_file(path)] if folder else []
         for name, path in paths.items():
             with files.explained(path):
-                inputs = filter(None, (folder, plan, *tables))
+                inputs = filter(None, (folder, source, *parts))
                 files.check_output(path, inputs=inputs, ours=ours[name], overwrite=self.force)
                 _check_place(path, folder)
 
-    def finish(self, result: "Result", as_json: bool) -> None:
+    def finish(self, result: "Result", as_json: bool, baseline: "Evaluation | None" = None) -> None:
         """Write the tables of a result, and print it even if that fails: it may have taken an hour to find."""
         try:
-            self._export(result, result)
+            self._export(result, result, baseline)
         except BaseException:
             with suppress(typer.Exit):
                 show(result, as_json)
             raise
         show(result, as_json)
+
+    def finish_schedule(self, network: "Network", schedule: "Schedule", as_json: bool) -> None:
+        """Print first, so that no failure to write loses the day."""
+        with suppress(typer.Exit):
+            show(schedule, as_json)
+        self._export(schedule, schedule)
+        if self.report:
+            from bpjax.report.page import write_report
+
+            write_report(network, schedule, self.report, overwrite=self.force)
+        exit_if_unsound(schedule)
 
     def finish_plan(
         self, network: "Network", plan: "Plan", as_json: bool, *, compare: bool = True, curve: bool = True
@@ -136,10 +166,12 @@ class Outputs:
         from bpjax.report.contents import curve_beyond, evaluation_under
 
         detailed: Result = plan
+        baseline = None
         if self.table or self.geojson:
             with progress_bar("Evaluating", ""):
                 detailed = evaluation_under(network, plan, plan.off)
-        self._export(detailed if self.table else plan, detailed)
+                baseline = evaluation_under(network, plan, ()) if self.compares else None
+        self._export(detailed if self.table else plan, detailed, baseline)
         if not self.report:
             return
         from bpjax.report.page import write_report
@@ -152,14 +184,14 @@ class Outputs:
         if curve.partial:
             raise typer.Exit(INTERRUPTED)
 
-    def _export(self, for_csv: "Result", for_geojson: "Result") -> None:
+    def _export(self, for_csv: "Result", for_geojson: "Result", baseline: "Evaluation | None" = None) -> None:
         if not (self.csv or self.geojson):
             return
         from bpjax.io import files, results
 
         if self.csv:
             files.check_output(self.csv, ours=results.is_csv_export, overwrite=self.force)
-            files.write_whole(self.csv, results.as_csv(for_csv, self.table))
+            files.write_whole(self.csv, results.as_csv(for_csv, self.table, baseline))
         if self.geojson:
             files.check_output(self.geojson, ours=results.is_geojson_export, overwrite=self.force)
             files.write_whole(self.geojson, results.as_geojson(for_geojson))

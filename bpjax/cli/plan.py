@@ -17,6 +17,9 @@ def plan(
     max_loss: flags.MaxLoss = None,
     alpha: Annotated[float | None, flags.number("Go on while a unit's cost times this exceeds its loss.")] = None,
     max_unserved: flags.MaxUnserved = None,
+    on_days: flags.OnDays = None,
+    max_area_loss: flags.MaxAreaLoss = None,
+    cover: flags.Cover = None,
     penalty: flags.Penalty = 0.0,
     keep: flags.Keep = None,
     search: Annotated[str, typer.Option(help="greedy, refine, gradient or exhaustive.")] = "greedy",
@@ -25,6 +28,7 @@ def plan(
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
     no_check: flags.NoCheck = False,
+    no_bound: flags.NoBound = False,
     thorough: Annotated[bool, typer.Option("--thorough", help="Run every candidate to convergence.")] = False,
     one_at_a_time: Annotated[bool, typer.Option("--one-at-a-time", help="No rounds on a large network.")] = False,
     resolution: flags.Resolution = None,
@@ -34,7 +38,9 @@ def plan(
         bool, typer.Option("--no-curve", help="For --report: search no further than the plan.")
     ] = False,
     csv: Csv = None,
-    table: Annotated[str | None, typer.Option(help="For --csv, in place of the steps: units, users or links.")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="For --csv, in place of the steps: units, users, links, handovers or areas.")
+    ] = None,
     geojson: GeoJson = None,
     force: flags.Force = False,
     as_json: flags.AsJson = False,
@@ -50,6 +56,9 @@ def plan(
         max_loss=max_loss,
         alpha=alpha,
         max_unserved=max_unserved,
+        on_days=on_days,
+        max_area_loss=max_area_loss,
+        cover=cover,
         penalty=penalty,
         keep=flags.split_ids(network, keep),
         search=search,
@@ -58,6 +67,7 @@ def plan(
         samples=samples,
         seed=seed,
         check=not no_check,
+        bound=not no_bound,
         thorough=thorough,
         one_at_a_time=one_at_a_time,
     )

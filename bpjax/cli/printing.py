@@ -50,9 +50,9 @@ def print_result(result: Any, *, details: "Rows" = ()) -> None:
 
 def print_comparison(plan: "Plan", compared: "Plan") -> None:
     """What the comparison adds to a plan that is printed already."""
-    (header, *rows), shown = compared._rows(), plan._rows()
+    (header, *rows), shown = compared._method_rows(), plan._method_rows()
     if rows := [row for row in rows if row not in shown]:
-        typer.echo("For comparison:")
+        typer.echo("For comparison, at the last step:" if plan.settings.get("curve") else "For comparison:")
         print_table([header, *rows])
     for warning in compared.warnings:
         if warning not in plan.warnings:
@@ -78,10 +78,11 @@ def show(result: Any, as_json: bool) -> None:
 def step_rows(plan: "Plan") -> "Rows":
     from bpjax.api.plan_result import loss_between
 
-    return [("step", "off", "cost saved", "satisfaction", "unserved", "loss")] + [
+    return [("step", "off", *["name"] * bool(plan.names), "cost saved", "satisfaction", "unserved", "loss")] + [
         (
             str(number),
             step.off,
+            *[plan.names.get(step.off, "")] * bool(plan.names),
             f"{plan.baseline.cost - step.cost:,.6g}",
             f"{step.satisfaction:,.2f}",
             f"{step.unserved:,.2f}",

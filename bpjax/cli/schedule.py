@@ -1,14 +1,16 @@
 """`bpjax schedule`"""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import bpjax
 from bpjax.cli import flags
-from bpjax.cli.outputs import Method
-from bpjax.cli.printing import progress_bar, show
+from bpjax.cli.outputs import Csv, Method, Outputs, Report
+from bpjax.cli.printing import progress_bar
 
 if TYPE_CHECKING:
     from bpjax.api.schedule_result import Schedule
@@ -28,21 +30,34 @@ def schedule(
     switch_cost: Annotated[float, flags.number("The price of one switch, in cost times hours.")] = 0.0,
     max_loss: flags.MaxLoss = None,
     max_unserved: flags.MaxUnserved = None,
+    on_days: flags.OnDays = None,
+    max_area_loss: flags.MaxAreaLoss = None,
+    cover: flags.Cover = None,
     penalty: flags.Penalty = 0.0,
     keep: flags.Keep = None,
     method: Method = None,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
     no_check: flags.NoCheck = False,
+    no_bound: flags.NoBound = False,
     resolution: flags.Resolution = None,
+    report: Report = None,
+    csv: Csv = None,
+    table: Annotated[str | None, typer.Option(help="For --csv: units (the default) or periods.")] = None,
+    force: flags.Force = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Plan a day: one plan for each period, from presence_<period> columns or from a profile."""
     from bpjax.io.profiles import read_day
+    from bpjax.io.results import SCHEDULE_TABLES
+    from bpjax.io.tables import split_sheet
     from bpjax.network.remarks import WARNING
 
     network = bpjax.load(folder, resolution=resolution)
     day = read_day(profile, hours)
+    outputs = Outputs(report=report, csv=csv, table=table, force=force)
+    source = Path(split_sheet(profile)[0]) if profile else None
+    outputs.check(network, folder, source if source and os.path.isfile(source) else None, tables=SCHEDULE_TABLES)
     try:
         with progress_bar("Planning", "periods") as progress:
             result = bpjax.schedule(
@@ -52,16 +67,21 @@ def schedule(
                 switch_cost=switch_cost,
                 max_loss=max_loss,
                 max_unserved=max_unserved,
+                on_days=on_days,
+                max_area_loss=max_area_loss,
+                cover=cover,
                 penalty=penalty,
                 keep=flags.split_ids(network, keep),
                 method=method,
                 samples=samples,
                 seed=seed,
                 check=not no_check,
+                bound=not no_bound,
                 progress=progress,
             )
     except bpjax.Interrupted as stop:
         result = cast("Schedule", stop.plan)
     warnings = [note.removeprefix(WARNING) for note in day.notes if note.startswith(WARNING)]
     assumed = [note for note in day.notes if not note.startswith(WARNING)]
-    show(replace(result, warnings=(*warnings, *result.warnings), assumptions=(*assumed, *result.assumptions)), as_json)
+    result = replace(result, warnings=(*warnings, *result.warnings), assumptions=(*assumed, *result.assumptions))
+    outputs.finish_schedule(network, result, as_json)

@@ -17,7 +17,7 @@ def sensitivities(
     force: flags.Force = False,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Show how the objective changes with each unit's chance of being on, and each user's presence."""
+    """Show what each unit is worth while it is on, and what each user adds while present."""
     network = bpjax.load(folder, resolution=resolution)
     units = flags.units_off(network, off, plan)
     outputs = Outputs(csv=csv, force=force)

@@ -61,6 +61,17 @@ class Estimate:
     """What the estimator needs to start near this answer."""
     outlook: Totals | None = None
     """What a check is likely to find, where that was asked for."""
+    days: Float[np.ndarray, "3 samples"] | None = None
+    """The totals of each sample, where they are kept."""
+
+
+class Chances(NamedTuple):
+    """Means over the patterns that an estimator's figures rest on."""
+
+    present: Float[np.ndarray, " users"]
+    working: Float[np.ndarray, " units"]
+    together: Float[np.ndarray, " links"]
+    """At most so many of the link's people are present while its unit works."""
 
 
 def each_off(on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"]) -> Bool[np.ndarray, "batch units"]:
@@ -89,6 +100,11 @@ class Estimator(ABC):
     def shortlist(self) -> int | None:
         """If fewer rows are much cheaper to score than all, how many are worth a call."""
         return None
+
+    def chances(self, rows: Game) -> Chances:
+        """For the game with a user for each row. Belief propagation keeps each chance, but not their independence."""
+        together = np.minimum(rows.presence[rows.user], rows.availability[rows.unit])
+        return Chances(rows.expected, rows.availability, rows.people[rows.user] * together)
 
     def score(
         self, on: Bool[np.ndarray, "batch units"], *, near: Estimate | None = None, merit: Merit | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Bool
@@ -104,9 +105,10 @@ class Exact(Estimator):
             use += times[cases] @ uses
             totals[:, cases] = worth @ uses.T
         satisfaction, load, served = totals[:, which.ravel()]
-        details = summarise(satisfaction, load, _left(present.sum(axis=1), served))
+        days = np.array([satisfaction, load, _left(present.sum(axis=1), served)])
         warning = f"There are too many patterns to enumerate, so this is the mean of {len(present):,} random ones."
-        return self._result(use / len(present), present.mean(axis=0), details, () if self.samples else (warning,))
+        warnings = () if self.samples else (warning,)
+        return replace(self._result(use / len(present), present.mean(axis=0), summarise(*days), warnings), days=days)
 
     def _uses(self, presence: np.ndarray, running: np.ndarray, work: float) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield some cases and their link use, in chunks that fit in memory, until all are done.

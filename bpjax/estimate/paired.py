@@ -10,6 +10,7 @@ from bpjax.fixed_points import patterns
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.regions import ROUGH
 from bpjax.fixed_points.tiles import Solver
+from bpjax.network.areas import Areas
 
 
 class Pairs(NamedTuple):
@@ -18,6 +19,8 @@ class Pairs(NamedTuple):
     converged: Bool[np.ndarray, " patterns"]
     tipping: Bool[np.ndarray, " patterns"]
     """The pattern can settle in more than one way, before or after."""
+    by_area: Float[np.ndarray, "2 2 areas patterns"] = np.zeros((2, 2, 0, 0))
+    """Before and after, each area's satisfaction and unserved users."""
 
     def extended(self, more: "Pairs") -> "Pairs":
         return Pairs(*(np.concatenate(both, axis=-1) for both in zip(self, more, strict=True)))
@@ -26,8 +29,8 @@ class Pairs(NamedTuple):
 class Paired:
     """The patterns are those of `sampled` with the same seed. Their baselines are kept for the next plan."""
 
-    def __init__(self, solver: Solver, seed: int) -> None:
-        self.game, self._solver, self._seed = solver.game, solver, seed
+    def __init__(self, solver: Solver, seed: int, areas: Areas | None = None) -> None:
+        self.game, self._solver, self._seed, self.areas = solver.game, solver, seed, areas
         self._baselines: dict[tuple[int, int], tuple[Solutions, np.ndarray]] = {}
 
     def pairs(self, on: Bool[np.ndarray, " units"], first: int, last: int) -> Pairs:
@@ -49,6 +52,12 @@ class Paired:
                     before.put(lanes, patterns.reconsider(solver, presence[lanes], all_on[lanes], known, others))
             converged = before.converged(ROUGH) & after.converged(ROUGH)
             more = Pairs(solver.totals(before), solver.totals(after), converged, tipping)
+            if self.areas is not None:
+                more = more._replace(by_area=np.array([self._by_area(self.areas, side) for side in (before, after)]))
             found = more if found is None else found.extended(more)
         assert found is not None
         return found
+
+    def _by_area(self, areas: Areas, lanes: Solutions) -> Float[np.ndarray, "2 areas patterns"]:
+        totals = self._solver.user_totals(lanes)[::2, :, : self.game.num_users]
+        return np.array([[areas.summed(self.game, lane) for lane in total] for total in totals]).swapaxes(1, 2)

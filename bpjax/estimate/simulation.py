@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.estimate.base import Estimate, Estimator, Merit, Scores
+from bpjax.estimate.base import Chances, Estimate, Estimator, Merit, Scores
 from bpjax.estimate.lookahead import Lookahead
 from bpjax.estimate.race import race
 from bpjax.estimate.sampling import check, summarise
@@ -112,7 +112,18 @@ class Simulation(Estimator):
             details=summarise(*totals) | {"failed": failed} | ({"slices": slices} if slices else {}),
             warnings=(warning,) if failed else (),
             state=on,
+            days=totals,
         )
+
+    def chances(self, rows: Game) -> Chances:
+        """Those of the samples, which may be kinder than the true ones."""
+
+        def summed(batch: Batch) -> tuple[np.ndarray, ...]:
+            present, working = batch.present.astype(float), batch.working[: batch.samples, : rows.num_units]
+            return present.sum(0), working.sum(0), (present[:, rows.user] * working[:, rows.unit]).sum(0)
+
+        parts = zip(*self.batches.each(summed, self.batches.starts), strict=True)
+        return Chances(*(np.sum(part, axis=0) / self.samples for part in parts))
 
     def assignments(self, on: Bool[np.ndarray, " units"]) -> Iterator[Assignment]:
         """One for each batch of samples."""

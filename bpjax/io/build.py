@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.io.building import defaults, linking, rules
+from bpjax.io.building import defaults, labelling, linking, rules
 from bpjax.io.building.inputs import Inputs, Source, read_inputs
 from bpjax.io.building.pairs import Pairs, read_pairs
 from bpjax.io.building.sessions import PERIODS, sum_sessions
@@ -60,13 +60,16 @@ def build(
     capacity_column: str | None = None,
     cost_column: str | None = None,
     availability_column: str | None = None,
+    area_column: str | None = None,
+    name_column: str | None = None,
 ) -> Network:
     """Link each user to its `nearest` units within `max_distance`, and to those that tie with the last.
 
     Give `users` and `units` with places, or `distances` with a row for each pair or as a matrix: paths, data
     frames or GeoDataFrames. Beside `distances`, `users` and `units` add their columns. For latitude and longitude,
     `max_distance` is in metres. Loads follow the paper's rule, up to `max_load`. A column wins over `capacity`,
-    `presence` or `cost`, and each `..._column` names a column that is called something else.
+    `presence` or `cost`, and each `..._column` names a column that is called something else. The users'
+    areas, the units' names and all other columns of those two tables are kept as text.
 
     With `signal_column` or `signal_unit` ("dBm", "dB" or "percent"), `distances` holds measured signal. Load then
     follows the rate over a `noise` in dBm, and pairs below `min_signal` make no link.
@@ -119,6 +122,7 @@ def built(given: dict[str, Any]) -> Network:
 
     measure = None if pairs is None else pairs.column
     values |= user.quantities(named, measure) | unit.quantities(named, measure) | user.periods()
+    values |= {f"{side.role}_columns": labelling.columns_of(side, named) for side in (user, unit)}
     own_load = values.get("load")
     links = rules.by_distance(reach, max_load, own_load, metres) if signal is None else signal.links(reach, own_load)
     notes += links.notes + defaults.fill_in(values, flags, user, unit, log) + user.doubts(unit) + unit.doubts(user)
@@ -152,7 +156,7 @@ def _read_sides(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tuple[
         return user, unit
     table = pairs.table
     # A side with no table of its own is found by name alone, so it goes first and its column is then spoken for.
-    taken = {table.find(named[name]) for name in named.keys() - {"user", "unit"}}
+    taken = {table.find(named[name]) for name in named.keys() - {"user", "unit", "area", "name"}}
     sides = {
         role: read_side(role, own.get(role), table, pairs.keys[role], taken, notes)
         for role in sorted(("user", "unit"), key=lambda role: (role in own, pairs.keys[role] is None))

@@ -1,16 +1,19 @@
 """A network's folder: three tables, and `network.json` for what they cannot hold."""
 
 import dataclasses
+import io
 import json
 import shutil
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bpjax.errors import InputError
 from bpjax.io import files, tables
 from bpjax.io.files import PathLike
 from bpjax.io.reference import in_one_system
-from bpjax.network import checks, doubts, limits, remarks
+from bpjax.network import checks, columns, doubts, limits, remarks
 from bpjax.network.frames import HEADERS, read_network
 from bpjax.network.network import Network
 from bpjax.network.table import Table
@@ -22,7 +25,13 @@ FILES = (*(f"{name}.csv" for name in HEADERS), MANIFEST)
 
 _EDITED = "The tables were edited after the network was saved, so the assumptions above may no longer hold."
 _UNFINISHED = {"format": FORMAT, "unfinished": True}
-_KINDS = {"resolution": (int, float), "assumptions": list, "guarded_ids": bool, "fingerprint": str}
+_KINDS = {
+    "resolution": (int, float),
+    "assumptions": list,
+    "guarded_ids": bool,
+    "kept_columns": dict,
+    "fingerprint": str,
+}
 
 
 def is_network_file(path: Path) -> bool:
@@ -44,8 +53,15 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     parts = [tables.read_table(_table_path(folder, name), headers) for name, headers in HEADERS.items()]
     if manifest.get("guarded_ids"):
         parts = list(map(_unguarded, parts))
+    kept = {}
+    for index, role in enumerate(("user", "unit")):
+        parts[index], kept[role] = _set_aside(parts[index], manifest.get("kept_columns", {}).get(role))
     users, units = in_one_system(parts[:2], {})
     values = read_network(users, units, parts[2])
+    for role, known in kept.items():
+        for header, cells in values[f"{role}_columns"].items():
+            known[columns.free_header(header, role, known)] = cells
+        values[f"{role}_columns"] = known
     near = doubts.about_ids(values["user_ids"], "user") + doubts.about_ids(values["unit_ids"], "unit")
     remarks.announce(line for line in values["assumptions"] + near if line not in manifest.get("assumptions", []))
     values["assumptions"] = list(dict.fromkeys([*map(str, manifest.get("assumptions", [])), *values["assumptions"]]))
@@ -61,7 +77,8 @@ def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
     A different network that is already there is replaced only with `overwrite`.
     """
     folder = Path(path)
-    content = dict(zip(FILES, map(tables.csv_bytes, network.to_frames()), strict=False))
+    kept = network.user_columns, network.unit_columns, ()
+    content = dict(zip(FILES, map(tables.csv_bytes, network.to_frames(), kept), strict=False))
     if manifest := _manifest(network):
         content[MANIFEST] = json.dumps({"format": FORMAT, **manifest}, indent=2).encode() + b"\n"
     for name, data in content.items():
@@ -102,7 +119,7 @@ def _needs_writing(folder: Path, content: dict[str, bytes], overwrite: bool) -> 
             raise InputError(f"{path} is in the way, and is no part of a saved network. Choose another folder.")
     old = {name: files.read_bytes(folder / name) for name in FILES if (folder / name).exists()}
     # The same tables are the same network, however the assumptions are worded.
-    same = all(old.get(name) == content[name] for name in FILES[:-1]) and all(
+    same = all(_same_table(old.get(name), content[name], name) for name in FILES[:-1]) and all(
         manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key) for key in ("resolution", "guarded_ids")
     )
     if not same and not overwrite:
@@ -110,12 +127,26 @@ def _needs_writing(folder: Path, content: dict[str, bytes], overwrite: bool) -> 
     return old != content
 
 
+def _same_table(old: bytes | None, new: bytes, name: str) -> bool:
+    """Or the same with more kept columns, so that writing it loses nothing."""
+    if old is None or old == new or name == "links.csv":
+        return old == new
+    try:
+        was, now = (pd.read_csv(io.BytesIO(data), dtype=str, keep_default_na=False) for data in (old, new))
+    except ValueError:
+        return False
+    added = [header for header in now if header not in was and not columns.is_taken(header, name.removesuffix("s.csv"))]
+    return bool(added) and now.drop(columns=added).equals(was)
+
+
 def _manifest(network: Network) -> dict[str, Any]:
+    kept = {"user": network.user_columns, "unit": network.unit_columns}
     entries = {
         "resolution": network.given_resolution,
         "assumptions": network.given_assumptions,
         "fingerprint": network.given_assumptions and network.fingerprint,
         "guarded_ids": any(map(tables.needs_guard, network.user_ids + network.unit_ids)),
+        "kept_columns": {role: list(headers) for role, headers in kept.items() if headers},
     }
     return {key: value for key, value in entries.items() if value}
 
@@ -154,6 +185,17 @@ def _table_path(folder: Path, name: str) -> Path:
     if len(found) > 1:
         raise InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep the one that counts.")
     return found[0]
+
+
+def _set_aside(table: Table, headers: Any) -> tuple[Table, dict[str, Any]]:
+    """The table without the columns that `save` wrote as text, whose decimal marks say nothing of the others'."""
+    names = tables.unguard(pd.Series(table.headers, dtype=str)).tolist()
+    aside = [column for column, name in enumerate(names) if isinstance(headers, list) and name in headers]
+    if not aside or table.geometry is not None:
+        return table, {}
+    kept = {names[column]: tables.unguard(table.cells(column).to_pandas()).tolist() for column in aside}
+    others = [column for column in range(len(names)) if column not in aside]
+    return dataclasses.replace(table, frame=table.frame.iloc[:, others]), kept
 
 
 def _unguarded(table: Table) -> Table:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bpjax.api.figures import NUMBERS, Figures, Step
-from bpjax.api.plan_result import FORMAT, KIND, Comparison, Plan
+from bpjax.api.plan_result import FORMAT, KIND, Bound, Comparison, Plan
 from bpjax.errors import InputError
 from bpjax.io import files
 from bpjax.network import limits
@@ -16,6 +16,8 @@ from bpjax.search.check import Check
 _Figures = TypeVar("_Figures", bound=Figures)
 _STOP = int | float | None
 _CHECKED = ("loss", "stderr", "unserved", "unserved_stderr")
+_LATER = ("max_area_loss", "cover", "on_days")
+"""Settings that older plans do not have."""
 _AMOUNTS = {
     "steps": int | None,
     "max_loss": _STOP,
@@ -88,17 +90,26 @@ def _settings(data: dict[str, Any]) -> dict[str, Any]:
     """Checks those that a report reads."""
     _typed(data, "keep", list, str)
     _typed(data, "search", str)
-    for key, kind in _AMOUNTS.items():
+    for key, kind in (_AMOUNTS | {key: _STOP for key in _LATER if key in data}).items():
         if not 0 <= (_typed(data, key, kind) or 0) < math.inf:
             raise ValueError(f"{key!r} is negative or not finite")
     return data
 
 
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
 def _check(data: dict[str, Any]) -> Check:
-    numbers: dict[str, Any] = {name: math.nan if data[name] is None else float(data[name]) for name in _CHECKED}
+    numbers: dict[str, Any] = {name: _number(data[name]) for name in _CHECKED}
     if _typed(data, "converged", bool) and not all(map(math.isfinite, numbers.values())):
         raise ValueError("a check that is marked as converged is not finite")
     counts = {name: _typed(data, name, int) for name in ("samples", "failed")}
+    for name in ("areas", "quantiles"):
+        rows = data.get(name, {}).items()
+        numbers[name] = {key: {column: _number(cell) for column, cell in row.items()} for key, row in rows}
+    if (most := data.get("unserved_on_days")) is not None:
+        numbers["unserved_on_days"] = float(most)
     return Check(method=_typed(data, "method", str), converged=data["converged"], **numbers, **counts)
 
 
@@ -115,4 +126,7 @@ def _plan(data: dict[str, Any]) -> Plan:
         version=_typed(data, "version", str),
         path=np.array(data["path"], float) if "path" in data else None,
         check=None if data.get("check") is None else _check(_typed(data, "check", dict)),
+        bound=None if data.get("bound") is None else Bound(float(data["bound"]["saved"])),
+        stopped_by=_typed(data, "stopped_by", list, str) if "stopped_by" in data else (),
+        names={unit: _typed(data["names"], unit, str) for unit in data.get("names", {})},
     )

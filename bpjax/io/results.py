@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +13,25 @@ from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
 from bpjax.api.relaxation import Sensitivities
+from bpjax.api.schedule_result import Schedule
 from bpjax.errors import InputError
 from bpjax.io import files
 from bpjax.io.tables import csv_bytes
 from bpjax.network import checks
 from bpjax.network.network import Network
 
-Result = Evaluation | Plan | Sensitivities
+Result = Evaluation | Plan | Sensitivities | Schedule
 
-TABLES = ("units", "users", "links")
+CHANGES = ("handovers", "areas")
+"""The tables that need a baseline."""
+TABLES = ("units", "users", "links", *CHANGES)
+SCHEDULE_TABLES = ("units", "periods")
 FORMAT = 1
 """Of the GeoJSON file."""
 _KIND = "bpjax results"
 _HEADER = re.compile(
-    rb"(\xef\xbb\xbf)?(id,on,capacity|id,presence,served|user,unit,load|units_off,off,saved|kind,id,sensitivity)"
-    rb"[a-z_,]*,converged(,partial)?\n"
+    rb"(\xef\xbb\xbf)?(id,on,capacity|id,presence,served|user,unit,load|units_off,off,saved|kind,id,sensitivity"
+    rb"|from,to,users|area,present,loss|period,hours,id,on|period,hours,units_off)[^\n]*,converged(,partial)?\n"
 )
 
 
@@ -39,16 +44,27 @@ def is_geojson_export(start: bytes) -> bool:
     return f'"kind": "{_KIND}"'.encode() in start[:100]
 
 
-def export(result: Result, path: files.PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
+def export(
+    result: Result,
+    path: files.PathLike,
+    *,
+    table: str | None = None,
+    baseline: Evaluation | None = None,
+    overwrite: bool = False,
+) -> None:
     """Write a result as CSV or GeoJSON, by the ending of `path`, whole or not at all.
 
     For an evaluation, `table` is "units", "users" or "links". By default CSV holds the units, and GeoJSON
     the units and the users. A plan, a curve or sensitivities give their `to_frame()`, as CSV.
+    "handovers" and "areas" need a `baseline`, the evaluation with all units on. A schedule has "units" and "periods".
     A file that `export` did not write is replaced only with `overwrite`.
     """
     if not isinstance(result, Result):
-        raise InputError(f"Expected an evaluation, a plan or sensitivities, not {checks.quote(result)}.")
-    writers = {".csv": (as_csv, is_csv_export), ".geojson": (as_geojson, is_geojson_export)}
+        raise InputError(f"Expected an evaluation, a plan, a schedule or sensitivities, not {checks.quote(result)}.")
+    writers: dict[str, Any] = {
+        ".csv": (partial(as_csv, baseline=baseline), is_csv_export),
+        ".geojson": (as_geojson, is_geojson_export),
+    }
     if (suffix := Path(path).suffix.lower()) not in writers:
         raise InputError(f"{path} does not say which format to write. End its name with .csv or .geojson.")
     content, ours = writers[suffix]
@@ -56,17 +72,26 @@ def export(result: Result, path: files.PathLike, *, table: str | None = None, ov
     files.write_whole(path, content(result, table))
 
 
-def as_csv(result: Result, table: str | None = None) -> bytes:
+def as_csv(result: Result, table: str | None = None, baseline: Evaluation | None = None) -> bytes:
     """Every row says whether it converged, since a spreadsheet has no other place for that."""
     if isinstance(result, Plan) and table is None:
         return csv_bytes(result.to_frame().assign(partial=result.partial))
     if isinstance(result, Sensitivities) and table is None:
         return csv_bytes(result.to_frame().assign(converged=result.converged))
-    evaluation = _evaluation(result)
-    frame = getattr(evaluation, table := options.choice(table or "units", "--table", TABLES))()
+    if isinstance(result, Schedule):
+        by_unit = options.choice(table or "units", "--table", SCHEDULE_TABLES) == "units"
+        frame = result.units().assign(converged=result.converged) if by_unit else result.to_frame()
+        return csv_bytes(frame.assign(partial=result.partial), result.network.unit_columns if result.network else ())
+    evaluation, table = _evaluation(result), options.choice(table or "units", "--table", TABLES)
+    if table in CHANGES:
+        if baseline is None:
+            raise InputError(f"The table of {table} compares two evaluations. Add baseline=bpjax.evaluate(network).")
+        frame = getattr(evaluation, table)(baseline)
+        return csv_bytes(frame.assign(converged=evaluation.converged and baseline.converged))
+    frame, network = getattr(evaluation, table)(), evaluation.network
     if (points := _points(evaluation.network, table)) is not None:
         frame[["longitude", "latitude"] if evaluation.network.geographic else ["x", "y"]] = points
-    return csv_bytes(frame.assign(converged=evaluation.converged))
+    return csv_bytes(frame.assign(converged=evaluation.converged), {*network.user_columns, *network.unit_columns})
 
 
 def check_geographic(network: Network) -> None:

@@ -75,13 +75,14 @@ def unguard(cells: pd.Series) -> pd.Series:
     return cells.str.replace(f"^'({_FORMULA})", r"\1", regex=True)
 
 
-def csv_bytes(frame: pd.DataFrame) -> bytes:
+def csv_bytes(frame: pd.DataFrame, kept: Collection[str] = ()) -> bytes:
     """A frame as UTF-8 CSV, without its index, with floats that read back exactly.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe. A byte-order mark
-    tells Excel the encoding, where there is anything but ASCII.
+    tells Excel the encoding, where there is anything but ASCII. The `kept` columns are text that may
+    have been numbers, so there a negative number needs no apostrophe.
     """
-    columns = [_csv_cells(frame.iloc[:, column]) for column in range(frame.shape[1])]
+    columns = [_csv_cells(frame.iloc[:, column], header in kept) for column, header in enumerate(frame.columns)]
     lines = pc.binary_join_element_wise(*columns, pa.scalar(",", pa.large_string())).to_pylist() if columns else []
     header = ",".join(_csv_cells(pd.Series(list(map(str, frame.columns)))).to_pylist())
     data = "\n".join([header, *lines, ""]).encode()
@@ -92,7 +93,7 @@ def write_csv(path: PathLike, frame: pd.DataFrame) -> None:
     write_whole(path, csv_bytes(frame))
 
 
-def _csv_cells(series: pd.Series) -> pa.Array:
+def _csv_cells(series: pd.Series, has_numbers: bool = False) -> pa.Array:
     series = series.infer_objects()
     if series.dtype.kind in "iuf":
         return pc.cast(pa.array(series), pa.large_string()).fill_null("")
@@ -100,6 +101,8 @@ def _csv_cells(series: pd.Series) -> pa.Array:
     guarded = pc.replace_substring_regex(cells, f"^({_FORMULA})", r"'\1", max_replacements=1)
     if series.dtype == object:  # a negative number among text is still a number
         guarded = pc.if_else(pa.array([isinstance(v, int | float) for v in series], pa.bool_()), cells, guarded)
+    if has_numbers:
+        guarded = pc.if_else(pc.match_substring_regex(cells, r"^-\d+([.,]\d+)?$"), cells, guarded)
     # Semicolons and tabs too, since some spreadsheets split on them.
     return pc.replace_substring_regex(
         pc.replace_substring(guarded, '"', '""'), r'(?s)^( .*|.*[",;\t\r\n].*)$', r'"\1"', max_replacements=1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.network import checks, doubts, leftovers, limits, places
+from bpjax.network import checks, doubts, kept, leftovers, limits, places
 from bpjax.network.table import Table
 
 HEADERS = {
@@ -45,6 +45,8 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
         if (column := table.find(name)) is not None:
             values[name] = table.numbers(column, name)
     values |= places.read_places(users, units)
+    for table, role in ((users, "user"), (units, "unit")):
+        values[f"{role}_columns"] = kept.kept_columns(table, role, kept.label_column(table, role))
     notes = [*users.notes, *units.notes, *links.notes]
     return {
         **values,
@@ -97,7 +99,11 @@ def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame
         "load": values["load"],
         "satisfaction": values["satisfaction"],
     }
-    return pd.DataFrame(users), pd.DataFrame(units), pd.DataFrame(links)
+    return (
+        pd.DataFrame(users | values["user_columns"]),
+        pd.DataFrame(units | values["unit_columns"]),
+        pd.DataFrame(links),
+    )
 
 
 def require_rows(table: Table) -> Table:

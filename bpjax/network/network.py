@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bpjax.errors import InputError
 from bpjax.network import checks, grid, labels, limits
+from bpjax.network.columns import Columns, as_columns
 from bpjax.network.game import Game, written_out
 
 if TYPE_CHECKING:
@@ -50,6 +51,10 @@ class Network:
     """None if `resolution` is chosen automatically."""
     given_assumptions: tuple[str, ...]
     """`assumptions` without the one about an automatic resolution."""
+    user_columns: Columns = dataclasses.field(default_factory=dict)
+    """The input's other columns, as text. "area" groups the users."""
+    unit_columns: Columns = dataclasses.field(default_factory=dict)
+    """Likewise. "name" is what people call a unit."""
 
     def __post_init__(self) -> None:
         for name, value in _validated(self).items():
@@ -78,6 +83,8 @@ class Network:
         period_presence: ArrayLike = (),
         resolution: float | None = None,
         assumptions: Iterable[str] = (),
+        user_columns: Mapping[str, Any] | None = None,
+        unit_columns: Mapping[str, Any] | None = None,
     ) -> "Network":
         """Links name their user and unit by index. One number stands for all. Ids default to "0", "1", ...
 
@@ -135,6 +142,12 @@ class Network:
     @property
     def num_links(self) -> int:
         return len(self.link_user)
+
+    @cached_property
+    def unit_names(self) -> tuple[str, ...]:
+        """Each unit's name, or its id if it has none."""
+        names = self.unit_columns.get("name", self.unit_ids)
+        return tuple(name if name.strip() else unit for name, unit in zip(names, self.unit_ids, strict=True))
 
     @cached_property
     def resolution(self) -> float:
@@ -202,7 +215,7 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A SHA-256 digest of the content, assumptions apart. It survives saving and loading."""
+        """A SHA-256 digest of the content, assumptions and other columns apart. It survives saving and loading."""
         words = [self.user_ids, self.unit_ids, self.periods, self.geographic, self.resolution]
         digest = hashlib.sha256(json.dumps(words).encode())
         for field in dataclasses.fields(self):
@@ -273,4 +286,6 @@ def _validated(raw: Network) -> dict[str, Any]:
         "period_presence": by_period.reshape(len(periods), users),
         "given_resolution": None if step is None else checks.as_number("resolution", step, "--resolution"),
         "given_assumptions": tuple(map(str, raw.given_assumptions)),
+        "user_columns": as_columns(raw.user_columns, user_ids, "user"),
+        "unit_columns": as_columns(raw.unit_columns, unit_ids, "unit"),
     }

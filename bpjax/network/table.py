@@ -3,7 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -16,16 +16,7 @@ from bpjax.errors import InputError
 from bpjax.network import spelling
 from bpjax.network.checks import RULES, Where, check_range, quote, suggest
 from bpjax.network.remarks import WARNING
-
-
-def header_key(name: object) -> str:
-    """A header without its case, spacing or unit: " Site ID" is "siteid", "Presence (%)" is "presence"."""
-    return _key(str(name)[:200].casefold())
-
-
-@lru_cache(maxsize=4096)
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name))
+from bpjax.network.text import header_key
 
 
 @dataclass(frozen=True, eq=False)

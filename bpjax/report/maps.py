@@ -1,6 +1,7 @@
 """Draws the units and users of an evaluation: where they are or, without coordinates, as bars."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from matplotlib.ticker import PercentFormatter
 
 from bpjax.api.evaluation import Evaluation
 from bpjax.network.geometry import EARTH_RADIUS
+from bpjax.network.network import Network
 from bpjax.report.contents import losers
 from bpjax.report.style import BLUE, FAINT, INK, LITERAL, MUTED, ORANGE, label, tidy
 
-_FILL = LinearSegmentedColormap.from_list("fill", ["#ffffff", "#6fa8d2", "#0b3559"])
+FILL = LinearSegmentedColormap.from_list("fill", ["#ffffff", "#6fa8d2", "#0b3559"])
 _USER: dict[str, Any] = {"marker": "o", "color": "#b4bec6", "linewidths": 0}
 _LOSER: dict[str, Any] = {"marker": "v", "color": "#ffd45c", "edgecolors": INK, "linewidths": 0.8}
 _OFF: dict[str, Any] = {"marker": "X", "color": ORANGE, "edgecolors": "white", "linewidths": 0.6}
@@ -23,37 +25,42 @@ _MOST_LABELS = 15
 MOST_NAMED_BARS = 30
 
 
+def unwrapped(network: Network) -> tuple[np.ndarray, float]:
+    """The places of the units and then the users, and how much longer a step north is than one east."""
+    points = np.concatenate([at for at in (network.unit_coordinates, network.user_coordinates) if at is not None])
+    if not network.geographic:
+        return points, 1.0
+    if np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 1:
+        points[:, 0] %= 360  # the area lies across the 180th meridian
+    return points, 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.01)
+
+
 def draw_places(ax: Axes, evaluation: Evaluation, baseline: Evaluation | None) -> None:
     network, table = evaluation.network, evaluation.units()
-    assert network.unit_coordinates is not None
-    known = [points for points in (network.unit_coordinates, network.user_coordinates) if points is not None]
-    points = np.concatenate(known)
-    if network.geographic and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 1:
-        points[:, 0] %= 360  # the area lies across the 180th meridian
+    points, stretch = unwrapped(network)
     units, users = np.split(points, [network.num_units])
     on, size = table["on"].to_numpy(), float(np.clip(9000 / network.num_units, 5, 120))
 
-    key = [_key(name, "o", _FILL(fill), INK) for name, fill in (("on, idle", 0.0), ("half full", 0.5), ("full", 1.0))]
+    key = [_key(name, "o", FILL(fill), INK) for name, fill in (("on, idle", 0.0), ("half full", 0.5), ("full", 1.0))]
     key.append(_key("off", "X", ORANGE, "white", 10))
     if len(users):
         dot = np.clip(5000 / len(users), 0.6, 14)
         _dots(ax, users, s=dot, rasterized=len(users) > _MOST_VECTOR_USERS, label="users", **_USER)
         key.append(_key("user", "o", _USER["color"], "none", 4))
-    fill = _FILL(table["utilisation"].to_numpy()[on])
+    fill = FILL(table["utilisation"].to_numpy()[on])
     _dots(ax, units[on], s=size, color=fill, edgecolors=INK, linewidths=min(0.8, size / 40), label="on")
     _dots(ax, units[~on], s=size + 25, label="off", **_OFF)
     if len(users) and baseline is not None and len(worst := losers(baseline, evaluation)):
         _dots(ax, users[worst], s=38, label="loses most", **_LOSER)
         key.append(_key("loses most", "v", _LOSER["color"], INK))
 
-    stretch = 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.01) if network.geographic else 1.0
     span = max(np.ptp(points[:, 0]), stretch * np.ptp(points[:, 1])) or 1.0
     ax.set(xticks=[], yticks=[])
     ax.margins(0.04, 0.07)
     ax.set_aspect(stretch, adjustable="datalim")
     ax.spines[:].set_color(FAINT)
     if (~on).sum() <= _MOST_LABELS:
-        _name(ax, table["id"][~on].tolist(), units[~on], points, np.array([1, stretch]) / span)
+        _name(ax, list(compress(network.unit_names, ~on)), units[~on], points, np.array([1, stretch]) / span)
     if network.geographic and np.ptp(points, axis=0).any():
         _scale_bar(ax, points[:, 0].min(), span, math.radians(EARTH_RADIUS) / stretch)
     # A legend fills its columns first, and the loads should read along a row.
@@ -114,7 +121,7 @@ def draw_bars(ax: Axes, evaluation: Evaluation, baseline: Evaluation | None) -> 
     many = len(table) > _MOST_VECTOR_USERS
     if named:
         bars: Any = ax.barh(rows, table["utilisation"], height=0.62, color=BLUE, label="on")
-        ax.set_yticks(rows, list(map(label, table["id"])), **LITERAL)
+        ax.set_yticks(rows, [label(evaluation.network.unit_names[unit]) for unit in table.index], **LITERAL)
     else:
         bars = ax.fill_betweenx(rows, table["utilisation"], step="mid", color=BLUE, lw=0, label="on", rasterized=many)
         ax.set(yticks=[], ylabel=f"{len(table):,} units, the fullest first")

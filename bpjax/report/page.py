@@ -1,42 +1,48 @@
-"""The report: one page that needs no network and no script."""
+"""The report: one page that needs no network."""
 
-import math
-import re
-from typing import Any
+from dataclasses import replace
 
-import jinja2
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from bpjax import __version__
 from bpjax.api.evaluation import Evaluation
+from bpjax.api.options import reasons, stops_in_words
 from bpjax.api.plan_result import Plan
+from bpjax.api.schedule_result import Schedule
 from bpjax.errors import InputError
 from bpjax.io import files
 from bpjax.network.network import Network
-from bpjax.network.text import plain
+from bpjax.report import answers
 from bpjax.report.contents import curve_beyond, evaluation_under, losers
 from bpjax.report.curves import draw_curve
 from bpjax.report.maps import MOST_NAMED_BARS
-from bpjax.report.marker import GENERATOR, is_report
+from bpjax.report.marker import is_report
 from bpjax.report.plots import check_comparable, plot_map
+from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
+from bpjax.report.templating import filled
+from bpjax.report.timetable import render_schedule
 
 
 def write_report(
-    network: Network, plan: Plan, path: files.PathLike, *, curve: Plan | None = None, overwrite: bool = False
+    network: Network, plan: Plan | Schedule, path: files.PathLike, *, curve: Plan | None = None, overwrite: bool = False
 ) -> None:
-    """Write a plan as one HTML page, whole or not at all.
+    """Write a plan or a schedule as one HTML page, whole or not at all.
 
     `curve` is a result of `trade_off`. Without it one is computed: over the whole range for a small network,
     and some steps past the plan for a large one. Pass `curve=plan` to show only the plan's own steps.
     A file that is not a report is replaced only with `overwrite`.
     """
-    if not isinstance(network, Network) or not isinstance(plan, Plan):
+    if not isinstance(network, Network) or not isinstance(plan, Plan | Schedule):
         raise InputError("write_report takes a network, then a plan from bpjax.plan or bpjax.load_plan, then a path.")
-    if plan.fingerprint != network.fingerprint:
+    made_for = plan.network if isinstance(plan, Schedule) else plan
+    if made_for is None or made_for.fingerprint != network.fingerprint:
         raise InputError("The plan was made for another network or resolution. Give that one, or plan again.")
     files.check_output(path, ours=is_report, overwrite=overwrite)
+    if isinstance(plan, Schedule):
+        if curve is not None:
+            raise InputError("A schedule's report has no curve. Leave out curve.")
+        files.write_whole(path, render_schedule(network, plan))
+        return
     curve = curve_beyond(network, plan) if curve is None else curve
     check_comparable(curve, plan)
     before = evaluation_under(network, plan, ())
@@ -46,70 +52,58 @@ def write_report(
 
 def render(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation) -> str:
     network = after.network
-    users = after.users().join(before.users().add_suffix("_before")).iloc[losers(before, after)]
-    units = after.units().join(before.units().add_suffix("_before"))
+    was, now = (side.users()[["id", "satisfaction", "unserved"]] for side in (before, after))
+    users = now.assign(satisfaction_before=was["satisfaction"]).iloc[losers(before, after)]
+    units = after.units().drop(columns=list(network.unit_columns)).assign(load_before=before.units()["load"])
     order = {name: position for position, name in enumerate(plan.off)}
     rows = sorted(units.to_dict("records"), key=lambda row: (order.get(row["id"], len(order)), -row["utilisation"]))
-    named_bars = network.unit_coordinates is None and network.num_units <= MOST_NAMED_BARS
-    height = 1.3 + 0.24 * network.num_units if named_bars else 5.3
-    return _template().render(
-        generator=GENERATOR,
-        version=__version__,
+    mapped = network.unit_coordinates is not None
+    return filled(
+        "page.html",
         network=network,
         plan=plan,
         curve=curve,
         converged=plan.converged and before.converged and after.converged,
+        partial=plan.partial,
+        names=dict(zip(network.unit_ids, network.unit_names, strict=True)),
+        loss=answers.headline_loss(plan),
+        limits=stops_in_words(plan.settings),
+        stops=reasons(plan.stopped_by, plan.settings),
+        warnings=answers.sorted_warnings(plan.warnings),
+        placeholders=answers.placeholders(network),
+        handovers=answers.handovers(before, after),
+        areas=answers.worst_areas(plan, before, after),
+        days=answers.bad_days(plan, before, after),
         losers=users.to_dict("records"),
         units=rows,
         rounding=after.details.get("rounding"),
-        map=inline_svg(
-            lambda figure: plot_map(after, figure.add_subplot(), baseline=before),
-            height,
-            "Units on and off, and their load",
-        ),
+        site_map=site_map(before, after) if mapped else None,
+        bars=None if mapped else _bars(before, after),
         curves=inline_svg(
-            lambda figure: _draw_curves(figure, curve, plan), 5.3, "Loss and unserved users against the cost saved"
+            lambda figure: _draw_curves(figure, curve, plan), 4.6, "Loss and unserved users against the cost saved"
         ),
     )
 
 
+def _bars(before: Evaluation, after: Evaluation) -> str:
+    units = after.network.num_units
+    return inline_svg(
+        lambda figure: plot_map(after, figure.add_subplot(), baseline=before),
+        1.3 + 0.24 * units if units <= MOST_NAMED_BARS else 5.3,
+        "Units on and off, and their load",
+    )
+
+
 def _draw_curves(figure: Figure, curve: Plan, plan: Plan) -> None:
+    """Under the plan's own method alone. The other's figures are at the foot of the page."""
+    method = plan.result.method
+    if plan.settings["method"] == method:
+        plan = replace(plan, methods={method: plan.methods[method]})
     loss, unserved = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     draw_curve(loss, curve, plan, "loss")
     draw_curve(unserved, curve, plan, "unserved")
     loss.set_xlabel("")
     figure.align_ylabels()
-    key = {line.get_label(): line for line in (*loss.lines, *unserved.lines)}
+    key = {str(line.get_label()).replace(f", {method}", ""): line for line in (*loss.lines, *unserved.lines)}
     columns = 2 if all(sides.converged for sides in plan.methods.values()) else 1  # failures have long labels
-    figure.legend(handles=list(key.values()), loc="outside lower center", ncols=columns, frameon=False)
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bpjax.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=lambda value: value if isinstance(value, Markup) else plain(value),
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"number": _number, "percent": _percent, "counted": _counted, "with_flags": _with_flags}
-    return environment.get_template("page.html")
-
-
-def _number(value: Any, style: str = "z,.2f") -> str:
-    return format(value, style) if value is not None and math.isfinite(value) else "n/a"
-
-
-def _percent(share: float, digits: int = 2) -> str:
-    return _number(share, f"z,.{digits}%")
-
-
-def _with_flags(sentence: str) -> Markup:
-    """Browsers would break a line between the two hyphens of a flag."""
-    escaped = str(Markup.escape(plain(sentence)))
-    return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]{1,20}\b", r"<code>\g<0></code>", escaped))
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    figure.legend(key.values(), key, loc="outside lower center", ncols=columns, frameon=False)

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from bpjax.search.bad_days import BadDays
+from bpjax.search.cover import Cover
+
 Batch = Float[np.ndarray, " batch"]
 
 ROUNDING = 1e-7
@@ -19,9 +22,13 @@ class Outcomes(NamedTuple):
     loss: Batch
     """The fall in payoff, as a share of the satisfaction with all units on."""
     unserved: Batch
+    area_loss: float = -np.inf
+    """That of the worst area. Like `bad_day`, it is known only for one set that was estimated in full."""
+    bad_day: float = 0.0
+    """The unserved users that the goal's share of days stays within."""
 
     def pick(self, index: np.ndarray | list[int] | slice) -> "Outcomes":
-        return Outcomes(*(field[index] for field in self))
+        return self._replace(on=self.on[index], loss=self.loss[index], unserved=self.unserved[index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,15 @@ class Goal:
     max_unserved: float | None = None
     price: float | None = None
     """Alpha, in loss for each unit of cost."""
+    max_area_loss: float | None = None
+    cover: Cover | None = None
+    bad_days: BadDays | None = None
+    """In place of `max_unserved`, which is for the mean."""
+
+    @property
+    def loss_limit(self) -> float | None:
+        """The whole cannot lose more than its worst area."""
+        return min((limit for limit in (self.max_loss, self.max_area_loss) if limit is not None), default=None)
 
     @property
     def most_off(self) -> int:
@@ -44,12 +60,12 @@ class Goal:
     @property
     def limited(self) -> bool:
         """Whether the plan makes a promise that a check must keep."""
-        return self.max_loss is not None or self.max_unserved is not None
+        return any(limit is not None for limit in (self.loss_limit, self.max_unserved, self.bad_days))
 
     @property
     def counts_only(self) -> bool:
         """Whether the task is "this many units, at the best rate"."""
-        return self.steps is not None and self.price is None and self.max_loss is None
+        return self.steps is not None and self.price is None and self.loss_limit is None
 
     def saved(self, on: Bool[np.ndarray, "*batch units"]) -> Batch:
         return ~on @ self.cost
@@ -57,15 +73,28 @@ class Goal:
     def done(self, outcome: Outcomes) -> float | None:
         """A guess at the share of a descent that lies behind. Loss grows faster than the steps do."""
         shares = [] if self.steps is None else [(~outcome.on).sum() / self.most_off]
-        if self.max_loss:
-            shares += [max(outcome.loss[0] / self.max_loss, 0) ** 0.5, (~outcome.on).mean()]
+        if self.loss_limit:
+            shares += [max(outcome.loss[0] / self.loss_limit, 0) ** 0.5, (~outcome.on).mean()]
         return float(min(max(shares), 1)) if shares else None
+
+    def breaks(self, outcomes: Outcomes) -> dict[str, Bool[np.ndarray, " batch"]]:
+        """For each limit that is given, the rows that are known to break it."""
+        held = {
+            "max_loss": (outcomes.loss, self.max_loss),
+            "max_area_loss": (np.maximum(outcomes.loss, outcomes.area_loss), self.max_area_loss),
+            "max_unserved": (outcomes.unserved, self.max_unserved if self.bad_days is None else self.bad_days.mean),
+        }
+        broken = {name: ~(figure <= limit + ROUNDING) for name, (figure, limit) in held.items() if limit is not None}
+        if self.bad_days is not None:
+            broken["max_unserved"] |= not outcomes.bad_day <= self.bad_days.unserved + ROUNDING
+        if self.cover is not None:
+            broken["cover"] = ~self.cover.holds(outcomes.on)
+        return broken
 
     def allows(self, outcomes: Outcomes) -> Bool[np.ndarray, " batch"]:
         allowed = np.isfinite(outcomes.loss) & ((~outcomes.on).sum(-1) <= self.most_off)
-        for figure, limit in ((outcomes.loss, self.max_loss), (outcomes.unserved, self.max_unserved)):
-            if limit is not None:
-                allowed &= figure <= limit + ROUNDING
+        for broken in self.breaks(outcomes).values():
+            allowed &= ~broken
         return allowed
 
     def _rate(self, loss: Batch, saved: Batch) -> Batch:

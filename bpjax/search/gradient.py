@@ -84,10 +84,10 @@ def _price(goal: Goal, x: Batch, worth: Batch, loss: np.ndarray) -> Float[np.nda
     order = np.argsort(rates, axis=1)
     rates, worth, x = (np.take_along_axis(array, order, 1) for array in (rates, worth, x))
     count = np.full(len(x), goal.most_off)
-    if goal.max_loss is not None:
+    if goal.loss_limit is not None:
         # The payoff is linear in each x, which foretells the loss with the first units off and the rest on.
         foretold = (loss - (worth * (1 - x)).sum(1))[:, None] + np.cumsum(worth, 1)
-        count = np.minimum(count, np.maximum((foretold <= goal.max_loss).sum(1), 1))
+        count = np.minimum(count, np.maximum((foretold <= goal.loss_limit).sum(1), 1))
     last = max(int((~goal.keep).sum()) - 1, 0)
     below, above = (rates[np.arange(len(x)), np.clip(count + shift, 0, last)] for shift in (-1, 0))
     price = np.nan_to_num(np.where(count > last, 2 * np.abs(above), (below + above) / 2), posinf=0)
@@ -98,8 +98,8 @@ def _roundings(goal: Goal, x: Batch, slope: Batch) -> Bool[np.ndarray, "rows uni
     """For each start, sets of its lowest units, of sizes around the number that it has below one half."""
     position = np.argsort(np.lexsort((-slope, x, np.broadcast_to(goal.keep, x.shape))), axis=1)
     sizes = np.where(goal.counts_only, goal.most_off, (x < 0.5).sum(1))[:, None] + _ROUNDINGS
-    if goal.limited:
-        # x does not see the limit on unserved users, and only foretells the loss.
+    if goal.limited or goal.cover is not None:
+        # x does not see the other limits, and only foretells the loss.
         spread = np.linspace(1, goal.most_off, min(goal.most_off, 16)).round().astype(int)
         sizes = np.concatenate([sizes, np.tile(spread, (len(x), 1))], axis=1)
     on = position[:, None] >= np.clip(sizes, 0, goal.most_off)[..., None]

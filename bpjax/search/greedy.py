@@ -1,14 +1,16 @@
 """Greedy decimation: switch off the unit that saves most for its loss, and repeat."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from bpjax.estimate.base import Estimate, in_turn
+from bpjax.estimate.base import Estimate, each_off, in_turn
 from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.base import Found, Move
-from bpjax.search.goal import Goal, Outcomes
+from bpjax.search.blame import missed
+from bpjax.search.goal import ROUNDING, Goal, Outcomes
 from bpjax.search.hindsight import WORTH_A_LOOK, overturned
 from bpjax.search.judge import Judge, Verdict
 from bpjax.search.prospects import Prospects
@@ -32,8 +34,9 @@ def greedy(judge: Judge, goal: Goal, *, one_at_a_time: bool = False, taken: tupl
 
 
 def incumbent(judge: Judge, goal: Goal) -> Found:
-    """The plan for a search among whole sets to beat. With foresight, all its favourites may fall when assessed."""
-    return [Found(judge.baseline), *(greedy(judge, goal) if judge.foresight else ())][-1]
+    """The plan for a search among whole sets to beat, where all its favourites may fall to a limit it did not see."""
+    blind = judge.foresight is not None or judge.guarded or goal.cover is not None
+    return [Found(judge.baseline), *(greedy(judge, goal) if blind else ())][-1]
 
 
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
@@ -41,18 +44,26 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
     now, moves, prospects = start.verdict, start.moves, Prospects(judge)
     trail, blamed = [start], set[int]()
     large = judge.game.num_units >= LARGE and not judge.thorough
+    # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
+    needed = goal.keep.copy()
     while (~now.on).sum() < goal.most_off:
-        units = np.flatnonzero(now.on & ~goal.keep)
+        units = np.flatnonzero(now.on & ~needed)
+        if goal.cover is not None and len(units):
+            units = units[goal.cover.holds(each_off(now.on, units))]
+        if not len(units):
+            return
         advance = None
         if large and len(units) > _FINALISTS:
             screened = judge.screen(now, units)
             screened = screened._replace(loss=screened.loss + prospects.hidden[units])
             order = np.argsort(-goal.step_merit(now.outcome, screened), kind="stable")
             if not one_at_a_time:
-                advance = _round(judge, goal, now, units[order], screened.pick(order))
+                advance = _round(judge, goal, now, units[order], screened.pick(order), needed)
             units = units[order[:_FINALISTS]]
         if advance is None:
             advance = _step(judge, goal, now, units, prospects)
+            for on in judge.vetoed:
+                needed |= now.on & ~on
             revealing, surprise = max(judge.surprises, key=lambda pair: pair[1], default=(now, 0))
             affordable = len(blamed) <= 1 + len(moves) // _STEPS_A_RETURN
             if surprise > WORTH_A_LOOK and affordable and (back := overturned(judge, trail, revealing)):
@@ -63,7 +74,11 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
                     blamed.add(culprit)
                     prospects.blame(culprit, hidden)
                     moves, trail, advance = trail[place].moves, trail[:place], (verdict, [])
+                    needed = goal.keep.copy()
         if advance is None:
+            # Bad days are the whole network's: once all finalists fail on them, the many others are not worth a try.
+            if judge.vetoed and (not large or judge.areas is not None):
+                continue
             return
         now, moves = advance[0], (*moves, *advance[1])
         trail.append(Found(now, moves, done=goal.done(now.outcome)))
@@ -85,18 +100,21 @@ def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, prospects: 
     return best, [_move(unit, best.estimates[0])]
 
 
-def _round(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, screened: Outcomes) -> Advance | None:
+def _round(
+    judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, screened: Outcomes, needed: np.ndarray
+) -> Advance | None:
     """Take several of `units`, which come best first, and confirm them with full solves.
 
     Single steps would reach a unit if all better ones fit within the stops too, and would find it
-    as it is now if no better one is near it.
+    as it is now if no better one is near it. Units that an area turns out to need are marked in `needed`.
     """
     rank = partial(goal.step_merit, now.outcome)
     summed = (
         before + np.cumsum(alone - before)
         for before, alone in ((now.outcome.loss, screened.loss), (now.outcome.unserved, screened.unserved))
     )
-    fits = goal.allows(Outcomes(in_turn(now.on, units), *summed))
+    # The units of a round share no user, so none takes away another's cover.
+    fits = replace(goal, cover=None).allows(Outcomes(in_turn(now.on, units), *summed))
     within_reach = np.logical_and.accumulate(fits & (rank(screened) > -np.inf))
     neighbours, affected, chosen = Neighbours(judge.game, now.on), np.zeros_like(now.on), []
     # Far down the ranking, the better units' neighbours have changed places too often.
@@ -111,5 +129,10 @@ def _round(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, screened: 
             scores = judge.estimators[0].score_in_turn(now.on, np.array(chosen), before, after)
             if scores.converged.all():
                 return verdict, [*Move.from_scores(chosen[:-1], scores), _move(chosen[-1], after)]
-        chosen = chosen[: len(chosen) // 2]
+        suspects = []
+        if goal.max_area_loss is not None and verdict.converged:
+            suspects = missed(judge, chosen, verdict.area_losses > goal.max_area_loss + ROUNDING)
+        needed[[near[0] for near in suspects if len(near) == 1]] = True
+        dropped = {unit for near in suspects for unit in near[: (len(near) + 1) // 2]}
+        chosen = [unit for unit in chosen if unit not in dropped] if dropped else chosen[: len(chosen) // 2]
     return None

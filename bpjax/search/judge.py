@@ -1,13 +1,15 @@
 """Puts the estimators' question for a search, and turns their answers into losses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from bpjax.estimate.base import Estimate, Estimator, Scores, Totals, each_off
 from bpjax.estimate.foresight import Foresight
+from bpjax.network.areas import Areas, area_losses
+from bpjax.search.bad_days import assured, guessed
 from bpjax.search.goal import Batch, Outcomes
 
 Rank = Callable[[Outcomes], Batch]
@@ -25,6 +27,7 @@ class Verdict:
     outcome: Outcomes
     """A batch of one."""
     estimates: tuple[Estimate, ...]
+    area_losses: Float[np.ndarray, " areas"] = field(default_factory=lambda: np.zeros(0))
 
     @property
     def on(self) -> Bool[np.ndarray, " units"]:
@@ -45,6 +48,7 @@ class Judge:
     """With `thorough`, every candidate runs to convergence.
 
     `foresight` stands in for the first estimator where one vector is assessed. Its outlook counts as a method.
+    With `areas` or `on_days`, a verdict also has the figures for those limits, which no batch gives.
     """
 
     def __init__(
@@ -54,15 +58,20 @@ class Judge:
         *,
         thorough: bool = False,
         foresight: Foresight | None = None,
+        areas: Areas | None = None,
+        on_days: float | None = None,
     ) -> None:
         self.estimators, self.penalty, self.thorough, self.foresight = estimators, penalty, thorough, foresight
-        self.game = estimators[0].game
+        self.game, self.areas, self._on_days = estimators[0].game, areas, on_days
+        self.guarded = areas is not None or on_days is not None
         self.shortlist = None if thorough or len(estimators) > 1 else estimators[0].shortlist
         """How many candidates to try at once, if not all."""
         self.passed_over = 0
         """Candidates that seemed best, but did not converge."""
         self.surprises: list[tuple[Verdict, float]] = []
         """From the last call of `best`: rows that were worse in full than in the batch, and by how much loss."""
+        self.vetoed: list[Bool[np.ndarray, " units"]] = []
+        """From the same call: rows that fell only to the limit on areas or on bad days."""
         all_on = np.ones(self.game.num_units, bool)
         self._assessors = (foresight or estimators[0], *estimators[1:])
         self._before = tuple(assessor.estimate(all_on) for assessor in self._assessors)
@@ -80,10 +89,25 @@ class Judge:
         return Outcomes(on, *(np.max(figures, axis=0).reshape(len(on)) for figures in (losses, unserved)))
 
     def _verdict(self, on: Bool[np.ndarray, " units"], estimates: tuple[Estimate, ...]) -> Verdict:
-        return Verdict(self._outcomes(on[None], estimates, estimates[0]), estimates)
+        outcome, losses = self._outcomes(on[None], estimates, estimates[0]), np.zeros(0)
+        if self.areas is not None:
+            by_method = []
+            for estimator, *sides in zip(self.estimators, self._before, estimates, strict=True):
+                before, after = (self.areas.totals(estimator.game, e.link_use, e.user_unserved) for e in sides)
+                by_method.append(area_losses(before, after, self.penalty))
+            losses = np.max(by_method, axis=0)
+            outcome = outcome._replace(area_loss=losses.max())
+        if (share := self._on_days) is not None:
+            days = [assured(estimate.days[2], share) for estimate in estimates if estimate.days is not None]
+            if (outlook := estimates[0].outlook) is not None and (usual := self._before[0].outlook) is not None:
+                days.append(guessed(outlook.unserved, usual.unserved, share))
+            outcome = outcome._replace(bad_day=max(days))
+        return Verdict(outcome, estimates, losses)
 
     def assess(self, on: Bool[np.ndarray, " units"], near: Verdict) -> Verdict:
-        pairs = zip(self._assessors, near.estimates, strict=True)
+        # Near another vector, a simulation gives only its totals.
+        starts = [None if self.guarded and start.days is not None else start for start in near.estimates]
+        pairs = zip(self._assessors, starts, strict=True)
         return self._verdict(on, tuple(assessor.estimate(on, near=start) for assessor, start in pairs))
 
     def compare(
@@ -110,15 +134,21 @@ class Judge:
     def best(
         self, outcomes: Outcomes, near: Verdict, rank: Rank, beat: float = -np.inf, tries: int = _TRIES
     ) -> Verdict | None:
-        """The best row that holds up when it is estimated in full, if its rank is above `beat`."""
-        best, ranks, self.surprises = None, rank(outcomes), []
-        for row in np.argsort(-ranks, kind="stable")[:tries]:
-            if not ranks[row] > beat:
+        """The best row that holds up when it is estimated in full, if its rank is above `beat`.
+
+        The batch could not foresee a veto, so that does not count as a try.
+        """
+        best, ranks, self.surprises, self.vetoed = None, rank(outcomes), [], []
+        for tried, row in enumerate(np.argsort(-ranks, kind="stable")):
+            if tried - len(self.vetoed) >= tries or not ranks[row] > beat:
                 break
             verdict = self.assess(outcomes.on[row], near)
             surprise = verdict.outcome.loss[0] - outcomes.loss[row]
             if not verdict.converged:
                 self.passed_over += 1
+                continue
+            if self.guarded and rank(Outcomes(*verdict.outcome[:3]))[0] > rank(verdict.outcome)[0]:
+                self.vetoed.append(verdict.on)
                 continue
             if surprised := surprise > _SURPRISE + _SURPRISE_SHARE * abs(outcomes.loss[row] - near.outcome.loss[0]):
                 self.surprises.append((verdict, surprise))

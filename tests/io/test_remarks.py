@@ -64,11 +64,15 @@ def test_load_names_what_it_leaves_out(tmp_path, run):
 
 
 def test_a_saved_network_loads_without_a_word(tmp_path, caplog):
-    save(network := build(USERS.assign(cuont=4), UNITS), tmp_path)
+    save(build(USERS, UNITS), tmp_path)
+    save(network := build(USERS.assign(cuont=4), UNITS), tmp_path)  # the same network, with another column
     caplog.clear()
     assert load(tmp_path).assumptions == network.assumptions and not caplog.messages
-    save(build(USERS, UNITS), tmp_path)  # the same network, with other remarks
+    save(network.replace(assumptions=()), tmp_path)  # the same network, with other remarks
     assert "cuont" not in said(load(tmp_path))
+    for other in (build(USERS, UNITS), network.replace(availability=0.5)):
+        with pytest.raises(InputError, match="a different network"):
+            save(other, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import bpjax
 from bpjax.report.page import render
+from bpjax.report.timetable import render_schedule
 from tests.report.samples import AWKWARD, before_and_after, failed, nowhere, town, town_curve, town_plan
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -39,18 +40,25 @@ def browser():
 
 def laid_out(network, plan):
     """The page of another network. Layout needs no solve, so the use of its links is random."""
-    rng = np.random.default_rng(0)
-    before, after = (
-        dataclasses.replace(
-            before_and_after()[0],
-            network=network,
-            off=off,
-            link_use=rng.random(network.num_links) / 20,
-            user_unserved=np.zeros(network.num_users),
+    rng, sides = np.random.default_rng(0), []
+    for off in ((), plan.off):
+        on = ~np.isin(network.link_unit, network.unit_indices(off))
+        use = rng.random(network.num_links) * on * network.presence[network.link_user] / 10
+        unserved = network.presence - np.bincount(network.link_user, use)
+        sides.append(
+            dataclasses.replace(before_and_after()[0], network=network, off=off, link_use=use, user_unserved=unserved)
         )
-        for off in ((), plan.off)
-    )
-    return render(plan, town_curve(), before, after)
+    return render(plan, town_curve(), *sides)
+
+
+def named():
+    names = [f"{AWKWARD[index % len(AWKWARD)]} {index}" for index in range(12)]
+    return town().replace(unit_columns={"name": names}, user_columns={"area": np.resize(AWKWARD, 100)})
+
+
+def day():
+    schedule = bpjax.schedule(named(), profile=dict(zip(AWKWARD, (0.2, 1, 0.3), strict=False)), method="arrivals")
+    return render_schedule(named(), schedule)
 
 
 def city(**changes):
@@ -61,6 +69,8 @@ def city(**changes):
 PAGES = {
     "town": lambda: render(town_plan(), town_curve(), *before_and_after()),
     "failed, with no coordinates": lambda: laid_out(nowhere(), failed(town_plan())),
+    "names and areas": lambda: laid_out(named(), town_plan()),
+    "schedule": day,
     "city": city,
     "city with no coordinates": lambda: city(user_coordinates=None, unit_coordinates=None),
 }
@@ -84,16 +94,48 @@ def test_no_error_no_request_and_nothing_clipped(browser, tmp_path, name):
     assert events == [path.as_uri()]
     page.add_style_tag(content="h1 { min-width: 2000px }")
     assert page.evaluate(CLIPPED), "the check sees no clipping where there is some"
-    assert page.locator("script").count() == 0
-    assert page.locator("#units tbody tr").count() == (500 if "city" in name else 12)
+    assert page.locator("script").count() == page.locator("#map output").count() <= 1
+    if name == "schedule":
+        assert AWKWARD[0] in page.locator("#periods tbody th").all_inner_texts()
+        assert page.locator("#timetable td.day i").count() >= page.locator("#timetable tbody tr").count() > 0
+    else:
+        assert page.locator("#units tbody tr").count() == (500 if "city" in name else 12)
     assert page.locator("*").count() < 10_000 and path.stat().st_size < 1_500_000
 
 
-def test_ids_stay_text(browser, tmp_path):
+def test_ids_names_and_areas_stay_text(browser, tmp_path):
     bpjax.write_report(town(), town_plan(), tmp_path / "report.html", curve=town_curve())
     page = browser.new_page(java_script_enabled=False)
     page.goto((tmp_path / "report.html").as_uri())
-    assert set(AWKWARD) < set(page.locator("#units tbody th").all_inner_texts())
+    assert set(AWKWARD) < set(page.locator("#units tbody th").all_text_contents())
     assert tuple(page.locator(".ids li").all_inner_texts()) == town_plan().off
     assert set(page.locator("#users tbody th").all_inner_texts()) < set(town().user_ids)
-    assert "=1+1" in page.locator("#map text").all_text_contents()
+    assert any(title.startswith("=1+1: goes off") for title in page.locator("#map use title").all_text_contents())
+    bpjax.write_report(named(), town_plan(), tmp_path / "report.html", curve=town_curve())
+    page.reload()
+    assert set(AWKWARD[:2]) < set(page.locator("#areas tbody th").all_inner_texts()) <= set(AWKWARD)
+    names = {named().unit_names[unit] for unit in named().unit_indices(town_plan().off)}
+    for place in (".ids bdi", "#handovers tbody th"):
+        assert set(page.locator(place).all_inner_texts()) == names
+
+
+def test_the_map_names_a_site_and_zooms(browser, tmp_path):
+    (path := tmp_path / "report.html").write_text(laid_out(named(), town_plan()), encoding="utf-8")
+    page = browser.new_page()
+    page.goto(path.as_uri())
+    sites, caption = page.locator("#map use"), page.locator("#map output")
+
+    def apart():
+        return abs(sites.first.bounding_box()["x"] - sites.last.bounding_box()["x"])
+
+    sites.last.hover()
+    assert caption.text_content() == sites.last.text_content() and "goes off" in caption.text_content()
+    sites.first.focus()
+    assert caption.text_content() == sites.first.text_content() and ": on" in caption.text_content()
+    whole = apart()
+    page.get_by_label("Zoom in").click()
+    assert apart() == pytest.approx(2 * whole, abs=4) and sites.first.bounding_box()["width"] < 30
+    page.get_by_label("Find a site by name or id").fill("site 11")
+    assert caption.text_content().startswith(f"{named().unit_names[11]} (site 11)")
+    page.get_by_role("button", name="All").click()
+    assert apart() == pytest.approx(whole, abs=4)

@@ -22,7 +22,7 @@ def page(tmp_path):
 def test_the_page_holds_the_plan_and_the_whole_curve(page):
     plan = dataclasses.replace(town_plan(), warnings=("First <warning>, --keep.", "Second\x1b warning."))
     text = page(plan)
-    assert f"Switch off 4 of 12 units: <span>33.3% of the cost is saved, for a loss of {plan.loss:.2%} in" in text
+    assert f"Switch off 4 of 12 units: <span>33.3% of the cost is saved, for a loss of {plan.check.loss:.2%} in" in text
     for sides in plan.methods.values():
         assert f"{sides.baseline.satisfaction:,.2f}" in text and f"{sides.result.satisfaction:,.2f}" in text
     assert "First &lt;warning&gt;, <code>--keep</code>." in text and r"Second\x1b warning." in text
@@ -30,6 +30,33 @@ def test_the_page_holds_the_plan_and_the_whole_curve(page):
     assert "until all are off but those that are kept" in text
     assert f"bpjax {bpjax.__version__}" in text
     assert 'role="alert"' not in text
+
+
+def test_the_answers_come_in_order_with_one_loss_and_the_solver_at_the_foot(page):
+    network = town().replace(assumptions=["Capacity is 20 for every unit (a default).", "Not used in a.csv: 'b'."])
+    plan = bpjax.plan(network, max_loss="3%")
+    plan = dataclasses.replace(plan, warnings=("Belief propagation found 2 fixed points that disagree.",))
+    top, foot = page(plan, network, curve=plan).split("<footer>")
+    assert re.findall(r'<section id="(\w+)"', top) == [
+        "decision",
+        "balance",
+        "assumptions",
+        "handovers",
+        "areas",
+        "days",
+        "curve",
+    ]
+    assert top.count(f"{plan.check.loss:.2%}") >= 2 and f"it is {plan.methods['arrivals'].loss:.2%}" in top
+    assert not re.search("fixed point|mirror|equilibri", top) and "fixed points" in foot
+    assert top.index("Capacity is 20") < top.index("1 note on how the input was read") < top.index("Not used in")
+    assert f"<b>{plan.check.quantiles['unserved']['95%']:.1f}</b>" in top and "a loss of at most 3%</b>" in top
+
+
+def test_a_curve_gives_no_advice():
+    text = repr(town_curve())
+    assert "Switch off" not in text and "loss of at most" in text
+    within = int((town_curve().to_frame()["loss"].cummax() <= 0.05).sum()) - 1
+    assert re.search(rf"^5% +{within} ", text, re.MULTILINE)
 
 
 def test_on_a_large_network_the_curve_stops_and_says_so(page, monkeypatch):
@@ -51,7 +78,7 @@ def test_an_empty_plan_on_rounded_loads_without_costs(page):
     network = town().replace(load=town().load - 0.25, resolution=1, cost=0)
     plan = bpjax.plan(network, steps=0)
     text = page(plan, network, curve=plan)
-    assert "Switch off no unit" in text and "No user loses" in text and "There is no curve" in text
+    assert "Switch off no unit" in text and "No area loses" in text and "There is no curve" in text
     assert f"under mirror is {bpjax.evaluate(network).details['rounding']['satisfaction']:,.2f}" in text
 
 

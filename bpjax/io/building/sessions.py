@@ -30,6 +30,8 @@ def sum_sessions(inputs: Inputs, log: Table, per: str | None, periods: int, orde
     columns = _presence(log, owners, start, end, days, periods)
     if (column := log.find(name := named.get("load", "load"))) is not None:
         columns[name] = _mean_load(log, column, owners, end - start)
+    if "area" in named and (column := log.find(named["area"])) is not None:
+        columns[named["area"]] = _usual_area(log, column, owners, end - start)
     if users is not None:
         stale = {users.find(name) for name in columns} | set(frames.period_columns(users).values())
         return users.with_columns(columns, hidden=users.hidden | {column for column in stale if column is not None})
@@ -68,6 +70,14 @@ def _mean_load(log: Table, column: int, owners: Owners, length: np.ndarray) -> n
     weight, size = np.maximum(length, 1), len(owners.ids)
     time, load = (np.bincount(owners.of_session, weight * factor, size) for factor in (1, log.numbers(column, "load")))
     return np.divide(load, time, np.ones(size), where=time > 0).round(12)
+
+
+def _usual_area(log: Table, column: int, owners: Owners, length: np.ndarray) -> np.ndarray:
+    log.notes.append(f"A user's area is where it spends most time, by column {quote(log.headers[column])}.")
+    log.used.add(column)
+    sessions = pd.DataFrame({"owner": owners.of_session, "area": log.cells(column).to_pylist(), "time": length})
+    spent = sessions.groupby(["owner", "area"], as_index=False)["time"].sum().sort_values("time", kind="stable")
+    return spent.groupby("owner")["area"].last().reindex(range(len(owners.ids)), fill_value="").to_numpy(object)
 
 
 def _period_names(periods: int) -> list[str]:

@@ -67,8 +67,10 @@ class Side:
 
     def _numbers(self, table: Table, column: int, quantity: str) -> np.ndarray:
         values = table.numbers(column, quantity)
-        if table is self.own:
-            return values
+        return values if table is self.own else self.one_for_each(table, column, quantity, values)
+
+    def one_for_each(self, table: Table, column: int, quantity: str, values: np.ndarray) -> np.ndarray:
+        """From the `values` of a column of the pairs, which must agree on all rows of a user or unit."""
         seen, first = np.unique(self.of_pair, return_index=True)
         if len(seen) < len(self.ids):
             raise InputError(

@@ -1,0 +1,81 @@
+"""What changes between two evaluations: who moves where, and what each area loses."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bpjax.errors import InputError
+from bpjax.network.areas import Areas, area_losses
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from bpjax.api.evaluation import Evaluation
+
+NO_AREAS = "The network has no areas. Add a column area to users.csv, or build it with --area-column."
+
+
+def _present(evaluation: "Evaluation") -> np.ndarray:
+    network = evaluation.network
+    return np.bincount(network.link_user, evaluation.link_use, network.num_users) + evaluation.user_unserved
+
+
+def _check_alike(before: "Evaluation", after: "Evaluation") -> None:
+    alike = type(before) is type(after) and before.network.fingerprint == after.network.fingerprint
+    if alike and before.converged and after.converged:
+        alike = np.allclose(_present(before), _present(after), rtol=1e-3, atol=1e-4)
+    if not alike or before.method != after.method:
+        raise InputError(
+            "Give as the baseline an evaluation of the same network, by the same method, samples and seed."
+        )
+
+
+def handovers(before: "Evaluation", after: "Evaluation") -> "DataFrame":
+    """What a user's links lose goes to its links that gain, in proportion. Being unserved counts as one more link."""
+    import pandas as pd
+    from scipy.sparse import csr_array
+
+    _check_alike(before, after)
+    network = after.network
+    users, units = network.num_users, network.num_units
+    user = np.append(network.link_user, np.arange(users))
+    unit = np.append(network.link_unit, np.full(users, units))
+    change = np.nan_to_num(np.append(after.link_use - before.link_use, after.user_unserved - before.user_unserved))
+    lost, gained = np.maximum(-change, 0), np.maximum(change, 0)
+    total = np.bincount(user, gained, users)
+    shares = gained / np.where(total > 0, total, 1)[user]
+    leaving, joining = (csr_array((values, (user, unit)), (users, units + 1)) for values in (lost, shares))
+    flows = (leaving.T @ joining).tocoo()
+    was, now = before.units(), after.units()
+    off = np.append(~now["on"], False)
+    order = np.lexsort((-flows.data, flows.row, ~off[flows.row]))
+    order = order[flows.data[order] > 0]
+    source, target = flows.row[order], flows.col[order]
+    ids, names = (np.array([*texts, None], object) for texts in (network.unit_ids, network.unit_names))
+    columns = {"from": ids[source], "to": ids[target], "users": flows.data[order], "from_off": off[source]}
+    for name, table in (("to_utilisation_before", was), ("to_utilisation", now)):
+        columns[name] = np.append(table["utilisation"], np.nan)[target]
+    if "name" in network.unit_columns:
+        columns |= {"from_name": names[source], "to_name": names[target]}
+    return pd.DataFrame(columns)
+
+
+def by_area(before: "Evaluation", after: "Evaluation", areas: Areas | None) -> "DataFrame":
+    """The area that loses most comes first."""
+    import pandas as pd
+
+    _check_alike(before, after)
+    if areas is None:
+        raise InputError(NO_AREAS)
+    game = after.network.fine_game
+    was, now = (areas.totals(game, side.link_use, side.user_unserved) for side in (before, after))
+    columns = {
+        "area": areas.names,
+        "present": areas.summed(game, game.expected),
+        "loss": area_losses(was, now, after.penalty),
+        "satisfaction_before": was[0],
+        "satisfaction": now[0],
+        "unserved_before": was[1],
+        "unserved": now[1],
+    }
+    return pd.DataFrame(columns).sort_values("loss", ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,57 @@
+"""The input's other columns, which travel with a network as text. `area` and `name` mean something."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from bpjax.errors import InputError
+from bpjax.network.checks import quote
+from bpjax.network.labels import by_label
+from bpjax.network.text import header_key
+
+Columns = Mapping[str, tuple[str, ...]]
+
+LABEL = {"user": "area", "unit": "name"}
+"""The column of each side that has a meaning."""
+NO_AREA = "(no area)"
+
+_PLACES = ("latitude", "lat", "longitude", "lon", "lng", "long", "x", "easting", "y", "northing")
+_RESULTS = ("id", "kind", "served", "satisfaction", "load", "converged", "partial")
+_TAKEN = {
+    "user": {*_PLACES, *_RESULTS, "presence", "count", "unserved"},
+    "unit": {*_PLACES, *_RESULTS, "capacity", "cost", "availability", "on", "utilisation", "period", "hours"},
+}
+
+
+def is_taken(header: str, role: str) -> bool:
+    """Whether a network's folder or a table of results has a column of its own under this header."""
+    key = header_key(header)
+    is_period = role == "user" and header.lower().startswith(("presence_", "presence "))
+    return key in _TAKEN[role] or is_period or (key == LABEL[role] and header != key)
+
+
+def free_header(header: str, role: str, others: Collection[str]) -> str:
+    while is_taken(header, role) or header in others:
+        header = f"input_{header}"
+    return header
+
+
+def as_columns(given: Any, ids: Sequence[str], role: str) -> dict[str, tuple[str, ...]]:
+    """A checked copy. A missing value becomes empty text."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise InputError(f"{role}_columns is {quote(given)}. Give a mapping from headers to values.")
+    columns = {}
+    for header, values in given.items():
+        place = f"{role}_columns[{quote(header)}]"
+        if not isinstance(header, str) or not header.strip() or is_taken(header, role):
+            raise InputError(f"{place} has a header that is empty, or that bpjax uses itself. Rename it.")
+        cells = by_label(values, ids, place)
+        if isinstance(cells, str) or not isinstance(cells, Collection) or len(cells) != len(ids):
+            raise InputError(f"{place} needs a value for each of the {len(ids):,} {role}s.")
+        columns[header.strip()] = tuple(cell if type(cell) is str else _text(cell) for cell in cells)
+    return columns
+
+
+def _text(cell: object) -> str:
+    return "" if not isinstance(cell, str) and str(cell) in ("None", "nan", "<NA>", "NaT") else str(cell)

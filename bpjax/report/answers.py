@@ -1,0 +1,98 @@
+"""An operator's questions, answered as plain data for the page."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from bpjax.api.changes import by_area
+from bpjax.api.evaluation import Evaluation
+from bpjax.api.plan_result import Plan
+from bpjax.network.areas import Areas
+from bpjax.network.network import Network
+from bpjax.network.summary import fitting
+from bpjax.search.check import daily_quantiles
+
+_TAKERS, _FEW = 3, 0.005
+"""The most units named for each that goes off, and the users below which a figure reads as 0."""
+_WORST_AREAS = 10
+_PLACEHOLDER = re.compile(r"^\w+ is \S+ for every (user|unit) \(|\(--max-load\)")
+_OF_THE_SOLVER = re.compile(
+    r"fixed points|candidates did not converge|There are no figures under|The method is arrivals"
+    r"|^The loss is \S+ if .* --method both",
+    re.IGNORECASE,
+)
+
+
+def headline_loss(plan: Plan) -> float:
+    """The figure that the limit was held to: the check's in place of mirror's, and for both methods the larger."""
+    if plan.check is None:
+        return plan.loss
+    return max(plan.check.loss, plan.methods["arrivals"].loss) if plan.settings["method"] == "both" else plan.check.loss
+
+
+def _split(sentences: Iterable[str], test: Callable[[str], object]) -> tuple[list[str], list[str]]:
+    sentences = list(sentences)
+    return [line for line in sentences if test(line)], [line for line in sentences if not test(line)]
+
+
+def placeholders(network: Network) -> tuple[list[str], list[str]]:
+    """The assumptions that stand in for data, or warn of it; and the others."""
+    return _split(network.assumptions, lambda line: _PLACEHOLDER.search(line) or line.startswith("Warning"))
+
+
+def sorted_warnings(warnings: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Those for the foot of the page, which are the solver's or repeat what it says above; and those to act on."""
+    return _split(warnings, _OF_THE_SOLVER.search)
+
+
+def handovers(before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
+    """For each unit that goes off, the busiest first: who takes its users."""
+    network, flows = after.network, after.handovers(before)
+    names = dict(zip(network.unit_ids, network.unit_names, strict=True))
+    served = dict(zip(network.unit_ids, before.units()["served"], strict=True))
+    rows: dict[str, dict[str, Any]] = {
+        unit: {"name": names[unit], "served": served[unit], "takers": [], "others": 0, "unserved": 0}
+        for unit in after.off
+    }
+    for flow in flows[flows["from_off"]].to_dict("records"):
+        row = rows[flow["from"]]
+        if flow["to"] not in names:
+            row["unserved"] = flow["users"]
+        elif len(row["takers"]) < _TAKERS and flow["users"] >= _FEW:
+            row["takers"].append(flow | {"name": names[flow["to"]]})
+        else:
+            row["others"] += flow["users"]
+    return sorted(rows.values(), key=lambda row: -row["served"])
+
+
+def _around_units(network: Network) -> Areas:
+    """For a network without areas: each user belongs with the unit that it likes best."""
+    links = np.flatnonzero(fitting(network))
+    links = links[np.argsort(-network.satisfaction[links], kind="stable")]
+    users, first = np.unique(network.link_user[links], return_index=True)
+    home = np.full(network.num_users, network.num_units)
+    home[users] = network.link_unit[links[first]]
+    return Areas((*(f"Around {name}" for name in network.unit_names), "Beyond reach"), home)
+
+
+def worst_areas(plan: Plan, before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
+    """With the check's losses, where it has them."""
+    areas = Areas.of(after.network.user_columns.get("area")) or _around_units(after.network)
+    table = by_area(before, after, areas)
+    if plan.check is not None and plan.check.areas.keys() == set(areas.names):
+        table["loss"] = [plan.check.areas[name]["loss"] for name in table["area"]]
+    return table[table["loss"] >= 0.00005].nlargest(_WORST_AREAS, "loss").to_dict("records")
+
+
+def bad_days(plan: Plan, before: Evaluation, after: Evaluation) -> dict[str, Any] | None:
+    """Quantiles over days, by the plan's own measure if that draws any, and else by the simulation beside it."""
+    if plan.check is not None and plan.check.quantiles:
+        return {**plan.check.quantiles, "borrowed": False}
+    if before.days is not None and after.days is not None:
+        return {**daily_quantiles(before.days, after.days, after.penalty), "borrowed": False}
+    if (sides := plan.methods.get("arrivals")) is None or not sides.converged:
+        return None
+    was, now = (side.quantiles["unserved"] for side in (sides.baseline, sides.result))
+    return {"loss": None, "unserved_before": was, "unserved": now, "borrowed": True}
