@@ -1,32 +1,37 @@
-"""Draws docs/images/plan.png: the plan that `bpjax demo` prints, as a map and on its trade-off curve."""
+"""Draws docs/images/plan.png: the top of the report for central Melbourne.
 
+    python experiments/readme_picture.py DIR
+
+DIR holds sites.csv and users.csv of github.com/PhuLai/eua-dataset. It needs the `test` extra, and chromium on PATH.
+"""
+
+import shutil
+import sys
+import tempfile
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+from playwright.sync_api import sync_playwright
 
 import bpjax
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "plan.png"
 
 
-def main() -> None:
-    network = bpjax.generate("s3", seed=0)
-    plan = bpjax.plan(network, max_loss="1%")
-    curve = bpjax.trade_off(network, after=plan)
-    if not (plan.converged and curve.converged):
-        raise SystemExit("The plan or its curve did not converge.")
-
-    plt.rcParams["font.size"] = 11
-    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 5.4), width_ratios=(1, 1.15), layout="constrained")
-    figure.get_layout_engine().set(wspace=0.06, w_pad=0.15, h_pad=0.12)
-    bpjax.plot_map(bpjax.evaluate(network, plan), left, baseline=bpjax.evaluate(network))
-    bpjax.plot_curve(curve, plan, right)
-    decision = f"Switch off {len(plan.off)} of {network.num_units} units, for a loss of {plan.loss:.2%}"
-    for ax, title in ((left, decision), (right, "What saving more would cost")):
-        ax.set_title(title, loc="left", fontweight="bold", pad=10)
-    figure.savefig(PICTURE, dpi=140)
+def main(folder: Path) -> None:
+    network = bpjax.build(folder / "users.csv", folder / "sites.csv")
+    plan = bpjax.plan(network, method="arrivals", max_loss="1%", cover=1, compare=False)
+    if not plan.converged:
+        raise SystemExit("The plan did not converge.")
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        bpjax.write_report(network, plan, report := Path(scratch) / "report.html", curve=plan)
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_viewport_size({"width": 1200, "height": 900})
+        page.goto(report.as_uri())
+        page.locator("#map use").last.hover()
+        end = page.locator("#decision").evaluate("section => section.getBoundingClientRect().bottom + scrollY")
+        page.screenshot(path=PICTURE, full_page=True, clip={"x": 0, "y": 0, "width": 1200, "height": end + 16})
     print(f"{PICTURE}: {PICTURE.stat().st_size / 1000:.0f} kB")
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]))
