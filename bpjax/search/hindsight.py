@@ -25,6 +25,8 @@ def overturned(judge: Judge, trail: Sequence[Found], revealing: Verdict) -> tupl
     sound, unsound = 0, len(trail) - 1
     if not unsound or not (hidden := again(unsound)[1]) > WORTH_A_LOOK:
         return None
+    if again(sound)[1] > WORTH_A_LOOK:  # the loss was there from the start, so no step is to blame
+        return None
     start = trail[0].verdict
     while unsound - sound > 1:
         verdict, more = again(middle := (sound + unsound) // 2)
