@@ -96,7 +96,7 @@ def plan(
     """Choose units to switch off.
 
     The stops are `steps` (units off), `max_loss` (0.01 or "1%" of the satisfaction with all units on),
-    `alpha` (what a unit of cost is worth in satisfaction) `max_area_loss` (the loss of each area by itself)
+    `alpha` (what a unit of cost is worth in satisfaction), `max_area_loss` (the loss of each area by itself)
     and `max_unserved` (on average, or on the share of days in `on_days`). All that are given hold; with none,
     `max_loss` is 1%. Beside them, each user keeps `cover` usable units on, and the units in `keep` stay on.
     `penalty` is the satisfaction that an unserved user costs. `bound=False` leaves out `Plan.bound`.

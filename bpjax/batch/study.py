@@ -31,9 +31,9 @@ def sweep(
     """Do every run of `config` (a TOML file, or a dict like it) that the folder `output` does not hold yet.
 
     It writes results.csv and results.parquet there, and returns the same table. A run that fails becomes a row
-    with its `error`, so check that column and `converged`. `scheduler` is a Dask address or client. `dry_run`
-    only lists the runs, and whether each is `done`. `overwrite` replaces tables that no sweep wrote. `progress`
-    is called with the number of runs finished, and their share. Ctrl-C keeps the finished runs.
+    with its `error`, so check that column and `converged`. `scheduler` is a Dask address, scheduler file or client.
+    `dry_run` only lists the runs, and whether each is `done`. `overwrite` replaces tables that no sweep wrote.
+    `progress` is called with the number of runs finished, and their share. Ctrl-C keeps the finished runs.
     """
     runs, folder = Runs(read_config(config)), Path(output)
     columns = [name for grid in runs.config.grids for name in grid]

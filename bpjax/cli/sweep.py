@@ -21,7 +21,9 @@ _LISTED = 50
 def sweep(
     config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="The task and its grid.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")],
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster: its address or scheduler file.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and do none.")] = False,
     force: flags.Force = False,
     as_json: flags.AsJson = False,
