@@ -11,10 +11,11 @@ from bpjax.api.cautions import broken_limits
 from bpjax.api.evaluate import Ledger, with_rounding
 from bpjax.api.plan_result import Comparison
 from bpjax.estimate.base import Estimate, Estimator
-from bpjax.network.areas import Areas, area_losses
+from bpjax.network.areas import Areas
 from bpjax.search.bad_days import assured
 from bpjax.search.check import Check
 from bpjax.search.goal import ROUNDING, Goal
+from bpjax.search.judge import losses_by_area
 
 On = Bool[np.ndarray, " units"]
 
@@ -41,8 +42,7 @@ class Measure:
             ledger, estimator, losses = self._ledger, self.estimator, np.zeros(0)
             after = with_rounding(ledger.network, estimator, on, self.before if on.all() else estimator.estimate(on))
             if self.areas is not None and not on.all():
-                sides = (self.areas.totals(estimator.game, e.link_use, e.user_unserved) for e in (self.before, after))
-                losses = area_losses(next(sides), next(sides), ledger.penalty)
+                losses = losses_by_area(self.areas, estimator.game, self.before, after, ledger.penalty)
                 worst = {"area": self.areas.names[losses.argmax()], "loss": float(losses.max())}
                 after = replace(after, details=after.details | {"worst_area": worst})
             result = ledger.figures(estimator.name, on, self._with_days(after))

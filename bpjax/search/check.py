@@ -8,10 +8,10 @@ from jaxtyping import Bool
 
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.paired import Paired, Pairs
-from bpjax.network.areas import Areas, area_falls, area_losses
+from bpjax.network.areas import Areas, area_falls
 from bpjax.search.bad_days import BadDays, assured, enough_days
 from bpjax.search.goal import ROUNDING, Goal
-from bpjax.search.judge import relative_loss
+from bpjax.search.judge import losses_by_area, relative_loss
 
 MARGIN = 1.645
 """A limit holds if the mean is this many standard errors below it: 95% confidence, on one side."""
@@ -105,8 +105,8 @@ def check_exactly(
         converged=before.converged and after.converged,
     )
     if areas is not None:
-        was, now = (areas.totals(exact.game, side.link_use, side.user_unserved) for side in (before, after))
-        found = replace(found, areas=_by_name(areas, area_losses(was, now, penalty), np.zeros(len(areas.names))))
+        losses = losses_by_area(areas, exact.game, before, after, penalty)
+        found = replace(found, areas=_by_name(areas, losses, np.zeros(len(areas.names))))
     if goal.bad_days is not None:
         # Counting gives only the mean of all patterns, so days are drawn.
         drawn = Exact(exact.game, samples=max(_EXACT_DAYS, enough_days(goal.bad_days.share)), seed=seed)

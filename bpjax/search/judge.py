@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 from bpjax.estimate.base import Estimate, Estimator, Scores, Totals, each_off
 from bpjax.estimate.foresight import Foresight
 from bpjax.network.areas import Areas, area_losses
+from bpjax.network.game import Game
 from bpjax.search.bad_days import assured, guessed
 from bpjax.search.goal import Batch, Outcomes
 
@@ -42,6 +43,13 @@ def relative_loss(before: Estimate | Totals, after: Estimate | Totals | Scores, 
     """The fall in payoff, as a share of the satisfaction before."""
     fall = before.satisfaction - after.satisfaction + penalty * (after.unserved - before.unserved)
     return np.asarray(fall / (before.satisfaction or 1))
+
+
+def losses_by_area(
+    areas: Areas, game: Game, before: Estimate, after: Estimate, penalty: float
+) -> Float[np.ndarray, " areas"]:
+    was, now = (areas.totals(game, side.link_use, side.user_unserved) for side in (before, after))
+    return area_losses(was, now, penalty)
 
 
 class Judge:
@@ -91,10 +99,10 @@ class Judge:
     def _verdict(self, on: Bool[np.ndarray, " units"], estimates: tuple[Estimate, ...]) -> Verdict:
         outcome, losses = self._outcomes(on[None], estimates, estimates[0]), np.zeros(0)
         if self.areas is not None:
-            by_method = []
-            for estimator, *sides in zip(self.estimators, self._before, estimates, strict=True):
-                before, after = (self.areas.totals(estimator.game, e.link_use, e.user_unserved) for e in sides)
-                by_method.append(area_losses(before, after, self.penalty))
+            by_method = [
+                losses_by_area(self.areas, estimator.game, before, after, self.penalty)
+                for estimator, before, after in zip(self.estimators, self._before, estimates, strict=True)
+            ]
             losses = np.max(by_method, axis=0)
             outcome = outcome._replace(area_loss=losses.max())
         if (share := self._on_days) is not None:

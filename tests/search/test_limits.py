@@ -114,7 +114,7 @@ def test_the_assured_figure_is_the_least_with_95_percent_confidence(days, share)
 def test_fresh_figures_give_an_area_its_unit_back_and_no_other(monkeypatch, method, town):
     network = valley(town).replace(cost=[1, 1, 1, 1, 50])
     assert bpjax.plan(network, steps=1, method=method, compare=False).off == ("remote",)
-    monkeypatch.setattr(judge, "area_losses", lambda before, *_: np.zeros(before.shape[1]))
+    monkeypatch.setattr(judge, "losses_by_area", lambda areas, *_: np.zeros(len(areas.names)))
     plan = bpjax.plan(network, max_area_loss="1%", method=method, compare=False)
     assert plan.off and "remote" not in plan.off and plan.stopped_by == ("max_area_loss",)
     assert plan.steps[-1].satisfaction == pytest.approx(plan.result.satisfaction, rel=1e-3)
