@@ -13,7 +13,11 @@ if TYPE_CHECKING:
     from bpjax.api.plan_result import Interrupted as Interrupted
     from bpjax.api.plan_result import Plan as Plan
     from bpjax.api.relaxation import relaxed_objective as relaxed_objective
-    from bpjax.api.relaxation import sensitivities as sensitivities
+    from bpjax.api.relaxation import relaxed_totals as relaxed_totals
+    from bpjax.api.sensitivities import sensitivities as sensitivities
+    from bpjax.api.many import evaluate_many as evaluate_many
+    from bpjax.api.entropy import entropy_curve as entropy_curve
+    from bpjax.report.plots import plot_entropy as plot_entropy
     from bpjax.api.schedule import schedule as schedule
     from bpjax.batch.study import sweep as sweep
     from bpjax.errors import InputError as InputError
@@ -39,7 +43,9 @@ _HOMES = {
     "Network": "network.network",
     "Plan": "api.plan_result",
     "build": "io.build",
+    "entropy_curve": "api.entropy",
     "evaluate": "api.evaluate",
+    "evaluate_many": "api.many",
     "export": "io.results",
     "generate": "network.generate",
     "load": "io.folder",
@@ -47,12 +53,14 @@ _HOMES = {
     "plan": "api.plan",
     "plot_convergence": "report.plots",
     "plot_curve": "report.plots",
+    "plot_entropy": "report.plots",
     "plot_map": "report.plots",
     "relaxed_objective": "api.relaxation",
+    "relaxed_totals": "api.relaxation",
     "save": "io.folder",
     "save_plan": "io.plans",
     "schedule": "api.schedule",
-    "sensitivities": "api.relaxation",
+    "sensitivities": "api.sensitivities",
     "sweep": "batch.study",
     "trade_off": "api.plan",
     "tune_for_cpu": "xla",

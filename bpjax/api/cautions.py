@@ -8,9 +8,11 @@ from jaxtyping import Bool
 
 from bpjax.api.display import listed
 from bpjax.api.plan_result import Comparison, Plan
+from bpjax.api.reach import WEIGHTED
 from bpjax.errors import for_caller
 from bpjax.network.checks import quote
 from bpjax.network.cutoff import recorded_cutoff
+from bpjax.network.game import Weighting
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
 from bpjax.network.remarks import counted
@@ -100,13 +102,14 @@ def unserved_for_free(name: str, comparison: Comparison) -> Iterator[str]:
         )
 
 
-def unlike_plan(plan: Plan, method: str, penalty: float) -> Iterator[str]:
+def unlike_plan(plan: Plan, method: str, weighting: Weighting) -> Iterator[str]:
     """For figures of a plan that are not worked out the way that the plan was."""
     own = plan.settings["method"]
     if method not in (_BEHAVIOUR if own == "both" else (own,)):
         yield for_caller(f"These figures are by --method {method}, and the plan was made with --method {own}.")
-    if penalty != plan.settings["penalty"]:
-        yield for_caller(f"--penalty is {penalty:g} here, and the plan was made with {plan.settings['penalty']:g}.")
+    for name in ("penalty", *["beta"] * (method in WEIGHTED)):
+        if (here := getattr(weighting, name)) != (then := plan.settings.get(name, 0)):
+            yield for_caller(f"--{name} is {here:g} here, and the plan was made with {then:g}.")
 
 
 def cautions(

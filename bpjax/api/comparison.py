@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpjax.api.cautions import cautions
-from bpjax.api.evaluate import Ledger, estimator_for, units_on
+from bpjax.api.evaluate import Ledger, units_on
 from bpjax.api.fresh import Measure
 from bpjax.api.plan_result import Comparison, Plan
 from bpjax.api.reach import Reach
@@ -54,5 +54,5 @@ def compared(network: Network, plan: Plan) -> Plan:
 
 def _comparison(network: Network, plan: Plan, name: str, on: np.ndarray) -> Comparison:
     settings = plan.settings
-    ledger = Ledger(network, settings["penalty"], settings["alpha"] or 0.0)
-    return Measure(ledger, estimator_for(network, name, settings["samples"], settings["seed"]), settings).comparison(on)
+    ledger = Ledger.of(network, settings)
+    return Measure(ledger, ledger.estimator(name, settings["samples"], settings["seed"]), settings).comparison(on)

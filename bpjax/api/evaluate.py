@@ -1,6 +1,6 @@
 """Scores one set of units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +12,14 @@ from bpjax.api.cautions import unlike_plan
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import Figures
 from bpjax.api.plan_result import Plan
-from bpjax.api.reach import ON_THE_GRID, chosen, game_for
+from bpjax.api.reach import ON_THE_GRID, WEIGHTED, chosen, game_for
 from bpjax.errors import InputError
 from bpjax.estimate.base import TOTALS, Estimate, Estimator
 from bpjax.estimate.doubts import doubts
 from bpjax.estimate.methods import METHODS
 from bpjax.estimate.mirror import Mirror
 from bpjax.network import checks
+from bpjax.network.game import Weighting
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
 
@@ -33,10 +34,27 @@ class Ledger:
     network: Network
     penalty: float
     alpha: float
+    beta: float = 0.0
 
     @classmethod
-    def checked(cls, network: Network, penalty: float, alpha: float) -> "Ledger":
-        return cls(network, options.amount(penalty, "--penalty"), options.amount(alpha, "--alpha"))
+    def checked(cls, network: Network, penalty: float, alpha: float, beta: float) -> "Ledger":
+        amounts = options.amount(penalty, "--penalty"), options.amount(alpha, "--alpha")
+        return cls(options.as_network(network), *amounts, options.beta(beta))
+
+    @classmethod
+    def of(cls, network: Network, settings: Mapping[str, Any]) -> "Ledger":
+        """For a plan's settings. Older plans have no beta."""
+        return cls(network, settings["penalty"], settings["alpha"] or 0.0, settings.get("beta", 0.0))
+
+    @property
+    def weighting(self) -> Weighting:
+        return Weighting(self.beta, self.penalty)
+
+    def estimator(self, method: str, samples: int | None, seed: int) -> Estimator:
+        kind = METHODS[options.choice(method, "--method", tuple(METHODS))]
+        samples = None if samples is None else checks.as_whole(samples, "--samples", 2)
+        game = game_for(self.network, method, self.weighting)
+        return kind(game, samples=samples, seed=checks.as_whole(seed, "--seed", 0))
 
     def totals(self, method: str, on: Bool[np.ndarray, " units"], totals: Any) -> dict[str, Any]:
         """The fields of `Figures`, from anything that has the three totals and `converged`."""
@@ -54,7 +72,8 @@ class Ledger:
         }
 
     def figures(self, method: str, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Figures:
-        return Figures(**self.totals(method, on, estimate), warnings=estimate.warnings, details=estimate.details)
+        details = estimate.details | ({"beta": self.beta} if self.beta and method in WEIGHTED else {})
+        return Figures(**self.totals(method, on, estimate), warnings=estimate.warnings, details=details)
 
     def evaluation(self, method: str, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Evaluation:
         network, game = self.network, game_for(self.network, method)
@@ -73,22 +92,27 @@ class Ledger:
         )
 
 
-def estimator_for(network: Network, method: str, samples: int | None, seed: int) -> Estimator:
-    kind = METHODS[options.choice(method, "--method", tuple(METHODS))]
-    samples = None if samples is None else checks.as_whole(samples, "--samples", 2)
-    return kind(game_for(network, method), samples=samples, seed=checks.as_whole(seed, "--seed", 0))
-
-
 def with_rounding(
     network: Network, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate
 ) -> Estimate:
     """Add the totals with loads and capacities rounded the other way, if the grid changes any."""
+    return all_with_rounding(network, estimator, on[None], [estimate])[0]
+
+
+def all_with_rounding(
+    network: Network, estimator: Estimator, on: Bool[np.ndarray, "batch units"], estimates: list[Estimate]
+) -> list[Estimate]:
     if estimator.name not in ON_THE_GRID or not network.rounded:
-        return estimate
+        return estimates
+    game = replace(network.optimistic_game, weighting=estimator.game.weighting)
     try:
-        other = type(estimator)(network.optimistic_game, samples=estimator.samples, seed=estimator.seed).estimate(on)
+        others = type(estimator)(game, samples=estimator.samples, seed=estimator.seed).estimate_many(on)
     except InputError as error:
-        return replace(estimate, warnings=(*estimate.warnings, f"The effect of rounding is unknown. {error}"))
+        return [replace(each, warnings=(*each.warnings, f"The effect of rounding is unknown. {error}")) for each in estimates]
+    return [_beside(network, *both) for both in zip(estimates, others, strict=True)]
+
+
+def _beside(network: Network, estimate: Estimate, other: Estimate) -> Estimate:
     rounding = {"resolution": network.resolution} | {name: getattr(other, name) for name in (*TOTALS, "converged")}
     warnings = estimate.warnings
     gap, left_out = abs(other.satisfaction - estimate.satisfaction), abs(other.unserved - estimate.unserved)
@@ -114,6 +138,7 @@ def evaluate(
     method: str | None = None,
     penalty: float = 0.0,
     alpha: float = 0.0,
+    beta: float = 0.0,
     samples: int | None = None,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
@@ -124,12 +149,12 @@ def evaluate(
     "arrivals" with a warning if the network is beyond belief propagation. `samples` and `seed` are for the methods
     that sample, which call `progress` with the share of the work done. Check `converged` before you use the figures.
     """
-    on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha)
-    method, why = chosen(network, method, planning=False)
-    estimator = estimator_for(network, method, samples, seed)
+    on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha, beta)
+    method, why = chosen(network, method, planning=False, beta=ledger.beta)
+    estimator = ledger.estimator(method, samples, seed)
     estimator.progress = progress
     estimate = with_rounding(network, estimator, on, estimator.estimate(on))
-    unlike = unlike_plan(off, method, ledger.penalty) if isinstance(off, Plan) else ()
+    unlike = unlike_plan(off, method, ledger.weighting) if isinstance(off, Plan) else ()
     doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
     estimate = replace(estimate, warnings=(*why, *unlike, *doubt, *estimate.warnings, *nobody_served(network)))
     if isinstance(off, Plan) and off.fingerprint != network.fingerprint:

@@ -87,6 +87,8 @@ class Figures(Printable):
 
     def _notes(self) -> list[str]:
         notes = []
+        if "beta" in self.details:
+            notes.append(f"Each equilibrium counts with the weight exp({self.details['beta']:g} x payoff).")
         if self.sweeps is not None and self.converged:
             notes.append(f"{self.sweeps} sweeps, residual {self.residual:.1e}, Bethe entropy {self.entropy:,.2f}.")
         if "samples" in self.details:

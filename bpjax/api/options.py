@@ -26,6 +26,16 @@ def amount(value: Any, name: str) -> float:
     return checks.as_number("cost", value, name)
 
 
+def beta(value: Any) -> float:
+    return checks.as_number("number", value, "--beta") + 0.0
+
+
+def as_network(value: Any) -> Network:
+    if not isinstance(value, Network):
+        raise InputError(f"Expected a Network, not {checks.quote(value)}. Read a folder with bpjax.load.")
+    return value
+
+
 class Share(float):
     """A limit that remembers whether it was written with a percent sign."""
 
@@ -77,8 +87,7 @@ def share_of_days(value: float | str, name: str) -> float:
 
 def named_units(network: Network, ids: Ids, name: str) -> Bool[np.ndarray, " units"]:
     """`ids` may also be a mask: True or False for every unit, in their order or labelled by id."""
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not {checks.quote(network)}. Read a folder with bpjax.load.")
+    as_network(network)
     if isinstance(ids, Mapping):
         cells = list(ids.values())
     elif hasattr(ids, "tolist"):

@@ -32,7 +32,7 @@ def _search(
     if settings["search"] == "gradient":
         from bpjax.search.gradient import gradient  # optax is slow to import
 
-        game = game_for(network, "mirror", "The gradient search needs it: use --search refine")
+        game = game_for(network, "mirror", Ledger.of(network, settings).weighting, "The gradient search needs it: use --search refine")
         return gradient(judge, game, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"])
     if settings["search"] == "exhaustive":
         return exhaustive(judge, goal)
@@ -54,7 +54,7 @@ def _planned(
     judge = judge_for(network, settings)
     goal = goal_for(network, settings, judge.baseline.estimates[0].satisfaction)
     write_up = WriteUp(
-        Ledger(network, settings["penalty"], settings["alpha"] or 0.0), judge, goal, settings, compare, why
+        Ledger.of(network, settings), judge, goal, settings, compare, why
     )
     found = Found(judge.baseline)
     try:
@@ -78,6 +78,7 @@ def plan(
     max_area_loss: float | str | None = None,
     cover: int | None = None,
     penalty: float = 0.0,
+    beta: float = 0.0,
     keep: options.Ids = (),
     search: str = "greedy",
     method: str | None = None,
@@ -123,6 +124,7 @@ def plan(
         max_area_loss=max_area_loss,
         cover=cover,
         penalty=penalty,
+        beta=beta,
         keep=keep,
         search=search,
         method=method,
@@ -144,6 +146,7 @@ def trade_off(
     steps: int | None = None,
     after: Plan | None = None,
     penalty: float = 0.0,
+    beta: float = 0.0,
     keep: options.Ids = (),
     method: str | None = None,
     compare: bool = True,
@@ -158,13 +161,14 @@ def trade_off(
     steps = network.num_units if steps is None else steps
     method = after.settings["method"] if method is None and after is not None else method
     settings = checked_settings(
-        network, steps=steps, penalty=penalty, keep=keep, method=method, samples=samples, seed=seed
+        network, steps=steps, penalty=penalty, beta=beta, keep=keep, method=method, samples=samples, seed=seed
     )
     settings["curve"] = True
     taken: tuple[Move, ...] = ()
     if after is not None:
-        if after.fingerprint != network.fingerprint or after.settings["method"] != method:
-            raise InputError("The plan in `after` was made for another network or method. Leave it out.")
+        made_for = after.fingerprint, after.settings["method"], after.settings.get("beta", 0)
+        if made_for != (network.fingerprint, method, settings["beta"]):
+            raise InputError("The plan in `after` was made for another network, method or beta. Leave it out.")
         taken = tuple(
             Move(int(network.unit_indices([step.off])[0]), step.satisfaction, step.load, step.unserved, step.converged)
             for step in after.steps[: settings["steps"]]

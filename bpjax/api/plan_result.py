@@ -222,9 +222,10 @@ class Plan(Printable):
 
     def _notes(self) -> list[str]:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
+        weighted = f", weighted with beta {beta:g}" if (beta := self.settings.get("beta")) else ""
         if self.settings.get("curve"):
-            return [f"Figures are by {self.result.method}, and no step is checked as a plan is.", *warnings]
-        meaning = "mirror: the average over all equilibria. arrivals: users come in random order."
+            return [f"Figures are by {self.result.method}{weighted}, and no step is checked as a plan is.", *warnings]
+        meaning = f"mirror: the average over all equilibria{weighted}. arrivals: users come in random order."
         if self.check is not None:
             meaning += f" check: mirror's average, taken day by day on {self.check.patterns}."
         return [limits_as_read(self.settings), *self._prospects(), *self._guards(), meaning, *warnings]

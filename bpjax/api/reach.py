@@ -1,18 +1,22 @@
 """Which networks belief propagation can take, and the method for those that it cannot."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bpjax.api.display import FALLBACK
+from bpjax.bp.user import MOST_CONTRAST
 from bpjax.errors import InputError
 from bpjax.fixed_points.tiles import MAX_CAPACITY
 from bpjax.network import limits
-from bpjax.network.game import Game, written_out
+from bpjax.network.game import UNIFORM, Game, Weighting, written_out
 from bpjax.network.network import Network
 from bpjax.network.remarks import WARNING, announce, not_used
 
 ON_THE_GRID = ("mirror", "sampled")
+WEIGHTED = (*ON_THE_GRID, "exact")
+WITHOUT_SLOPES = "Compare sets of units with evaluate"
 _AS_GIVEN = ("exact", "arrivals", "best-response")
 
 _MOST_INFLATION = 0.25
@@ -64,21 +68,41 @@ def _duration(seconds: float) -> str:
     return f"{float(f'{seconds / size:.1g}'):,.0f} {name}"
 
 
-def game_for(network: Network, method: str, instead: str = "Use --method arrivals, which takes loads as given") -> Game:
-    """Only belief propagation needs a coarse grid, and only the simulations take counts."""
-    if method not in ON_THE_GRID:
-        return written_out(network.fine_game) if method == "exact" else network.fine_game
-    if network.rounded and (distortion := Reach.of(network).distortion):
+def game_for(
+    network: Network,
+    method: str,
+    weighting: Weighting = UNIFORM,
+    instead: str = "Use --method arrivals, which takes loads as given",
+) -> Game:
+    """Only belief propagation needs a coarse grid, and only the simulations take counts and no weights."""
+    if method in ON_THE_GRID and network.rounded and (distortion := Reach.of(network).distortion):
         raise InputError(f"{distortion} {instead}, or set a --resolution.")
-    return network.game
+    if method not in WEIGHTED:
+        return network.fine_game
+    game = network.game if method in ON_THE_GRID else written_out(network.fine_game)
+    if (game := replace(game, weighting=weighting)).contrast > MOST_CONTRAST:
+        raise InputError(
+            f"--beta is {weighting.beta:g}, and one user's payoff ranges over {game.stakes:g}: the weights would be too "
+            f"far apart to add up. Give --beta from {-MOST_CONTRAST / game.stakes:.3g} to {MOST_CONTRAST / game.stakes:.3g}."
+        )
+    return game
 
 
-def chosen(network: Network, method: str | None, *, planning: bool) -> tuple[str, tuple[str, ...]]:
+def check_weighable(method: str | None, beta: float) -> None:
+    if beta and method not in (None, "both", *WEIGHTED):
+        raise InputError(
+            f"--beta weights the equilibria of an average, and under {method} the users' own moves choose among them. "
+            "Leave out --beta, or use --method mirror."
+        )
+
+
+def chosen(network: Network, method: str | None, *, planning: bool, beta: float) -> tuple[str, tuple[str, ...]]:
     """The method to use, and a warning if none was given and it is not mirror. A long wait is announced at once."""
+    check_weighable(method, beta)
     warnings: tuple[str, ...] = ()
     if method in (None, "both", *ON_THE_GRID):
         reach, solves = Reach.of(network), min(network.num_units, _SOLVES_A_PLAN) if planning else 1
-        if method is None and (obstacle := reach.obstacle(solves, _SLOW)):
+        if method is None and not beta and (obstacle := reach.obstacle(solves, _SLOW)):
             method, warnings = "arrivals", (f"{FALLBACK} {obstacle}",)
         elif not (reach.distortion or reach.excess) and (wait := reach.obstacle(solves, _WORTH_SAYING)):
             opening = WARNING if solves * reach.seconds > _SLOW else ""

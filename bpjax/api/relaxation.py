@@ -1,125 +1,173 @@
-"""The differentiable relaxation, and the sensitivities that come from it."""
+"""The differentiable relaxation: pure JAX functions that can be pickled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float
 
-from bpjax.api import options
-from bpjax.api.display import Printable, Rows
-from bpjax.api.evaluate import Ledger, units_on
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.figures import json_ready
-from bpjax.api.plan_result import Plan
-from bpjax.api.reach import game_for
+from bpjax.api.evaluate import Ledger
+from bpjax.api.reach import WITHOUT_SLOPES, game_for
+from bpjax.bp.implicit import Inputs
+from bpjax.bp.shape import MAX_SINGLE_CAPACITY
+from bpjax.bp.user import MOST_CONTRAST, Weights
 from bpjax.errors import InputError
-from bpjax.estimate.mirror import Mirror
-from bpjax.fixed_points.relaxed import gradients_at, relaxed_payoff
+from bpjax.fixed_points.relaxed import best_fixed_point, totals_at
 from bpjax.fixed_points.tiles import Solver, x64_enabled
+from bpjax.network import checks
+from bpjax.network.game import Weighting
+from bpjax.network.labels import by_label
 from bpjax.network.network import Network
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
-_INSTEAD = "Compare sets of units with evaluate"
+class RelaxedTotals(NamedTuple):
+    """What the function from `relaxed_totals` gives. The first four are NaN unless `converged`.
+
+    Attributes:
+        satisfaction: The expected total.
+        load: The expected total.
+        unserved: The expected number of users who are present and have no unit.
+        entropy: The Bethe entropy: the log of the number of equilibria that carry the weight.
+        converged: Whether a fixed point was found, and all arguments were in their range.
+        residual: The largest change of a message at the last sweep.
+        sweeps: Those of the start that gave the answer.
+    """
+
+    satisfaction: Array
+    load: Array
+    unserved: Array
+    entropy: Array
+    converged: Array
+    residual: Array
+    sweeps: Array
+
+
+class SolveInfo(NamedTuple):
+    """How the solve behind a value of the relaxed objective went."""
+
+    converged: Array
+    residual: Array
+    sweeps: Array
+    entropy: Array
+
+
+class _Totals:
+    def __init__(self, network: Network, penalty: float) -> None:
+        solver = Solver(game := game_for(network, "mirror", Weighting(0.0, penalty), WITHOUT_SLOPES))
+        self._network, self._game, self._layout, self._shape = network, game, solver.layout, solver.shape
+        self._worths, self._satisfaction = solver.worths, solver.by_link(game.satisfaction)
+        self._check_precision()
+
+    def _check_precision(self) -> None:
+        if self._shape.capacity > MAX_SINGLE_CAPACITY and not x64_enabled():
+            raise InputError(
+                f"A capacity of about {self._shape.capacity:,} steps needs float64. First call "
+                'jax.config.update("jax_enable_x64", True), or choose a coarser resolution.'
+            )
+
+    def __call__(
+        self, x: ArrayLike, presence: ArrayLike | None = None, beta: ArrayLike = 0.0, **others: Any
+    ) -> RelaxedTotals:
+        for name in others:
+            raise InputError(checks.not_differentiable(name) + " To change it, make the function anew.")
+        self._check_precision()
+        network, game, shape, penalty = self._network, self._game, self._shape, self._game.weighting.penalty
+        uniform = isinstance(beta, int | float | np.number) and beta == 0
+        x = _vector(x, network.unit_ids, "x")
+        presence = _vector(network.presence if presence is None else presence, network.user_ids, "presence")
+        beta = _shaped(beta, (), "beta")
+        inside = _are_chances(x) & _are_chances(presence) & (jnp.abs(beta) * game.stakes <= MOST_CONTRAST)
+        x, presence, beta = jax.tree.map(lambda array: _unless(inside, array), (x, presence, beta))
+
+        def padded(chances: Array, size: int) -> Array:
+            return jnp.pad(chances, (0, size - len(chances)))[:, None]
+
+        inputs = Inputs(
+            padded(presence[game.user_row], shape.users),
+            padded(x * jnp.asarray(game.availability, float), shape.units),
+            None if uniform else Weights(jnp.exp(beta * self._satisfaction[..., None]), jnp.exp(-beta * penalty)[None]),
+        )
+        point, (converged, residual, sweeps) = best_fixed_point(self._layout, inputs)
+        converged = converged[0] & inside
+        totals = totals_at(self._layout, self._worths, inputs, point)[:, 0] * jnp.where(converged, 1, jnp.nan)
+        satisfaction, load, unserved, free_entropy = totals
+        entropy = free_entropy - beta * (satisfaction - penalty * unserved)
+        return RelaxedTotals(satisfaction, load, unserved, entropy, converged, residual[0], sweeps[0])
+
+
+class _Objective:
+    def __init__(self, ledger: Ledger, has_aux: bool) -> None:
+        game_for(ledger.network, "mirror", ledger.weighting, WITHOUT_SLOPES)
+        self._totals, self._ledger, self._has_aux = _Totals(ledger.network, ledger.penalty), ledger, has_aux
+
+    def __call__(self, x: ArrayLike) -> Any:
+        ledger = self._ledger
+        found = self._totals(x := _vector(x, ledger.network.unit_ids, "x"), beta=ledger.beta)
+        value = found.satisfaction - ledger.penalty * found.unserved - (ledger.alpha * ledger.network.cost * x).sum()
+        value = value * jnp.where(found.converged, 1, jnp.nan)
+        info = SolveInfo(found.converged, found.residual, found.sweeps, jax.lax.stop_gradient(found.entropy))
+        return (value, info) if self._has_aux else value
+
+
+def _shaped(values: Any, shape: tuple[int, ...], name: str) -> Array:
+    try:
+        array = jnp.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, not {checks.quote(values)}.") from None
+    if array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}. Give {shape or 'one number'}, and use jax.vmap for a batch.")
+    return array
+
+
+def _vector(values: Any, ids: tuple[str, ...], name: str) -> Array:
+    return _shaped(by_label(values, ids, name), (len(ids),), name)
+
+
+def _unless(inside: Array, values: Array) -> Array:
+    """Harmless values in place of those out of range. Derivatives pass, so that they too end up as NaN."""
+    return jnp.where(inside, values, values - jax.lax.stop_gradient(values))
+
+
+def _are_chances(values: Array) -> Array:
+    return ((values >= 0) & (values <= 1)).all()
+
+
+def relaxed_totals(network: Network, *, penalty: float = 0.0) -> Callable[..., RelaxedTotals]:
+    """The expected totals under mirror BP as one pure function, from which to write your own objective.
+
+    `jit`, `vmap`, `grad`, `jvp` and `hessian` all apply to it, by any of its arguments, and it can be pickled.
+
+    Args:
+        network: The network.
+        penalty: The satisfaction that an unserved user costs. It matters only in the weights of a beta.
+
+    Returns:
+        A function `f(x, presence=None, beta=0.0)`, which gives `RelaxedTotals`. `x` is the probability that each unit
+        is on. `presence` has one for each row of users, by default the network's. An equilibrium has the weight
+        exp(`beta` x payoff). If a solve fails or an argument is out of range, values and derivatives are NaN.
+    """
+    return _Totals(network, Ledger.checked(network, penalty, 0.0, 0.0).penalty)
 
 
 def relaxed_objective(
-    network: Network, alpha: float = 0.0, penalty: float = 0.0, *, has_aux: bool = False
+    network: Network, alpha: float = 0.0, penalty: float = 0.0, *, beta: float = 0.0, has_aux: bool = False
 ) -> Callable[[ArrayLike], Any]:
     """The objective as a pure function of x, the probability that each unit is on.
 
-    `jit`, `vmap` and `grad` all apply. Where the solve fails, or x is outside [0, 1], the value and
-    the gradient are NaN. With `has_aux` the function returns (value, info), and info has `converged`,
-    `residual`, `sweeps` and `entropy`.
+    `jit`, `vmap`, `grad`, `jvp` and `hessian` all apply to it, and it can be pickled.
+
+    Args:
+        network: The network.
+        alpha: The satisfaction that one unit of cost is worth.
+        penalty: The satisfaction that an unserved user costs.
+        beta: An equilibrium has the weight exp(beta x payoff).
+        has_aux: Whether the function gives `(value, info)`, where `info` has `converged`, `residual`, `sweeps` and
+            `entropy`.
+
+    Returns:
+        A function of x. Where the solve fails, or x is outside [0, 1], its value and derivatives are NaN.
     """
-    ledger, solver = Ledger.checked(network, penalty, alpha), Solver(game_for(network, "mirror", _INSTEAD))
-    if solver.double and not x64_enabled():
-        raise InputError(
-            f"A capacity of {solver.packing.capacity.max():,} steps needs float64. First call "
-            'jax.config.update("jax_enable_x64", True), or choose a coarser resolution.'
-        )
-    payoff, units = relaxed_payoff(solver, ledger.penalty), network.num_units
-    availability, cost = (array.astype(solver.dtype) for array in (network.availability, ledger.alpha * network.cost))
-
-    def objective(x: ArrayLike) -> Any:
-        x = jnp.asarray(x, solver.dtype)
-        if x.shape != (units,):
-            raise InputError(f"x has shape {x.shape}. Give ({units},), and use jax.vmap for a batch.")
-        inside = ((x >= 0) & (x <= 1)).all()
-        value, info = payoff(jnp.pad(jnp.where(inside, x, 1) * availability, (0, solver.shape.units - units)))
-        value = (value - (cost * x).sum()) * jnp.where(inside, 1, jnp.nan)
-        return (value, info._replace(converged=info.converged & inside)) if has_aux else value
-
-    return objective
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Sensitivities(Printable):
-    """How the objective changes, under mirror BP. They are an answer only if `converged`."""
-
-    evaluation: Evaluation
-    by_unit: Float[np.ndarray, " units"]
-    """For each unit of x, the probability that the unit is on."""
-    by_user: Float[np.ndarray, " users"]
-    """For each unit of the user's presence."""
-    converged: bool
-
-    def to_dict(self) -> dict[str, Any]:
-        network = self.evaluation.network
-        units = dict(zip(network.unit_ids, self.by_unit.tolist(), strict=True))
-        users = dict(zip(network.user_ids, self.by_user.tolist(), strict=True))
-        return json_ready(self.evaluation.to_dict() | {"converged": self.converged, "units": units, "users": users})
-
-    def to_frame(self) -> "DataFrame":
-        """kind ("unit" or "user"), id, sensitivity."""
-        import pandas as pd
-
-        network = self.evaluation.network
-        return pd.DataFrame(
-            {
-                "kind": ["unit"] * network.num_units + ["user"] * network.num_users,
-                "id": network.unit_ids + network.user_ids,
-                "sensitivity": np.concatenate([self.by_unit, self.by_user]),
-            }
-        )
-
-    def _title(self) -> str:
-        mark = "" if self.converged else "NOT CONVERGED, not an answer. "
-        return f"{mark}What each unit is worth while it is on, and what each user adds while present"
-
-    def _rows(self) -> Rows:
-        network, rows = self.evaluation.network, [("", "id", "worth, in satisfaction")]
-        for kind, ids, values, most in (
-            ("unit", network.unit_ids, self.by_unit, 30),
-            ("user", network.user_ids, self.by_user, 5),
-        ):
-            order = np.argsort(values, kind="stable")
-            shown = [(kind, ids[index], f"{values[index]:,.3f}") for index in order]
-            rows += shown if len(shown) <= 2 * most else [*shown[:most], (kind, "...", "..."), *shown[-most:]]
-        return rows
-
-    def _notes(self) -> list[str]:
-        reading = (
-            "The least comes first. A unit below 0 is not worth keeping on, and a user below 0 costs the others more "
-            "than it gains. Penalty and alpha are included. These are slopes: a whole switch-off can cost more."
-        )
-        return [reading, *(f"Warning: {warning}" for warning in self.evaluation.warnings)]
-
-
-def sensitivities(
-    network: Network, off: options.Ids | Plan = (), *, penalty: float = 0.0, alpha: float = 0.0
-) -> Sensitivities:
-    """The objective's derivatives by each unit's x and each user's presence, with the units in `off` off."""
-    on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha)
-    mirror = Mirror(game := game_for(network, "mirror", _INSTEAD))
-    estimate = mirror.estimate(on)
-    found = gradients_at(mirror.solver, ledger.penalty, mirror.chance_on(on)[None], estimate.state.messages[None])
-    by_unit = found.by_x[0, : game.num_units] * network.availability - ledger.alpha * network.cost
-    by_user = np.bincount(game.user_row, found.by_presence[0, : game.num_users], network.num_users)
-    converged = estimate.converged and found.converged[0] and np.isfinite(by_unit.sum() + by_user.sum())
-    return Sensitivities(ledger.evaluation("mirror", on, estimate), np.asarray(by_unit), by_user, bool(converged))
+    return _Objective(Ledger.checked(network, penalty, alpha, beta), has_aux)

@@ -93,6 +93,7 @@ def schedule(
     max_area_loss: float | str | None = None,
     cover: int | None = None,
     penalty: float = 0.0,
+    beta: float = 0.0,
     keep: options.Ids = (),
     method: str | None = None,
     samples: int | None = None,
@@ -116,6 +117,7 @@ def schedule(
         max_area_loss=max_area_loss,
         cover=cover,
         penalty=penalty,
+        beta=beta,
         keep=keep,
         method=method,
         samples=samples,
@@ -145,7 +147,7 @@ def schedule(
         seconds = (time.perf_counter() - began) / (len(day) or 1)
         for index, (period, each, judge, found) in enumerate(zip(presence, networks, judges, day, strict=False)):
             if period not in plans:
-                write_up = WriteUp(Ledger(each, settings["penalty"], 0.0), judge, goal, settings, opening=why)
+                write_up = WriteUp(Ledger.of(each, settings), judge, goal, settings, opening=why)
                 steadied = bool(alone) and goal.saved(found.verdict.on) < goal.saved(alone[index].verdict.on)
                 stops = ("switch_cost",) if steadied else ()
                 plans[period] = write_up.plan(found, seconds, partial=index == finished, stops=stops)

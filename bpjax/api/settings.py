@@ -7,7 +7,7 @@ import numpy as np
 
 from bpjax.api import options
 from bpjax.api.changes import NO_AREAS
-from bpjax.api.evaluate import estimator_for
+from bpjax.api.evaluate import Ledger
 from bpjax.api.reach import chosen
 from bpjax.errors import InputError
 from bpjax.estimate.exact import Exact
@@ -60,6 +60,7 @@ def checked_settings(network: Network, **given: Any) -> Settings:
         "cover": None if given.get("cover") is None else checks.as_whole(given["cover"], "--cover", 1),
         "on_days": None if given.get("on_days") is None else options.share_of_days(given["on_days"], "--on-days"),
         "penalty": options.amount(given["penalty"], "--penalty"),
+        "beta": options.beta(given["beta"]),
         "keep": list(options.unit_ids(network, np.flatnonzero(keep))),
         "search": options.choice(given.get("search", "greedy"), "--search", SEARCHES),
         "method": None if given["method"] is None else options.choice(given["method"], "--method", tuple(PLAN_METHODS)),
@@ -99,7 +100,7 @@ def _check_days(network: Network, settings: Settings) -> None:
 
 def settle_method(network: Network, settings: Settings) -> tuple[str, ...]:
     """Fills in the method. Gives the warning, if it is not the usual one."""
-    settings["method"], why = chosen(network, settings["method"], planning=True)
+    settings["method"], why = chosen(network, settings["method"], planning=True, beta=settings["beta"])
     if settings["on_days"] is not None and settings["method"] == "mirror" and not settings["check"]:
         raise InputError("--on-days needs drawn days, and mirror has none. Drop --no-check, or use --method arrivals.")
     return why
@@ -107,7 +108,7 @@ def settle_method(network: Network, settings: Settings) -> tuple[str, ...]:
 
 def judge_for(network: Network, settings: Settings) -> Judge:
     estimators = [
-        estimator_for(network, name, settings["samples"], settings["seed"] + _SEARCH_SEED)
+        Ledger.of(network, settings).estimator(name, settings["samples"], settings["seed"] + _SEARCH_SEED)
         for name in PLAN_METHODS[settings["method"]]
     ]
     foresight = None

@@ -12,7 +12,7 @@ from bpjax.api.bounding import bound_beside
 from bpjax.api.cautions import cautions
 from bpjax.api.checking import checker, longest_that_holds, remarks
 from bpjax.api.comparison import compared, uncompared
-from bpjax.api.evaluate import Ledger, estimator_for
+from bpjax.api.evaluate import Ledger
 from bpjax.api.figures import Figures, Step
 from bpjax.api.fresh import Audit, Measure, On
 from bpjax.api.plan_result import Plan
@@ -94,12 +94,12 @@ class WriteUp:
         return units[:kept], audit.broken(self._without(units[: kept + 1])) if kept < len(units) else broken
 
     def _measures(self) -> dict[str, Measure]:
-        network, settings, measures = self.ledger.network, self.settings, {}
+        settings, measures = self.settings, {}
         for estimator, estimate in zip(self.judge.estimators, self.judge.baseline.estimates, strict=True):
             if (name := estimator.name) == "mirror":
                 measures[name] = Measure(self.ledger, estimator, settings, estimate)
             else:
-                unseen = estimator_for(network, name, settings["samples"], settings["seed"])
+                unseen = self.ledger.estimator(name, settings["samples"], settings["seed"])
                 measures[name] = Measure(self.ledger, unseen, settings)
         return measures
 

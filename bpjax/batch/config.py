@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bpjax.api.reach import WEIGHTED
 from bpjax.batch import keys
 from bpjax.errors import InputError
 from bpjax.io import files
@@ -85,6 +86,8 @@ def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
     for grid, place in zip(grids, places, strict=True):
         for name, axis in grid.items():
             grid[name] = [keys.TASKS[task][name](value, f"{place} {name}") for value in axis]
+        if any(grid.get("beta", ())) and (simulated := sorted(set(grid["method"]) - {"both", *WEIGHTED})):
+            raise InputError(f"{place}: beta does not apply to {simulated[0]}. Give that method a [[grid]] of its own.")
     return Config(task, grids, source, folder)
 
 

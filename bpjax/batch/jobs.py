@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 import jax
 
-from bpjax.api.evaluate import Ledger, estimator_for, units_on, with_rounding
+from bpjax.api.evaluate import Ledger, units_on, with_rounding
 from bpjax.api.plan import plan
 from bpjax.batch import rows
 from bpjax.batch.rows import Row
@@ -43,11 +43,11 @@ def _prepare(run: Run, network: Network, batch: MirrorBatch) -> Callable[[], Row
     if run.task == "plan":
         return lambda: rows.of_plan(plan(network, **options))
     method, on = options["method"], units_on(network, options.get("off", ()))
-    ledger = Ledger.checked(network, options.get("penalty", 0.0), options.get("alpha", 0.0))
-    estimator = estimator_for(network, method, options.get("samples"), options["seed"])
+    ledger = Ledger.checked(network, *(options.get(name, 0.0) for name in ("penalty", "alpha", "beta")))
+    estimator = ledger.estimator(method, options.get("samples"), options["seed"])
     ticket = batch.add(estimator, on) if run.batched and isinstance(estimator, Mirror) else None
     if isinstance(estimator, Sampled):
-        estimator.solver = Solver(network.game, *shared_packing(network.game))
+        estimator.solver = Solver(estimator.game, *shared_packing(estimator.game))
 
     def finish() -> Row:
         estimate = estimator.estimate(on) if ticket is None else batch.estimate(ticket)

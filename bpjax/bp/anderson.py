@@ -46,6 +46,15 @@ class Pace(NamedTuple):
     max_sweeps: Int[Array, " lanes"]
 
 
+class Image(NamedTuple):
+    """What one sweep makes of a point."""
+
+    point: Vectors
+    extra: Array
+    stake: Vectors | None = None
+    """How much a change in each entry counts in the residual, if not all count 1."""
+
+
 class Progress(NamedTuple):
     """What each lane has reached."""
 
@@ -55,7 +64,7 @@ class Progress(NamedTuple):
     sweeps: Int[Array, " lanes"]
     trace: Float[Array, "trace lanes"]
     extra: Array
-    """The update's second output at the last sweep."""
+    """That of the last sweep's image."""
 
 
 class _History(NamedTuple):
@@ -164,7 +173,7 @@ def _step(
 
 
 def iterate(
-    update: Callable[[Vectors], tuple[Vectors, Array]],
+    update: Callable[[Vectors], Image],
     start: Vectors,
     extra: Array,
     pace: Pace,
@@ -172,7 +181,7 @@ def iterate(
     wanted: Callable[[Progress], Array | bool] = lambda progress: True,
     stiff: bool = False,
 ) -> Progress:
-    """Seek point = update(point)[0], for as long as a lane is `wanted` and has sweeps left.
+    """Seek point = update(point).point, for as long as a lane is `wanted` and has sweeps left.
 
     A lane stays at the point where its residual met the tolerance, so its result does not depend
     on the other lanes. A sweep with a NaN in its extra output cannot count as converged.
@@ -186,10 +195,11 @@ def iterate(
         now, past, active = state
         # Projecting here, and not at the end of the sweep, spares a second pass over the history.
         point = project(now.point)
-        image, extra = update(point)
+        image, extra, stake = update(point)
         point, image = unshared(_folded(point)), unshared(_folded(image))
         change = stored(jnp.where(jnp.isfinite(image), image - point, 1))
-        residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, _by_lane(jnp.maximum, lanes, jnp.abs(change)))
+        size = jnp.abs(change) if stake is None else jnp.abs(change) * jnp.where(jnp.isfinite(image), _folded(stake), 1)
+        residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, _by_lane(jnp.maximum, lanes, size))
         moves = active & ~(residual <= pace.tolerance)
         point, past = _step(past, point, change, residual, moves, pace, stiff)
         now = Progress(

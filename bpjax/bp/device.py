@@ -104,15 +104,3 @@ def _compiler_options() -> dict[str, Any]:
 def compiled(function: Callable[..., Any], **cpu_options: Any) -> Any:
     """`jax.jit` with the best options. JAX allows options only on the outermost `jit`."""
     return jax.jit(function, compiler_options=_compiler_options() | (cpu_options if on_cpu() else {}))
-
-
-def compiled_anywhere(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`compiled`, for a function that a user's own `jit` or `vmap` may call. There it goes without the options."""
-    inner = jax.jit(function)
-
-    def call(*arguments: Any) -> Any:
-        # Inside a `jit`, even arithmetic on constants gives a tracer.
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in (jax.lax.neg(1), *jax.tree.leaves(arguments)))
-        return (inner if traced else compiled(function))(*arguments)
-
-    return call

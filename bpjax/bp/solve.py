@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from bpjax.bp.anderson import Lanes, Pace, Progress, Vectors, iterate, over_rows
+from bpjax.bp.anderson import Image, Lanes, Pace, Progress, Vectors, iterate, over_rows
 from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
 from bpjax.bp.polynomial import stored, take, total
 from bpjax.bp.unit import FLOOR, update_units
-from bpjax.bp.user import Links, Messages, update_users
+from bpjax.bp.user import Links, Messages, UserUpdate, update_users
 
 Users = Float[Array, "users lanes"]
 
@@ -20,6 +20,10 @@ TOLERANCE = 1e-5
 
 _STIFF_BEYOND = 24
 """A unit that holds more steps than this flips from open to full on a slight change in its neighbours' messages."""
+
+_USUAL_APPEAL = 16
+"""With weights, a user can want a link so much that a slight change in m(used) decides whether it gets it. Beyond
+this q(used), changes count for more in the residual."""
 
 _SAME_POINT = 0.1
 _PATIENCE = 240
@@ -33,6 +37,7 @@ class Solution(NamedTuple):
     link_use: Links
     unserved: Users
     entropy: Lanes
+    """With weights it is the free entropy: the entropy plus beta · payoff."""
     user_entropy: Users
     unit_entropy: Float[Array, "places lanes"]
     """The terms that `entropy` sums. The units are in the order of the blocks."""
@@ -42,14 +47,18 @@ class Solution(NamedTuple):
     """The residual at each of the first sweeps."""
 
 
-def update_messages(layout: Layout, presence: Users, x: Units, messages: Messages) -> tuple[Messages, Units]:
-    """Update all users, then all units. Also gives the units' terms of the entropy."""
-    users = update_users(layout.tied, presence, messages)
-    return update_units(layout, x, users.free, users.used)
+def users_at(layout: Layout, presence: Users, x: Units, messages: Messages) -> UserUpdate:
+    """The user update, with the entropy of the links that are in no unit's groups."""
+    users = update_users(layout.tied, presence, messages, layout.weights)
+    held = layout.held[..., None]
+    overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
+    weight = jnp.where(held, 1, jnp.where(layout.roomy[..., None], take(x, layout.link_unit), 0))
+    ungrouped = weight * jnp.log(jnp.where(held, overlap, users.free + users.used + FLOOR))
+    return users._replace(entropy=users.entropy + total(list(ungrouped)))
 
 
 def _valid(messages: Float[Array, "2 n"]) -> Float[Array, "2 n"]:
-    """Move onto m(used) ≥ m(free) ≥ 0, as every unit's message is. That keeps Z1 ≥ 1 and q ≤ q(blocked)."""
+    """Move onto m(used) ≥ m(free) ≥ 0, as every unit's message is. That keeps Z1 away from 0."""
     blocked = jnp.clip(messages[0], FLOOR, 1)
     return jnp.stack([blocked, jnp.clip(messages[1], blocked, (1 + blocked) / 2)])
 
@@ -78,12 +87,17 @@ def solve(
     `rivals` says that all lanes are starts of the same problem, so that some may be given up.
     """
     lanes = x.shape[-1]
-    on, held = take(x, layout.link_unit), layout.held[..., None]
-    off = (on == 0) & ~held
+    held = layout.held[..., None]
+    off = (take(x, layout.link_unit) == 0) & ~held
 
-    def update(point: Vectors) -> tuple[Vectors, Units]:
-        messages, unit_entropy = update_messages(layout, presence, x, before := point.reshape(start.shape))
-        return jnp.where(held, before, messages).reshape(-1, lanes), unit_entropy
+    def update(point: Vectors) -> Image:
+        users = update_users(layout.tied, presence, before := point.reshape(start.shape), layout.weights)
+        messages, unit_entropy = update_units(layout, x, users.free, users.used)
+        image = Image(jnp.where(held, before, messages).reshape(-1, lanes), unit_entropy)
+        if layout.weights is None:
+            return image
+        stake = jnp.where(off, 1, jnp.maximum(users.used / _USUAL_APPEAL, 1))
+        return image._replace(stake=jnp.broadcast_to(stake, start.shape).reshape(-1, lanes))
 
     def project(point: Vectors) -> Vectors:
         return stored(_valid(stored(point.reshape(2, -1)))).reshape(-1, lanes)
@@ -99,12 +113,8 @@ def solve(
 
     # Rounding in the acceleration would leave a trace of load on units that are off.
     messages = jnp.where(off, 1, point.reshape(start.shape))
-    users = update_users(layout.tied, presence, messages)
-    overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
-    weight = jnp.where(held, 1, jnp.where(layout.roomy[..., None], on, 0))
-    ungrouped = jnp.where(weight > 0, weight * jnp.log(jnp.where(held, overlap, users.free + users.used + FLOOR)), 0)
-    user_entropy = users.entropy + total(list(ungrouped))
-    entropy = over_rows(jnp.add, user_entropy) + unit_entropy.sum(0)
+    users = users_at(layout, presence, x, messages)
+    entropy = over_rows(jnp.add, users.entropy) + unit_entropy.sum(0)
     return Solution(
-        messages, users.link_use, users.unserved, entropy, user_entropy, unit_entropy, residual, sweeps, trace
+        messages, users.link_use, users.unserved, entropy, users.entropy, unit_entropy, residual, sweeps, trace
     )

@@ -13,7 +13,6 @@ In the trees the two phases stand side by side in the last axis, which makes the
 from functools import reduce
 from itertools import pairwise
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
@@ -112,7 +111,7 @@ def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States,
     return _link_derivatives(free, used, grad, tilt), log_z
 
 
-def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
+def when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
     """∂log Z/∂q on every link, and log Z of the grouped links."""
     slots, log_z = lax.map(lambda block: _knapsack(block, free, used), layout.blocks)
     grouped, roomy = (layout.link_slot >= 0)[..., None], layout.roomy[..., None]
@@ -124,31 +123,16 @@ def _when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Ar
     return (by_blocked, by_free, by_used), log_z
 
 
-def _when_on_transposed(
-    inputs: tuple[Layout, Links, Links], cotangents: tuple[States, Array]
-) -> tuple[None, Links, Links]:
-    """The output is a gradient, so its Jacobian is symmetric and forward mode gives the transpose.
-
-    That spares XLA's slow scatters. q(blocked) is held at 1, so a change in it becomes the opposite
-    change in the other two. log Z only ranks fixed points, and is not differentiated.
-    """
-    (layout, free, used), ((of_blocked, of_free, of_used), _) = inputs, cotangents
-    direction = (of_free - of_blocked * free, of_used - of_blocked * used)
-    out, change = jax.jvp(lambda f, u: _when_on(layout, f, u)[0], (free, used), direction)
-    return None, change[1] - of_blocked * out[1], change[2] - of_blocked * out[2]
-
-
-_differentiable_when_on = jax.custom_vjp(_when_on)
-_differentiable_when_on.defvjp(lambda *inputs: (_when_on(*inputs), inputs), _when_on_transposed)
-
-
-def update_units(layout: Layout, x: Units, free: Links, used: Links) -> tuple[Messages, Units]:
-    """m(y) ∝ x · ∂log Z/∂q(y) + (1 - x) · [y = blocked], and x · log Z in the order of the blocks."""
-    states, log_z = _differentiable_when_on(layout, free, used)
+def mixed(layout: Layout, x: Units, states: States) -> Messages:
+    """m(y) ∝ x · ∂log Z/∂q(y) + (1 - x) · [y = blocked]."""
     by_blocked, by_free, by_used, on = map(flat, (*states, take(x, layout.link_unit)))
     blocked = on * by_blocked + (1 - on) + FLOOR
     idle = blocked + on * by_free + FLOOR
-    messages = stored(jnp.stack([blocked, idle]) / (idle + on * by_used + FLOOR)).reshape(2, *free.shape)
+    return stored(jnp.stack([blocked, idle]) / (idle + on * by_used + FLOOR)).reshape(2, *states[0].shape)
+
+
+def update_units(layout: Layout, x: Units, free: Links, used: Links) -> tuple[Messages, Units]:
+    """The units' messages, and x · log Z in the order of the blocks."""
+    states, log_z = when_on(layout, free, used)
     unit_on = take(x, layout.blocks.units)
-    weighted = jnp.where(unit_on > 0, unit_on * lax.stop_gradient(log_z), 0)
-    return messages, weighted.reshape(-1, x.shape[-1])
+    return mixed(layout, x, states), jnp.where(unit_on > 0, unit_on * log_z, 0).reshape(-1, x.shape[-1])

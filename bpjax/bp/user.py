@@ -14,30 +14,47 @@ Messages = Float[Array, "2 ranks users lanes"]
 """m(blocked) and m(blocked) + m(free), where the three states of m sum to 1."""
 
 
+MOST_CONTRAST = 30.0
+"""The largest log of a ratio of two `Weights`. Beyond it the floor under the messages would outweigh true terms."""
+
+
+class Weights(NamedTuple):
+    """exp(beta · payoff) for each outcome of a user. The lanes may be one for all."""
+
+    link: Links
+    unserved: Float[Array, " lanes"]
+
+
 class UserUpdate(NamedTuple):
     free: Links
     """q(free) / q(blocked), at most 1."""
     used: Links
-    """q(used) / q(blocked), at most 1."""
+    """q(used) / q(blocked), at most 1 without weights."""
     link_use: Links
     unserved: Float[Array, "users lanes"]
     entropy: Float[Array, "users lanes"]
     """The user's term of the Bethe entropy, less those of its links."""
 
 
-def update_users(tied: Bool[Array, "ranks users"], presence: Float[Array, "users lanes"], m: Messages) -> UserUpdate:
+def update_users(
+    tied: Bool[Array, "ranks users"], presence: Float[Array, "users lanes"], m: Messages, weights: Weights | None = None
+) -> UserUpdate:
     """With b = m(blocked) and u = m(used), both relative to m(blocked) + m(free), so that Z0 = 1:
 
-        T_s = u_s · Π_{better} b        Z1 = Π b + Σ_s T_s
+        T_s = g_s · u_s · Π_{better} b        Z1 = h · Π b + Σ_s T_s
         q_s(y) ∝ (1 - p) · [y ≠ used] + p · (∂Z1/∂m_s(y)) / Z1
 
-    One pass down the ranks and one up give every derivative in linear time. Nothing is divided by
-    b, which would ruin gradients where a unit is never blocked.
+    g and h are the `weights`, or 1. One pass down the ranks and one up give every derivative in linear time.
+    Nothing is divided by b, which would ruin gradients where a unit is never blocked.
     """
     links = m.shape[1:]
     ties, presence, m = flat(jnp.broadcast_to(tied[..., None].astype(m.dtype), links)), flat(presence), flat(m)
     b, u = m[0] / m[1], (1 - m[1]) / m[1]
     one, zero = jnp.ones_like(b[0]), jnp.zeros_like(b[0])
+    g: Any = 1
+    h = one
+    if weights is not None:
+        g, h = flat(jnp.broadcast_to(weights.link, links)), flat(jnp.broadcast_to(weights.unserved, links[1:]))
 
     def down(carry: Any, link: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (earlier, better, chosen), (tie, b, u) = carry, link
@@ -50,16 +67,16 @@ def update_users(tied: Bool[Array, "ranks users"], presence: Float[Array, "users
         return (tie * (equal + u), b * worse + (1 - tie) * (equal + u)), (equal, worse)
 
     # earlier, better: Π b over earlier links, and over strictly better ones. chosen: Σ T over earlier links.
-    (none, _, served), (earlier, better, chosen) = lax.scan(down, (one, one, zero), (ties, b, u))
+    (none, _, served), (earlier, better, chosen) = lax.scan(down, (one, one, zero), (ties, b, g * u))
     # equal: Σ u over later ties. worse: the weight of ending up worse off, given blocks up to here.
-    _, (equal, worse) = lax.scan(up, (zero, one), (ties, b, u), reverse=True)
+    _, (equal, worse) = lax.scan(up, (zero, h), (ties, b, g * u), reverse=True)
 
-    present = none + served
+    present = h * none + served
     mirror = presence / present
     free = 1 - presence + mirror * (chosen + better * equal)
     blocked = free + mirror * earlier * worse
-    used = mirror * better
+    used = mirror * better * g
     # ⟨m, q⟩ = 1 before q is divided by q(blocked).
     entropy = presence * jnp.log(present) + total(list(jnp.log(blocked)))
-    fields = free / blocked, used / blocked, used * u, mirror * none, entropy
+    fields = free / blocked, used / blocked, used * u, mirror * h * none, entropy
     return UserUpdate(*(stored(field).reshape(*field.shape[:-1], *links[1:]) for field in fields))

@@ -23,6 +23,7 @@ def evaluate(
         ),
     ] = None,
     penalty: flags.Penalty = 0.0,
+    beta: flags.Beta = 0.0,
     alpha: flags.Alpha = 0.0,
     samples: flags.Samples = None,
     seed: flags.Seed = 0,
@@ -41,7 +42,7 @@ def evaluate(
     outputs = Outputs(csv=csv, table=table, geojson=geojson, force=force)
     outputs.check(network, folder, plan)
     with progress_bar("Evaluating", "") as bar:
-        under = partial(bpjax.evaluate, network, penalty=penalty, alpha=alpha, samples=samples, seed=seed)
+        under = partial(bpjax.evaluate, network, penalty=penalty, beta=beta, alpha=alpha, samples=samples, seed=seed)
         result = under(units, method=method, progress=lambda done: bar(0, done))
         baseline = under(method=result.method) if outputs.compares else None
     outputs.finish(result, as_json, baseline)

@@ -52,6 +52,7 @@ NetworkFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The network'
 Resolution = Annotated[float | None, number("The step that loads and capacities are rounded to.")]
 Penalty = Annotated[float, number("The satisfaction that an unserved user costs.")]
 Alpha = Annotated[float, number("The satisfaction that one unit of cost is worth.")]
+Beta = Annotated[float, number("Weight each equilibrium by exp(beta x payoff). For mirror, sampled and exact.")]
 Samples = Annotated[int | None, whole("How many samples the sampling methods draw.")]
 Seed = Annotated[int, whole("The same seed gives the same samples.")]
 Off = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="The units that are off.")]

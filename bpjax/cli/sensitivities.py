@@ -11,6 +11,7 @@ def sensitivities(
     off: flags.Off = None,
     plan: flags.SavedPlan = None,
     penalty: flags.Penalty = 0.0,
+    beta: flags.Beta = 0.0,
     alpha: flags.Alpha = 0.0,
     resolution: flags.Resolution = None,
     csv: Csv = None,
@@ -23,5 +24,5 @@ def sensitivities(
     outputs = Outputs(csv=csv, force=force)
     outputs.check(network, folder, plan)
     with progress_bar("Differentiating", ""):
-        result = bpjax.sensitivities(network, units, penalty=penalty, alpha=alpha)
+        result = bpjax.sensitivities(network, units, penalty=penalty, beta=beta, alpha=alpha)
     outputs.finish(result, as_json)

@@ -132,3 +132,7 @@ class Estimator(ABC):
     @abstractmethod
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         """Score one vector in full, on the same random numbers as `score`."""
+
+    def estimate_many(self, on: Bool[np.ndarray, "batch units"]) -> list[Estimate]:
+        """`estimate` for each row. The figures of links and users may be left empty."""
+        return [self.estimate(row) for row in on]

@@ -83,7 +83,13 @@ class Equilibria:
         if len(presence) * 2.0 ** random.sum() > MAX_CELLS:
             raise TooLarge
         layers = _trim(list(self._layers(presence, running, budget)))
-        return _count(layers, presence, random, len(self.links), budget)
+        return _count(layers, presence, random, self._weights(), budget)
+
+    def _weights(self) -> Float[np.ndarray, " choices"]:
+        """Of each link, then of ABSENT and UNSERVED. A factor for all who are present cancels, and keeps the range."""
+        beta, penalty = self.game.weighting
+        middle = self.game.stakes / 2 - penalty
+        return np.exp(beta * (np.r_[self.game.satisfaction[self.links], middle, -penalty] - middle))
 
     def _layers(self, presence: np.ndarray, running: np.ndarray, budget: Budget) -> Iterator[_Layer]:
         weights = np.zeros((len(self.users), len(self.units)), np.int64)
@@ -179,8 +185,10 @@ def _trim(layers: list[_Layer]) -> list[_Layer]:
     return layers
 
 
-def _count(layers: list[_Layer], presence: np.ndarray, random: np.ndarray, links: int, budget: Budget) -> np.ndarray:
-    """Count the paths of each pattern forwards, then share its probability among them backwards.
+def _count(
+    layers: list[_Layer], presence: np.ndarray, random: np.ndarray, weights: np.ndarray, budget: Budget
+) -> np.ndarray:
+    """Weigh the paths of each pattern forwards, then share its probability among them backwards.
 
     `paths` and `share` are [states, patterns of the random users so far]. A random user doubles the
     patterns, and its edges lead to the half in which it is absent or the half in which it is present.
@@ -192,19 +200,19 @@ def _count(layers: list[_Layer], presence: np.ndarray, random: np.ndarray, links
         memory.spend(states * halves * len(chance))
         budget.spend(len(layer.source) * len(chance) / 2)
         row = layer.target * halves + (random[layer.user] & (layer.choice != ABSENT))
-        edges = csr_array((np.ones(len(row)), (row, layer.source)), shape=(states * halves, len(paths)))
+        edges = csr_array((weights[layer.choice], (row, layer.source)), shape=(states * halves, len(paths)))
         steps.append((layer, row, edges, paths))
         paths = (edges @ paths).reshape(states, -1)
         if random[layer.user]:
             chance = np.outer([1 - presence[0, layer.user], presence[0, layer.user]], chance).ravel()
 
-    use, share = np.zeros((cases, links)), chance / paths
+    use, share = np.zeros((cases, len(weights) - 2)), chance / paths
     for layer, row, edges, paths in reversed(steps):
         share = share.reshape(-1, paths.shape[1])
         served, at_once = np.flatnonzero(layer.choice >= 0), max(1, 2**16 // paths.shape[1])
         for start in range(0, len(served), at_once):
             edge = served[start : start + at_once]
             flow = np.einsum("ep,ep->e", paths[layer.source[edge]], share[row[edge]])
-            np.add.at(use, (layer.case[edge], layer.choice[edge]), flow)
+            np.add.at(use, (layer.case[edge], layer.choice[edge]), flow * weights[layer.choice[edge]])
         share = edges.T @ share
     return use

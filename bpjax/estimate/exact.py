@@ -1,4 +1,4 @@
-"""The uniform average over equilibria, by counting them. It shares no code with belief propagation."""
+"""The average over equilibria, by counting them. It shares no code with belief propagation."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,7 +27,7 @@ _MOST_CASES = 4096
 
 
 class Exact(Estimator):
-    """Averages uniformly over the equilibria of each pattern, then over the patterns.
+    """Averages over the equilibria of each pattern, by the game's weighting, then over the patterns.
 
     A pattern says who is present and which units work. All patterns count if `samples` is not given
     and the work is affordable. Otherwise patterns are drawn, and `details` has the standard errors.

@@ -12,7 +12,7 @@ from bpjax.fixed_points.choice import FixedPoints, Known
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.race import Hopeful, race
 from bpjax.fixed_points.regions import NEAR_GLANCE, Regions
-from bpjax.fixed_points.relaxed import Tracker
+from bpjax.fixed_points.slopes import Tracker
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
 
@@ -68,6 +68,7 @@ class Mirror(Estimator):
         solver = self.solver
         best, totals = found.solutions.pick(0), solver.totals(found.solutions)
         satisfaction, load, unserved = totals[:, 0].tolist()
+        beta, penalty = self.game.weighting
         return Estimate(
             satisfaction,
             load,
@@ -78,9 +79,10 @@ class Mirror(Estimator):
             details={
                 "sweeps": int(best.sweeps),
                 "residual": float(best.residual),
-                "entropy": float(best.entropy),
+                "entropy": float(best.entropy) - beta * (satisfaction - penalty * unserved),
                 "fixed_points": len(totals[0]) if found.converged else 0,
-            },
+            }
+            | ({"free_entropy": float(best.entropy)} if beta else {}),
             warnings=_warnings(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
             state=Known(

@@ -107,6 +107,7 @@ class Patch(Solver):
             satisfaction=game.satisfaction[links],
             user_row=game.user_row[self._users],
             link_row=game.link_row[links],
+            weighting=game.weighting,
         )
         shape = _common_shape(whole)
         if (packing := pack_into(part, shape)) is None:

@@ -101,7 +101,14 @@ class Stack:
         return solved
 
 
-_stack = functools.cache(Stack)
+@functools.cache
+def _stack(shape: Shape, double: bool, weighted: bool, over: Callable[[Member], Solution], most: int) -> Stack:
+    """Layouts with weights are another type of argument, and so have their own compiled code."""
+    return Stack(shape, double, over, most)
+
+
+def _stack_of(solver: Solver, most: int) -> Stack:
+    return _stack(solver.shape, solver.double, solver.layout.weights is not None, mapping(), most)
 
 
 def _members(solver: Solver, problems: Problems, count: int, rivals: bool) -> list[Member]:
@@ -115,7 +122,7 @@ def run_together(
     """`run` for each solver. A GPU takes those of one shape at once; on a CPU, each fills the cores by itself."""
     if device.on_cpu():
         return [solver.run(each, count, rivals=rivals) for solver, each in zip(solvers, problems, strict=True)]
-    stacks = [_stack(solver.shape, solver.double, mapping(), _TOGETHER) for solver in solvers]
+    stacks = [_stack_of(solver, _TOGETHER) for solver in solvers]
     waiting: dict[Stack, list[Member]] = {stack: [] for stack in stacks}
     for stack, solver, each in zip(stacks, solvers, problems, strict=True):
         waiting[stack] += _members(solver, each, count, rivals)
@@ -128,7 +135,7 @@ class StackSolver(Solver):
 
     @property
     def stack(self) -> Stack:
-        return _stack(self.shape, self.double, mapping())
+        return _stack_of(self, STACK)
 
     def member(self, rivals: Problems) -> Member:
         """For the `STARTS` starts of one problem."""

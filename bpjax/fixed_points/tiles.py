@@ -18,12 +18,15 @@ from bpjax.bp.anderson import Pace
 from bpjax.bp.layout import Layout, lay_out
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY, Packing, Shape, pack
 from bpjax.bp.solve import Solution, solve
+from bpjax.bp.user import Weights
 from bpjax.errors import InputError
 from bpjax.fixed_points.problems import Problems, Solutions, joined
 from bpjax.network.game import Game
 
 MAX_CAPACITY = 1024
 """In grid steps. Beyond it the unit update leaves the range of float64."""
+_MOST_SINGLE_CONTRAST = 5.0
+"""Beyond it float32 cannot hold m(used) to the digits that a user's weights bring out."""
 
 
 def solve_lanes(layout: Layout, problems: Problems, rivals: Any) -> Solution:
@@ -67,7 +70,7 @@ class Solver:
     """A game, laid out for the kernel.
 
     It works in float32, unless the user has enabled float64, `double` asks for it, or the
-    capacity needs its range.
+    capacity or the weights need it.
     """
 
     def __init__(
@@ -76,9 +79,15 @@ class Solver:
         self.game = game
         self.packing = packing or checked_packing(game)
         self.shape = shape or self.packing.shape
-        self.double = double or x64_enabled() or self.shape.capacity > MAX_SINGLE_CAPACITY
+        demanding = self.shape.capacity > MAX_SINGLE_CAPACITY or game.contrast > _MOST_SINGLE_CONTRAST
+        self.double = double or x64_enabled() or demanding
         self.layout, self.position = lay_out(game, self.packing, self.shape)
         self.presence = self.pad_users(game.presence)
+        beta, penalty = game.weighting
+        if beta:
+            payoffs = self.by_link(game.satisfaction)[..., None], np.array([-penalty])
+            weights: Any = (np.exp(beta * payoff).astype(self.dtype) for payoff in payoffs)
+            self.layout = self.layout._replace(weights=Weights(*weights))
 
     def in_double(self) -> "Solver":
         twin = copy.copy(self)
@@ -148,12 +157,13 @@ class Solver:
         return (game.weight <= game.capacity[game.unit]) & (game.availability[game.unit] > 0)
 
     @functools.cached_property
-    def _worths(self) -> np.ndarray:
+    def worths(self) -> Float[np.ndarray, "2 ranks users"]:
+        """Each link's satisfaction and load."""
         return np.stack([self.by_link(worth * self.possible) for worth in (self.game.satisfaction, self.game.load)])
 
     def user_totals(self, lanes: Solutions) -> Float[np.ndarray, "3 lanes users"]:
         """Each user's satisfaction, load and chance of being unserved, in float64."""
-        return np.concatenate([np.einsum("wku,rku->wru", self._worths, lanes.link_use), lanes.unserved[None]])
+        return np.concatenate([np.einsum("wku,rku->wru", self.worths, lanes.link_use), lanes.unserved[None]])
 
     def totals(self, lanes: Solutions) -> Float[np.ndarray, "3 lanes"]:
         return self.user_totals(lanes).sum(-1)

@@ -12,12 +12,15 @@ def _log_present(solver: Solver, messages: np.ndarray) -> Float[np.ndarray, "lan
     """log Z1 - log Z0: what each user's coming adds to the entropy."""
     messages = messages.astype(float)
     blocked, used = messages[:, 0] / messages[:, 1], 1 / messages[:, 1] - 1
+    unserved = 1.0
+    if (weights := solver.layout.weights) is not None:
+        used, unserved = used * weights.link[..., 0], float(weights.unserved[0])
     earlier = better = np.ones_like(blocked[:, 0])
     served = np.zeros_like(earlier)
     for rank, tied in enumerate(solver.layout.tied):
         better = np.where(tied, better, earlier)
         served, earlier = served + used[:, rank] * better, earlier * blocked[:, rank]
-    return np.log(earlier + served)
+    return np.log(unserved * earlier + served)
 
 
 def expected_shift(solver: Solver, found: Solutions) -> float:

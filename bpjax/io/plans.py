@@ -93,6 +93,8 @@ def _settings(data: dict[str, Any]) -> dict[str, Any]:
     for key, kind in (_AMOUNTS | {key: _STOP for key in _LATER if key in data}).items():
         if not 0 <= (_typed(data, key, kind) or 0) < math.inf:
             raise ValueError(f"{key!r} is negative or not finite")
+    if "beta" in data and not math.isfinite(_typed(data, "beta", int | float)):
+        raise ValueError("'beta' is not finite")
     return data
 
 

@@ -12,7 +12,7 @@ from bpjax.api import options
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
-from bpjax.api.relaxation import Sensitivities
+from bpjax.api.sensitivities import Sensitivities
 from bpjax.api.schedule_result import Schedule
 from bpjax.errors import InputError
 from bpjax.io import files

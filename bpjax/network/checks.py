@@ -75,10 +75,21 @@ def check_range(quantity: str, values: np.ndarray, where: Where) -> None:
         raise InputError(f"{where(index)} is {values.flat[index]:.12g}. {rule.remedy}.")
 
 
+def not_differentiable(name: str) -> str:
+    """For a value that one of JAX's transformations is tracing."""
+    if name in ("capacity", "load", "count"):
+        why = "It decides who fits, so the figures move in jumps and have no slope. Compare values with evaluate."
+    else:
+        why = "Give a plain number, and write your objective with bpjax.relaxed_totals."
+    return f"JAX cannot trace or differentiate {name} here, only the x, presence and beta of relaxed_totals. {why}"
+
+
 def as_array(values: Any, name: str) -> np.ndarray:
     try:
         return np.array(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError) as error:
+        if type(error).__module__.startswith("jax"):
+            raise InputError(not_differentiable(name)) from None
         raise InputError(f"{name} must be numbers, not {quote(values)}.") from None
 
 

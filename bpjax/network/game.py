@@ -1,11 +1,22 @@
 """The numbers that estimators work on: whole loads, no ids."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from bpjax.network import limits
+
+
+class Weighting(NamedTuple):
+    """An equilibrium counts with the weight exp(beta · payoff)."""
+
+    beta: float = 0.0
+    penalty: float = 0.0
+
+
+UNIFORM = Weighting()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,18 @@ class Game:
     """The row of the network's links that each link comes from."""
     count: Int[np.ndarray, " users"] | None = None
     """How many people each user stands for, if they are not written out."""
+    weighting: Weighting = UNIFORM
+    """For the methods that average over equilibria."""
+
+    @property
+    def stakes(self) -> float:
+        """The most that one user's payoff can differ between two equilibria."""
+        return float(self.satisfaction.max(initial=0)) + self.weighting.penalty
+
+    @property
+    def contrast(self) -> float:
+        """The log of the largest ratio between the weights of one user's outcomes."""
+        return abs(self.weighting.beta) * self.stakes
 
     @property
     def people(self) -> Int[np.ndarray, " users"]:

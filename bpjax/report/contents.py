@@ -25,6 +25,7 @@ _NOISE = 1e-4
 def evaluation_under(network: Network, plan: Plan, off: Iterable[str]) -> Evaluation:
     """With the method and the random numbers behind the plan's own figures."""
     settings = {name: plan.settings[name] for name in ("penalty", "samples", "seed")}
+    settings["beta"] = plan.settings.get("beta", 0.0)
     return evaluate(network, off, method=plan.result.method, alpha=plan.settings["alpha"] or 0.0, **settings)
 
 
@@ -40,6 +41,7 @@ def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None)
     small = network.num_units <= SMALL_UNITS and game_for(network, plan.result.method).num_links <= SMALL_LINKS
     further = network.num_units if small else max(10, network.num_units // 20)
     settings = {name: plan.settings[name] for name in ("method", "penalty", "keep", "samples", "seed")}
+    settings["beta"] = plan.settings.get("beta", 0.0)
     steps, seconds = min(len(plan.off) + further, network.num_units), _seconds_for(plan)
     deadline, late = time.perf_counter() + seconds, False
 

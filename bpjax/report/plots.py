@@ -54,8 +54,8 @@ def plot_convergence(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
 
 def check_comparable(curve: Plan, plan: Plan) -> None:
     _expect(Plan, curve, plan)
-    if curve.fingerprint != plan.fingerprint or curve.settings["penalty"] != plan.settings["penalty"]:
-        raise InputError("The curve and the plan differ in network or penalty. Give trade_off those of the plan.")
+    if len({(each.fingerprint, each.settings["penalty"], each.settings.get("beta", 0)) for each in (curve, plan)}) > 1:
+        raise InputError("The curve and the plan differ in network or penalty, or in beta. Give trade_off those of the plan.")
 
 
 def _expect(kind: type, *results: object) -> None:

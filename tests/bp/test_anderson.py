@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from bpjax.bp.anderson import Pace, iterate
+from bpjax.bp.anderson import Image, Pace, iterate
 
 
 def test_steps_that_overshoot_are_damped_and_finished_lanes_stay_put():
@@ -11,7 +11,7 @@ def test_steps_that_overshoot_are_damped_and_finished_lanes_stay_put():
     slope = jnp.array([0.5, -3, -6, -3])
     pace = Pace(jnp.full(4, 0.3), jnp.zeros(4), jnp.full(4, 1e-5), jnp.array([400, 400, 400, 0]))
     end = iterate(
-        lambda point: (0.5 + slope * (point - 0.5), point[:1]), jnp.full((8, 4), 0.4), jnp.zeros((1, 4)), pace
+        lambda point: Image(0.5 + slope * (point - 0.5), point[:1]), jnp.full((8, 4), 0.4), jnp.zeros((1, 4)), pace
     )
     assert np.asarray(end.point[0]) == pytest.approx([0.5, 0.5, 0.5, 0.4], abs=1e-4)
     assert (end.residual[:3] <= 1e-5).all() and end.sweeps[3] == 0
@@ -24,7 +24,7 @@ def test_a_stiff_problem_shortens_its_steps_until_it_settles():
     pace = Pace(jnp.full(4, 0.3), jnp.full(4, 0.2), jnp.full(4, 1e-5), jnp.full(4, 400))
 
     def update(point):
-        return jax.nn.sigmoid(steepness * (middle - point)), point[:1]
+        return Image(jax.nn.sigmoid(steepness * (middle - point)), point[:1])
 
     plain, stiff = (iterate(update, jnp.zeros((32, 4)), jnp.zeros((1, 4)), pace, stiff=s) for s in (False, True))
     assert (plain.residual > 0.1).all() and (stiff.residual <= 1e-5).all()

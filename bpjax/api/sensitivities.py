@@ -1,0 +1,88 @@
+"""The objective's slopes at one set of units."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from bpjax.api import options
+from bpjax.api.display import Printable, Rows
+from bpjax.api.evaluate import Ledger, units_on
+from bpjax.api.evaluation import Evaluation
+from bpjax.api.figures import json_ready
+from bpjax.api.plan_result import Plan
+from bpjax.api.reach import WITHOUT_SLOPES, game_for
+from bpjax.estimate.mirror import Mirror
+from bpjax.fixed_points.slopes import gradients_at
+from bpjax.network.network import Network
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivities(Printable):
+    """How the objective changes, under mirror BP. They are an answer only if `converged`."""
+
+    evaluation: Evaluation
+    by_unit: Float[np.ndarray, " units"]
+    """For each unit of x, the probability that the unit is on."""
+    by_user: Float[np.ndarray, " users"]
+    """For each unit of the user's presence."""
+    converged: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        network = self.evaluation.network
+        units = dict(zip(network.unit_ids, self.by_unit.tolist(), strict=True))
+        users = dict(zip(network.user_ids, self.by_user.tolist(), strict=True))
+        return json_ready(self.evaluation.to_dict() | {"converged": self.converged, "units": units, "users": users})
+
+    def to_frame(self) -> "DataFrame":
+        """kind ("unit" or "user"), id, sensitivity."""
+        import pandas as pd
+
+        network = self.evaluation.network
+        return pd.DataFrame(
+            {
+                "kind": ["unit"] * network.num_units + ["user"] * network.num_users,
+                "id": network.unit_ids + network.user_ids,
+                "sensitivity": np.concatenate([self.by_unit, self.by_user]),
+            }
+        )
+
+    def _title(self) -> str:
+        mark = "" if self.converged else "NOT CONVERGED, not an answer. "
+        return f"{mark}What each unit is worth while it is on, and what each user adds while present"
+
+    def _rows(self) -> Rows:
+        network, rows = self.evaluation.network, [("", "id", "worth, in satisfaction")]
+        for kind, ids, values, most in (
+            ("unit", network.unit_ids, self.by_unit, 30),
+            ("user", network.user_ids, self.by_user, 5),
+        ):
+            order = np.argsort(values, kind="stable")
+            shown = [(kind, ids[index], f"{values[index]:,.3f}") for index in order]
+            rows += shown if len(shown) <= 2 * most else [*shown[:most], (kind, "...", "..."), *shown[-most:]]
+        return rows
+
+    def _notes(self) -> list[str]:
+        reading = (
+            "The least comes first. A unit below 0 is not worth keeping on, and a user below 0 costs the others more "
+            "than it gains. Penalty and alpha are included. These are slopes: a whole switch-off can cost more."
+        )
+        return [reading, *(f"Warning: {warning}" for warning in self.evaluation.warnings)]
+
+
+def sensitivities(
+    network: Network, off: options.Ids | Plan = (), *, penalty: float = 0.0, alpha: float = 0.0, beta: float = 0.0
+) -> Sensitivities:
+    """The objective's derivatives by each unit's x and each user's presence, with the units in `off` off."""
+    on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha, beta)
+    mirror = Mirror(game := game_for(network, "mirror", ledger.weighting, WITHOUT_SLOPES))
+    estimate = mirror.estimate(on)
+    found = gradients_at(mirror.solver, ledger.penalty, mirror.chance_on(on)[None], estimate.state.messages[None])
+    by_unit = found.by_x[0, : game.num_units] * network.availability - ledger.alpha * network.cost
+    by_user = np.bincount(game.user_row, found.by_presence[0, : game.num_users], network.num_users)
+    converged = estimate.converged and found.converged[0] and np.isfinite(by_unit.sum() + by_user.sum())
+    return Sensitivities(ledger.evaluation("mirror", on, estimate), np.asarray(by_unit), by_user, bool(converged))

@@ -1,0 +1,85 @@
+"""Turns a function of lanes into a JAX primitive, which users' transformations do not look into.
+
+That has three uses. `vmap` adds lanes, and leaves the kernel's gathers as they are. Outside `jit` the function is
+compiled once, with the options of `device.compiled`. And it can be given derivatives of our own.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import Primitive
+from jax.interpreters import batching, mlir
+
+from bpjax.bp import device
+from bpjax.bp.layout import Layout
+
+
+def _one_by_one(function: Callable[[Any], Any], tiles: Any) -> Any:
+    """`lax.map` in Python."""
+    count = len(jax.tree.leaves(tiles)[0])
+    results = [function(jax.tree.map(lambda leaf, tile=tile: leaf[tile], tiles)) for tile in range(count)]
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *results)
+
+
+class Lanewise:
+    """For `function(layout, *arguments)`, where the last axis of every argument and result is independent lanes.
+
+    A CPU takes them `width` at a time. The primitive's operands are the layout's leaves, then the arguments'.
+    """
+
+    def __init__(self, function: Callable[..., Any], width: int) -> None:
+        self._function, self._traced, self._width = function, jax.jit(function), width
+        self.primitive = primitive = Primitive(f"bpjax_{function.__name__.strip('_')}")
+        primitive.multiple_results = True
+        primitive.def_impl(self._eagerly)
+        primitive.def_abstract_eval(self._shapes)
+        mlir.register_lowering(primitive, mlir.lower_fun(self._staged))
+        batching.primitive_batchers[primitive] = self._batched
+
+    def __call__(self, layout: Layout, *arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten((layout, arguments))
+        results = jax.tree.structure(self._results(leaves, tree))
+        return results.unflatten(self.primitive.bind(*leaves, tree=tree))
+
+    def _tile(self, lanes: int) -> int:
+        return min(lanes, self._width) if device.on_cpu() else lanes
+
+    def _results(self, leaves: Sequence[Any], tree: Any) -> Any:
+        """Their shapes and types, for one tile."""
+        layout, arguments = tree.unflatten([jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves])
+        tile = jax.tree.map(lambda a: jax.ShapeDtypeStruct((*a.shape[:-1], self._tile(a.shape[-1])), a.dtype), arguments)
+        return jax.eval_shape(self._traced, layout, *tile)
+
+    def _shapes(self, *leaves: Any, tree: Any) -> list[Any]:
+        results, lanes = jax.tree.leaves(self._results(leaves, tree)), leaves[-1].shape[-1]
+        return [jax.core.ShapedArray((*result.shape[:-1], lanes), result.dtype) for result in results]
+
+    def _in_tiles(self, function: Callable[..., Any], loop: Callable[..., Any], leaves: Any, tree: Any) -> list[Array]:
+        (layout, arguments), lanes = tree.unflatten(leaves), leaves[-1].shape[-1]
+        if (width := self._tile(lanes)) == lanes:
+            return jax.tree.leaves(function(layout, *arguments))
+        index = np.arange(-(-lanes // width) * width).reshape(-1, width) % lanes
+        tiles = jax.tree.map(lambda leaf: jnp.moveaxis(leaf[..., index], -2, 0), arguments)
+        results = jax.tree.leaves(loop(lambda tile: function(layout, *tile), tiles))
+        return [jnp.moveaxis(each, 0, -2).reshape(*each.shape[1:-1], -1)[..., :lanes] for each in results]
+
+    def _eagerly(self, *leaves: Array, tree: Any) -> list[Array]:
+        return self._in_tiles(device.compiled(self._function), _one_by_one, leaves, tree)
+
+    def _staged(self, *leaves: Array, tree: Any) -> list[Array]:
+        return self._in_tiles(self._traced, jax.lax.map, leaves, tree)
+
+    def _batched(self, leaves: Sequence[Array], axes: Sequence[int | None], *, tree: Any) -> tuple[list, list[int]]:
+        shared = tree.children()[0].num_leaves
+        size = next(leaf.shape[axis] for leaf, axis in zip(leaves, axes, strict=True) if axis is not None)
+
+        def widened(leaf: Array, axis: int | None) -> Array:
+            leaf = jnp.repeat(leaf[..., None], size, -1) if axis is None else jnp.moveaxis(leaf, axis, -1)
+            return leaf.reshape(*leaf.shape[:-2], -1)
+
+        results = self.primitive.bind(*leaves[:shared], *map(widened, leaves[shared:], axes[shared:]), tree=tree)
+        return [each.reshape(*each.shape[:-1], -1, size) for each in results], [each.ndim for each in results]
