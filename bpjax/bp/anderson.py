@@ -96,8 +96,8 @@ def over_rows(operation: Any, *factors: Array) -> Array:
     for _ in range(2):
         count = math.gcd(factors[0].shape[-2], 16)
         parts = zip(*(jnp.split(factor, count, axis=-2) for factor in factors), strict=True)
-        factors = (functools.reduce(operation, (functools.reduce(jnp.multiply, part) for part in parts)),)
-    return operation.reduce(stored(factors[0]), axis=-2)
+        factors = (stored(functools.reduce(operation, (functools.reduce(jnp.multiply, part) for part in parts))),)
+    return operation.reduce(factors[0], axis=-2)
 
 
 def _folded(vectors: Vectors) -> Vectors:

@@ -80,8 +80,7 @@ def lane_bytes(shape: Shape, itemsize: int) -> int:
 def tiling(shape: Shape, itemsize: int) -> Tiling:
     """On a CPU, tiles so narrow that a few problems keep all cores busy. On a GPU, tiles as wide as the work."""
     devices, fitting = jax.local_device_count(), max(1, memory_budget() // lane_bytes(shape, itemsize))
-    # A block of one unit has only the lanes to fill its vectors.
-    wanted = _GPU_LANES if not on_cpu() else (8,) if shape.block_units == 1 else (4,)
+    wanted = (4,) if on_cpu() else _GPU_LANES
     widths = tuple(sorted({min(width, 1 << (fitting.bit_length() - 1)) for width in wanted}))
     return Tiling(widths, devices, min(cores(), fitting // widths[0]) if on_cpu() and devices == 1 else 1)
 

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from bpjax.bp.anderson import Image, Lanes, Pace, Progress, Vectors, iterate, over_rows
 from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
-from bpjax.bp.polynomial import stored, take, total
+from bpjax.bp.polynomial import flat, stored, take, total
 from bpjax.bp.unit import FLOOR, update_units
 from bpjax.bp.user import Links, Messages, UserUpdate, update_users
 
@@ -89,11 +89,13 @@ def solve(
     lanes = x.shape[-1]
     held = layout.held[..., None]
     off = (take(x, layout.link_unit) == 0) & ~held
+    holding = flat(jnp.broadcast_to(held.astype(x.dtype), off.shape), 3)
 
     def update(point: Vectors) -> Image:
         users = update_users(layout.tied, presence, before := point.reshape(start.shape), layout.weights)
         messages, unit_entropy = update_units(layout, x, users.free, users.used)
-        image = Image(jnp.where(held, before, messages).reshape(-1, lanes), unit_entropy)
+        messages = stored(holding * flat(before, 3) + (1 - holding) * flat(messages, 3))
+        image = Image(messages.reshape(-1, lanes), unit_entropy)
         if layout.weights is None:
             return image
         stake = jnp.where(off, 1, jnp.maximum(users.used / _USUAL_APPEAL, 1))

@@ -46,9 +46,10 @@ def _tilt(block: Block, used: Float[Array, "chunks lanes"]) -> tuple[Units, Chun
         used = stored(used + jnp.where(same[:, None], shift(used[None], -(2**level))[0], 0))
     demand = stored(take(used, block.first_chunk))
     capacity = jnp.maximum(block.room[:, :1], 1).astype(used.dtype)
-    highest = stored((jnp.log(capacity / (load * demand + FLOOR)) - 1) / load)
+    highest = stored((jnp.log(flat(capacity / (load * demand + FLOOR))) - 1) / load[..., 0])
     log_tilt = stored(reduce(jnp.minimum, highest, jnp.asarray(10 / totals, used.dtype)))
-    return log_tilt, flat(take(stored(jnp.exp(load * log_tilt).reshape(loads * units, -1)), block.chunk_group))
+    tilts = stored(jnp.exp(load[..., 0] * log_tilt)).reshape(loads * units, -1)
+    return log_tilt.reshape(units, -1), flat(take(tilts, block.chunk_group))
 
 
 def _expand(keeps: list[Chunks], uses: list[Chunks]) -> list[Chunks]:
@@ -114,11 +115,17 @@ def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States,
 def when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
     """∂log Z/∂q on every link, and log Z of the grouped links."""
     slots, log_z = lax.map(lambda block: _knapsack(block, free, used), layout.blocks)
-    grouped, roomy = (layout.link_slot >= 0)[..., None], layout.roomy[..., None]
-    never_blocked = jnp.where(roomy, 1 / (free + used + FLOOR), 0)
+    # The links that are in no group read one more row, and get the rest by arithmetic, which a CPU vectorises.
+    lanes, slot = free.shape[-1], jnp.where(layout.link_slot >= 0, layout.link_slot, layout.blocks.chunk_links.size)
+    grouped = (
+        flat(take(_rows([state.reshape(-1, lanes), jnp.full((1, lanes), alone, free.dtype)]), slot))
+        for state, alone in zip(slots, (1, 0, 0), strict=True)
+    )
+    roomy = flat(jnp.broadcast_to(layout.roomy[..., None].astype(free.dtype), free.shape))
+    never_blocked = roomy / (flat(free) + flat(used) + (FLOOR + (1 - roomy)))
     by_blocked, by_free, by_used = (
-        jnp.where(grouped, take(state.reshape(-1, free.shape[-1]), jnp.maximum(layout.link_slot, 0)), alone)
-        for state, alone in zip(slots, (~roomy, never_blocked, never_blocked), strict=True)
+        stored(state + alone).reshape(free.shape)
+        for state, alone in zip(grouped, (-roomy, never_blocked, never_blocked), strict=True)
     )
     return (by_blocked, by_free, by_used), log_z
 

@@ -27,11 +27,13 @@ class Pairs(NamedTuple):
 
 
 class Paired:
-    """The patterns are those of `sampled` with the same seed. Their baselines are kept for the next plan."""
+    """The patterns are those of `sampled` with the same seed. Their solutions are kept for the next plan."""
 
     def __init__(self, solver: Solver, seed: int, areas: Areas | None = None) -> None:
         self.game, self._solver, self._seed, self.areas = solver.game, solver, seed, areas
         self._baselines: dict[tuple[int, int], tuple[Solutions, np.ndarray]] = {}
+        self._deepest: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        """The last plan that was solved from all starts: its units that are on, its messages, and what tips."""
 
     def pairs(self, on: Bool[np.ndarray, " units"], first: int, last: int) -> Pairs:
         """Those of the patterns from `first` up to `last`."""
@@ -45,11 +47,16 @@ class Paired:
             after = before
             if not on.all():
                 x = solver.pad_units(on & working[part])
-                after, tipping = patterns.solve(solver, presence, x, near=(before, tipping), quick=True)
-                # A congested district that only the plan's solve has found would pass for a loss.
-                if len(lanes := np.flatnonzero(tipping)):
-                    known, others = before.pick(lanes), after.messages[lanes]
-                    before.put(lanes, patterns.reconsider(solver, presence[lanes], all_on[lanes], known, others))
+                if (deeper := self._deepest.get(key)) is not None and (on >= deeper[0]).all():
+                    # What can collapse with these units on could collapse without them, and was found then.
+                    after, tipping = patterns.reconsider(solver, presence, x, before, deeper[1]), deeper[2]
+                else:
+                    after, tipping = patterns.solve(solver, presence, x, near=(before, tipping), quick=True)
+                    self._deepest[key] = on, after.messages, tipping
+                    # A congested district that only the plan's solve has found would pass for a loss.
+                    if len(lanes := np.flatnonzero(tipping)):
+                        known, others = before.pick(lanes), after.messages[lanes]
+                        before.put(lanes, patterns.reconsider(solver, presence[lanes], all_on[lanes], known, others))
             converged = before.converged(ROUGH) & after.converged(ROUGH)
             more = Pairs(solver.totals(before), solver.totals(after), converged, tipping)
             if self.areas is not None:

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from bpjax.fixed_points import districts, starts
-from bpjax.fixed_points.problems import Solutions
+from bpjax.fixed_points.problems import Problems, Solutions
 from bpjax.fixed_points.regions import CALM, GLANCE, ROUGH, Messages, Regions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
@@ -62,9 +62,7 @@ def solve(
         improve(standard.pick(_THOROUGH[0]), glance=_THOROUGH[1])
     if several.any():
         improve(None, *_winners(solver, best.messages[several]), glance=GLANCE)
-    for lane in np.flatnonzero(~best.converged(problems.tolerance)):
-        best.put(lane, districts.find(solver, presence[lane], x[lane]).solutions.pick(0))
-    return best, several
+    return _with_fallback(solver, problems, best), several
 
 
 def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
@@ -81,6 +79,12 @@ def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
 
 
 def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, others: Messages) -> Solutions:
-    """The `known` fixed points of a quick solve, bettered where those of a similar x lead to one that it missed."""
-    regions = Regions(solver, x)
-    return regions.explore(starts.warm(presence, x, known.messages)._replace(tolerance=ROUGH), None, others).best
+    """A quick solve with no fresh starts: from `known`, or from `others` where that is better. Both are of a similar x."""
+    problems = starts.warm(presence, x, known.messages)._replace(accelerate_below=CALM, tolerance=ROUGH)
+    return _with_fallback(solver, problems, Regions(solver, x).explore(problems, None, others).best)
+
+
+def _with_fallback(solver: Solver, problems: Problems, best: Solutions) -> Solutions:
+    for lane in np.flatnonzero(~best.converged(problems.tolerance)):
+        best.put(lane, districts.find(solver, problems.presence[lane], problems.x[lane]).solutions.pick(0))
+    return best

@@ -66,20 +66,31 @@ class Regions:
         size = (solver.layout.link_unit.size, game.num_units)
         self._mean = sparse.csr_array((share.astype(solver.dtype), (solver.position, game.unit)), shape=size)
 
-    def explore(self, problems: Problems, fresh: Starts | None, *others: Messages, glance: int = GLANCE) -> Explored:
+    def explore(
+        self,
+        problems: Problems,
+        fresh: Starts | None,
+        *others: Messages,
+        glance: int = GLANCE,
+    ) -> Explored:
         """Each lane's best fixed point.
 
-        `problems` has the bases' starts, and an x for each lane. The trials start from `fresh` and from `others`.
+        `problems` has the bases' starts, and an x for each lane. The trials start from `others`, where those differ
+        from the base's start, and from `fresh`.
         """
         count = len(problems.x)
-        messages = [problems.start, *others]
-        paces = [(problems.damping, problems.accelerate_below)] + [(problems.damping, CALM)] * len(others)
+        lanes_of, shape = np.arange(count), (count, *problems.start.shape[-3:])
+        bases = np.broadcast_to(problems.start, shape)
+        groups = [(lanes_of, bases, problems.damping, problems.accelerate_below)]
+        for messages in (np.broadcast_to(each, shape) for each in others):
+            differ = (messages != bases).any((1, 2, 3))
+            groups.append((lanes_of[differ], messages[differ], problems.damping, CALM))
         if fresh is not None:
-            messages += list(self.solver.spread(fresh.messages))
-            below = fresh.accelerate_below if glance > GLANCE else np.full(len(fresh.damping), CALM)
-            paces += zip(fresh.damping, below, strict=True)
-        start = np.concatenate([np.broadcast_to(each, (count, *each.shape[-3:])) for each in messages])
-        owner, (damping, below) = np.arange(len(start)) % count, np.repeat(paces, count, axis=0).T
+            for messages, damping, below in zip(self.solver.spread(fresh.messages), *fresh[1:], strict=True):
+                groups.append((lanes_of, np.broadcast_to(messages, shape), damping, below if glance > GLANCE else CALM))
+        owners, messages, *paces = zip(*groups, strict=True)
+        owner, start = np.concatenate(owners), np.concatenate(messages)
+        damping, below = np.repeat(paces, list(map(len, owners)), axis=1)
         first = problems.pick(owner)._replace(start=start, damping=damping, accelerate_below=below, max_sweeps=glance)
         tolerance = np.where(np.arange(len(owner)) < count, first.tolerance, ROUGH)
         lanes = self.solver.run(first._replace(tolerance=tolerance), len(owner))
@@ -114,12 +125,16 @@ class Regions:
 
     def _entropy(self, lanes: Solutions) -> ByUnit:
         """A user's term goes to its home."""
-        game, home, units = self.solver.game, self._neighbours.home, self.solver.layout.blocks.units.ravel()
-        users, places = np.flatnonzero(home >= 0), units < game.num_units
-        entropy = np.zeros((len(lanes.entropy), game.num_units))
-        entropy[:, units[places]] = lanes.unit_entropy[:, places]
-        np.add.at(entropy.T, home[users], lanes.user_entropy[:, users].T)
+        units = self.solver.layout.blocks.units.ravel()
+        places, entropy = units < self.solver.game.num_units, lanes.user_entropy @ self._homes
+        entropy[:, units[places]] += lanes.unit_entropy[:, places]
         return entropy
+
+    @cached_property
+    def _homes(self) -> sparse.csr_array:
+        home, size = self._neighbours.home, (self.solver.shape.users, self.solver.game.num_units)
+        users = np.flatnonzero(home >= 0)
+        return sparse.csr_array((np.ones(len(users)), (users, home[users])), shape=size)
 
     def _mixed(self, units: Bool[np.ndarray, "lanes units"], these: Messages, others: Messages) -> Messages:
         return np.where(self.solver.pad_units(units)[:, None, self.solver.layout.link_unit] > 0, these, others)

@@ -3,6 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
+from bpjax.bp.shape import MAX_SINGLE_CAPACITY
 from bpjax.fixed_points.choice import DIFFERENT, FixedPoints, distinct, verified
 from bpjax.fixed_points.problems import Problems, Solutions, joined
 from bpjax.fixed_points.starts import STARTS, cold, warm
@@ -10,6 +11,8 @@ from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
 
 _GENERATIONS = 4
+_MET = 0.25
+"""In a unit's log Z."""
 
 
 def _grafts(solver: Solver, neighbours: Neighbours, found: Solutions) -> list[tuple[int, np.ndarray]]:
@@ -77,5 +80,18 @@ def best_of(
     return FixedPoints(_crossed(solver, presence, x, found) if len(found.entropy) > 1 else found, True)
 
 
+def _all_met(solver: Solver, problems: Problems, lanes: Solutions) -> bool:
+    """Whether every start has reached one fixed point, or was given up on its way there."""
+    converged = verified(solver, problems, lanes).converged()
+    return converged.any() and (np.abs(lanes.unit_entropy - lanes.unit_entropy[converged.argmax()]) < _MET).all()
+
+
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
-    return best_of(solver, presence, x, solver.run(cold(solver, presence, x), STARTS, rivals=True))
+    """At a large capacity lanes are dear, so half of the starts run only if the others do not meet."""
+    problems, half = cold(solver, presence, x), STARTS // 2
+    if solver.shape.capacity <= MAX_SINGLE_CAPACITY or solver.room(half) >= STARTS:
+        return best_of(solver, presence, x, solver.run(problems, STARTS, rivals=True))
+    lanes = solver.run(problems.pick(slice(half)), half, rivals=True)
+    if not _all_met(solver, problems.pick(slice(half)), lanes):
+        lanes = joined([lanes, solver.run(problems.pick(slice(half, None)), half, rivals=True)])
+    return best_of(solver, presence, x, lanes)

@@ -37,9 +37,17 @@ class Neighbours:
 
     def regions(self, units: Bool[np.ndarray, " units"]) -> list[Int[np.ndarray, " _"]]:
         """The given units, split into connected regions."""
-        members = np.flatnonzero(units)
-        count, labels = connected_components(self.adjacent[members][:, members], directed=False)
-        return [members[labels == label] for label in range(count)]
+        # Slicing a sparse array would take far longer than this.
+        members, (first, second) = np.flatnonzero(units), self._pairs
+        inside = units[first] & units[second]
+        ends = np.r_[0, np.cumsum(inside)][self.adjacent.indptr]
+        graph = sparse.csr_array((np.ones(ends[-1]), second[inside], ends.astype(second.dtype)), self.adjacent.shape)
+        labels = connected_components(graph, connection="strong")[1][members]
+        return [members[labels == label] for label in dict.fromkeys(labels.tolist())]
+
+    @cached_property
+    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.repeat(np.arange(self.adjacent.shape[0]), np.diff(self.adjacent.indptr)), self.adjacent.indices
 
     def near(self, unit: int, hops: int) -> Bool[np.ndarray, " units"]:
         return self.around(np.arange(self.adjacent.shape[0]) == unit, hops)

@@ -23,7 +23,9 @@ def overturned(judge: Judge, trail: Sequence[Found], revealing: Verdict) -> tupl
         return verdict, float(verdict.outcome.loss[0] - trail[place].verdict.outcome.loss[0]) * verdict.converged
 
     sound, unsound = 0, len(trail) - 1
-    if not unsound or not (hidden := again(unsound)[1]) > WORTH_A_LOOK:
+    if not unsound or not revealing.estimates[0].belies_near:
+        return None
+    if not (hidden := again(unsound)[1]) > WORTH_A_LOOK:
         return None
     if again(sound)[1] > WORTH_A_LOOK:  # the loss was there from the start, so no step is to blame
         return None
