@@ -6,19 +6,18 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from bpjax.api.entropy import entropy_curve as entropy_curve
     from bpjax.api.evaluate import evaluate as evaluate
     from bpjax.api.evaluation import Evaluation as Evaluation
+    from bpjax.api.many import evaluate_many as evaluate_many
     from bpjax.api.plan import plan as plan
     from bpjax.api.plan import trade_off as trade_off
     from bpjax.api.plan_result import Interrupted as Interrupted
     from bpjax.api.plan_result import Plan as Plan
     from bpjax.api.relaxation import relaxed_objective as relaxed_objective
     from bpjax.api.relaxation import relaxed_totals as relaxed_totals
-    from bpjax.api.sensitivities import sensitivities as sensitivities
-    from bpjax.api.many import evaluate_many as evaluate_many
-    from bpjax.api.entropy import entropy_curve as entropy_curve
-    from bpjax.report.plots import plot_entropy as plot_entropy
     from bpjax.api.schedule import schedule as schedule
+    from bpjax.api.sensitivities import sensitivities as sensitivities
     from bpjax.batch.study import sweep as sweep
     from bpjax.errors import InputError as InputError
     from bpjax.io.build import build as build
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from bpjax.report.page import write_report as write_report
     from bpjax.report.plots import plot_convergence as plot_convergence
     from bpjax.report.plots import plot_curve as plot_curve
+    from bpjax.report.plots import plot_entropy as plot_entropy
     from bpjax.report.plots import plot_map as plot_map
     from bpjax.xla import tune_for_cpu as tune_for_cpu
 

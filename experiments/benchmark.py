@@ -52,7 +52,7 @@ def sixteen_percent(users: int, units: int, seeds: int) -> dict:
     for seed in range(seeds):
         network = bpjax.generate("s3", seed, users=users, units=units)
         sweep = sweep_seconds(network)  # which also compiles
-        plan = bpjax.plan(network, steps=round(0.16 * units))
+        plan = bpjax.plan(network, steps=round(0.16 * units), check=False)
         runs.append([sweep, plan.seconds, plan.loss, plan.converged])
     return dict(zip(("sweep", "seconds", "loss", "converged"), np.mean(runs, axis=0), strict=True))
 
@@ -80,7 +80,9 @@ def single(quick: bool) -> None:
     users, units, rows = *((100, 12) if quick else (10_000, 500)), []
     for seed in range(1 if quick else 2):
         network = bpjax.generate("s3", seed, users=users, units=units)
-        plans = [bpjax.plan(network, steps=round(0.16 * units), one_at_a_time=flag) for flag in (False, True)]
+        plans = [
+            bpjax.plan(network, steps=round(0.16 * units), check=False, one_at_a_time=flag) for flag in (False, True)
+        ]
         losses = [plan.loss for plan in plans]
         rows.append([seed, *(f"{loss:.2%}" for loss in (*losses, losses[0] - losses[1]))])
         rows[-1] += [*(f"{plan.seconds:.0f}" for plan in plans), all(plan.converged for plan in plans)]

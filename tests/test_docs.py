@@ -3,6 +3,7 @@
 A block with title="name" is saved under that name. Bash and Python blocks are run, and other kinds only shown.
 """
 
+import inspect
 import re
 import shlex
 import tomllib
@@ -52,3 +53,13 @@ def test_the_api_page_lists_every_public_name():
 
     listed = set(re.findall(r"^\| `(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
     assert set(bpjax.__all__) <= listed
+
+
+def test_docstrings_explain_every_argument():
+    import bpjax
+
+    things = [getattr(bpjax, name) for name in bpjax.__all__]
+    methods = [bpjax.Network.from_arrays, bpjax.Network.from_frames, bpjax.Evaluation.handovers, bpjax.Evaluation.areas]
+    for function in (*filter(inspect.isfunction, things), *methods):
+        explained = re.findall(r"^    (\w+): \S", inspect.getdoc(function).partition("\nReturns:")[0], re.MULTILINE)
+        assert explained == [name for name in inspect.signature(function).parameters if name != "self"], function

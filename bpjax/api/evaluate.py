@@ -108,7 +108,10 @@ def all_with_rounding(
     try:
         others = type(estimator)(game, samples=estimator.samples, seed=estimator.seed).estimate_many(on)
     except InputError as error:
-        return [replace(each, warnings=(*each.warnings, f"The effect of rounding is unknown. {error}")) for each in estimates]
+        return [
+            replace(each, warnings=(*each.warnings, f"The effect of rounding is unknown. {error}"))
+            for each in estimates
+        ]
     return [_beside(network, *both) for both in zip(estimates, others, strict=True)]
 
 
@@ -124,6 +127,13 @@ def _beside(network: Network, estimate: Estimate, other: Estimate) -> Estimate:
             f"users by {left_out:,.2f}. A finer --resolution narrows that, and --method arrivals does not round.",
         )
     return replace(estimate, details=estimate.details | {"rounding": rounding}, warnings=warnings)
+
+
+def with_cautions(
+    network: Network, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate, first: tuple[str, ...]
+) -> Estimate:
+    doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
+    return replace(estimate, warnings=(*first, *doubt, *estimate.warnings, *nobody_served(network)))
 
 
 def units_on(network: Network, off: options.Ids | Plan) -> Bool[np.ndarray, " units"]:
@@ -143,11 +153,23 @@ def evaluate(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Evaluation:
-    """What users can expect with the units in `off` (ids, or a plan) switched off.
+    """What users can expect with some units switched off.
 
-    `method` is "mirror", "sampled", "exact", "arrivals" or "best-response". Without one it is "mirror", or
-    "arrivals" with a warning if the network is beyond belief propagation. `samples` and `seed` are for the methods
-    that sample, which call `progress` with the share of the work done. Check `converged` before you use the figures.
+    Args:
+        network: The network.
+        off: The units that are off: ids, a mask that is True for them, or a plan.
+        method: "mirror", "sampled", "exact", "arrivals" or "best-response". By default "mirror", or "arrivals" with a
+            warning if the network is beyond belief propagation.
+        penalty: The satisfaction that an unserved user costs.
+        alpha: The satisfaction that one unit of cost is worth.
+        beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average. It is for "mirror",
+            "sampled" and "exact".
+        samples: How many the sampling methods draw. The default depends on the method and the size.
+        seed: The same seed gives the same samples.
+        progress: The sampling methods call it with the share of the work that is done.
+
+    Returns:
+        The totals, and the figures of every user, unit and link. They are an answer only if `converged`.
     """
     on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha, beta)
     method, why = chosen(network, method, planning=False, beta=ledger.beta)
@@ -155,8 +177,7 @@ def evaluate(
     estimator.progress = progress
     estimate = with_rounding(network, estimator, on, estimator.estimate(on))
     unlike = unlike_plan(off, method, ledger.weighting) if isinstance(off, Plan) else ()
-    doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
-    estimate = replace(estimate, warnings=(*why, *unlike, *doubt, *estimate.warnings, *nobody_served(network)))
+    estimate = with_cautions(network, estimator, on, estimate, (*why, *unlike))
     if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
         estimate = replace(estimate, warnings=(*estimate.warnings, "The plan was made for another network."))
     return ledger.evaluation(method, on, estimate)

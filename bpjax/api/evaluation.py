@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Evaluation(Figures):
-    """Where a user has a `count`, its figures are summed over its individuals."""
+    """What `evaluate` returns. Where a user has a `count`, its figures are summed over its individuals."""
 
     network: Network
     off: tuple[str, ...]
@@ -73,14 +73,21 @@ class Evaluation(Figures):
         )
 
     def handovers(self, baseline: "Evaluation") -> "DataFrame":
-        """The mean number of `users` who move `from` a unit `to` another since `baseline`. No id means unserved.
+        """The mean number of `users` who move `from` a unit `to` another. No id means unserved.
 
         For every unit, what comes in less what goes out is the change in the users that it serves.
+
+        Args:
+            baseline: The evaluation before the change.
         """
         return changes.handovers(baseline, self)
 
     def areas(self, baseline: "Evaluation") -> "DataFrame":
-        """Each area's loss since `baseline`, the worst first."""
+        """Each area's loss, the worst first.
+
+        Args:
+            baseline: The evaluation before the change.
+        """
         return changes.by_area(baseline, self, Areas.of(self.network.user_columns.get("area")))
 
     def _notes(self) -> list[str]:

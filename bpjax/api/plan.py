@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from bpjax.api import options
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.reach import game_for
+from bpjax.api.reach import Reach, game_for
 from bpjax.api.settings import ITERATIONS, STARTS, Settings, checked_settings, goal_for, judge_for, settle_method
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
@@ -24,20 +25,35 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, float | None], None]
 """Called with the number of units off so far, and the share of the work done if that is known."""
+_PATIENCE = 60
+"""The seconds, by `Reach`'s estimate, that `refine` under arrivals spends on mirror's gradients."""
+
+
+def _gradient(
+    network: Network, judge: Judge, goal: Goal, settings: Settings, optimiser: Any, by_greedy: Found | None = None
+) -> Iterator[Found]:
+    from bpjax.search.gradient import gradient  # optax is slow to import
+
+    weighting = Ledger.of(network, settings).weighting
+    game = game_for(network, "mirror", weighting, "The gradient search needs it: use --search refine")
+    return gradient(
+        judge, game, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"], by_greedy
+    )
 
 
 def _search(
     network: Network, judge: Judge, goal: Goal, settings: Settings, optimiser: Any, taken: tuple[Move, ...]
 ) -> Iterator[Found]:
+    rounded = partial(_gradient, network, judge, goal, settings, optimiser)
     if settings["search"] == "gradient":
-        from bpjax.search.gradient import gradient  # optax is slow to import
-
-        game = game_for(network, "mirror", Ledger.of(network, settings).weighting, "The gradient search needs it: use --search refine")
-        return gradient(judge, game, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"])
+        return rounded()
     if settings["search"] == "exhaustive":
         return exhaustive(judge, goal)
     if settings["search"] == "refine":
-        return refine(judge, goal, one_at_a_time=settings["one_at_a_time"])
+        affordable = settings["method"] != "arrivals" or not Reach.of(network).obstacle(
+            settings["iterations"], _PATIENCE
+        )
+        return refine(judge, goal, rounded if affordable else None, one_at_a_time=settings["one_at_a_time"])
     return greedy(judge, goal, one_at_a_time=settings["one_at_a_time"], taken=taken)
 
 
@@ -53,9 +69,7 @@ def _planned(
     began = time.perf_counter()
     judge = judge_for(network, settings)
     goal = goal_for(network, settings, judge.baseline.estimates[0].satisfaction)
-    write_up = WriteUp(
-        Ledger.of(network, settings), judge, goal, settings, compare, why
-    )
+    write_up = WriteUp(Ledger.of(network, settings), judge, goal, settings, compare, why)
     found = Found(judge.baseline)
     try:
         # Losses mean nothing without a baseline.
@@ -96,23 +110,45 @@ def plan(
 ) -> Plan:
     """Choose units to switch off.
 
-    The stops are `steps` (units off), `max_loss` (0.01 or "1%" of the satisfaction with all units on),
-    `alpha` (what a unit of cost is worth in satisfaction), `max_area_loss` (the loss of each area by itself)
-    and `max_unserved` (on average, or on the share of days in `on_days`). All that are given hold; with none,
-    `max_loss` is 1%. Beside them, each user keeps `cover` usable units on, and the units in `keep` stay on.
-    `penalty` is the satisfaction that an unserved user costs. `bound=False` leaves out `Plan.bound`.
+    The stops are `steps`, `max_loss`, `alpha`, `max_unserved` and `max_area_loss`. All that are given hold; with none,
+    `max_loss` is 1%.
 
-    `search` is "greedy", "refine", "gradient" or "exhaustive", and `method`
-    is "mirror", "arrivals" or "both"; without one it is "mirror", or "arrivals" with a warning if the
-    network is beyond belief propagation. `compare` adds the figures under the other method, if they are
-    quick to get. `thorough` runs every candidate to convergence, and
-    `one_at_a_time` takes no rounds on large networks. `optimiser`, `starts` and `iterations` are for
-    the gradient search. Ctrl-C raises `Interrupted`, which holds the plan so far.
+    Args:
+        network: The network.
+        steps: How many units go off; beside `alpha` or a loss limit, the most that may.
+        max_loss: The most that payoff may fall, as a share of the satisfaction with all units on: 0.01 or "1%".
+        alpha: Maximise the objective, with one unit of cost worth this much satisfaction.
+        max_unserved: The most users that may go unserved, on average or on the share of days in `on_days`.
+        on_days: The share of days on which `max_unserved` holds, such as "95%".
+        max_area_loss: The loss limit for every area by itself.
+        cover: Each user keeps this many usable units on, or all that it has.
+        penalty: The satisfaction that an unserved user costs.
+        beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average. It applies to the
+            figures under mirror, and to the check.
+        keep: Units that stay on: ids, or a mask that is True for them.
+        search: "greedy", "refine", "gradient" or "exhaustive".
+        method: "mirror", "arrivals" or "both". By default "mirror", or "arrivals" with a warning if the network is
+            beyond belief propagation.
+        compare: Whether to add the figures under the other method, if they are quick to get.
+        samples: How many the sampling methods draw. The default depends on the method and the size.
+        seed: For the samples, the check's patterns and the gradient search's starts.
+        check: Whether the limits must hold on drawn presence patterns too, under "mirror" and "both". False gives the
+            paper's procedure alone, whose loss can be far too small.
+        bound: Whether to work out the most that any plan could save.
+        thorough: Whether every candidate runs to convergence at every step.
+        one_at_a_time: Whether greedy takes single units on a large network too, in place of rounds.
+        optimiser: An optax optimiser for the gradient search, alone or within "refine". By default Adam.
+        starts: How many x the gradient search follows at once.
+        iterations: The steps of the gradient search.
+        progress: Called with the number of units off so far, and the share of the work done or None.
 
-    Under "mirror" and "both" the plan is checked on drawn presence patterns, where its limits must hold too:
-    see `Plan.check`. `check=False` gives the paper's procedure alone, whose loss can be far too small.
+    Returns:
+        The plan. It is an answer only if `converged`; read its `warnings` too.
+
+    Raises:
+        Interrupted: On Ctrl-C. It holds the plan so far.
     """
-    if optimiser is not None and search != "gradient":
+    if optimiser is not None and search not in ("gradient", "refine"):
         raise InputError('An optimiser is for the gradient search. Add search="gradient".')
     settings = checked_settings(
         network,
@@ -154,9 +190,23 @@ def trade_off(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Plan:
-    """The greedy plan that goes on until every unit is off. Its `to_frame()` is the trade-off curve.
+    """The greedy plan that goes on until every unit is off. No step is checked as a plan is.
 
-    `steps` cuts it short. `after` is a plan whose steps, if it has any, are taken over and not searched again.
+    Args:
+        network: The network.
+        steps: Stop after so many units.
+        after: A plan whose steps, if it has any, are taken over and not searched again.
+        penalty: The satisfaction that an unserved user costs.
+        beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average.
+        keep: Units that stay on: ids, or a mask that is True for them.
+        method: As for `plan`. By default that of `after`.
+        compare: Whether to add the figures under the other method, if they are quick to get.
+        samples: How many the sampling methods draw. The default depends on the method and the size.
+        seed: The same seed gives the same samples.
+        progress: Called with the number of units off so far, and the share of the work done or None.
+
+    Returns:
+        A plan whose `to_frame()` is the trade-off curve.
     """
     steps = network.num_units if steps is None else steps
     method = after.settings["method"] if method is None and after is not None else method

@@ -81,9 +81,10 @@ def game_for(
         return network.fine_game
     game = network.game if method in ON_THE_GRID else written_out(network.fine_game)
     if (game := replace(game, weighting=weighting)).contrast > MOST_CONTRAST:
+        most = 0.995 * MOST_CONTRAST / game.stakes  # within the limit however it is rounded
         raise InputError(
-            f"--beta is {weighting.beta:g}, and one user's payoff ranges over {game.stakes:g}: the weights would be too "
-            f"far apart to add up. Give --beta from {-MOST_CONTRAST / game.stakes:.3g} to {MOST_CONTRAST / game.stakes:.3g}."
+            f"--beta is {weighting.beta:g}, and one user's payoff ranges over {game.stakes:g}: the weights would be "
+            f"too far apart to add up. Give --beta from {-most:.3g} to {most:.3g}."
         )
     return game
 

@@ -102,12 +102,37 @@ def schedule(
     bound: bool = True,
     progress: Progress | None = None,
 ) -> Schedule:
-    """One greedy plan for each period; the limits hold in every one.
+    """One greedy plan for each period of a day. The limits hold in every one.
 
-    The periods are the network's own, or those of `profile`, which scales presence: a list, or a mapping
-    or Series from names. `hours` are their lengths, by default equal parts of 24. `switch_cost` is the
-    price of one switch on or off, in cost times hours. The rest is as for `plan`.
-    Ctrl-C raises `Interrupted`, whose `plan` is the schedule of the periods that were reached.
+    Args:
+        network: The network.
+        profile: A scale of presence for each period: a list, or a mapping or Series from names. By default the periods
+            are the network's own.
+        hours: The periods' lengths. By default equal parts of 24.
+        switch_cost: The price of one switch on or off, in cost times hours.
+        max_loss: The most that payoff may fall, as a share of the satisfaction with all units on: 0.01 or "1%". With no
+            other limit it is 1%.
+        max_unserved: The most users that may go unserved, on average or on the share of days in `on_days`.
+        on_days: The share of days on which `max_unserved` holds, such as "95%".
+        max_area_loss: The loss limit for every area by itself.
+        cover: Each user keeps this many usable units on, or all that it has.
+        penalty: The satisfaction that an unserved user costs.
+        beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average.
+        keep: Units that stay on: ids, or a mask that is True for them.
+        method: "mirror", "arrivals" or "both". By default "mirror", or "arrivals" with a warning if the network is
+            beyond belief propagation.
+        samples: How many the sampling methods draw. The default depends on the method and the size.
+        seed: The same seed gives the same samples.
+        check: Whether the limits must hold on drawn presence patterns too, under "mirror" and "both". False gives the
+            paper's procedure alone, whose loss can be far too small.
+        bound: Whether to work out the most that any plan could save.
+        progress: Called with the number of periods searched, and the share of the work done.
+
+    Returns:
+        The schedule, with a plan for each period in `plans`.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its `plan` is the schedule of the periods that were reached.
     """
     settings = checked_settings(
         network,

@@ -77,7 +77,18 @@ class Sensitivities(Printable):
 def sensitivities(
     network: Network, off: options.Ids | Plan = (), *, penalty: float = 0.0, alpha: float = 0.0, beta: float = 0.0
 ) -> Sensitivities:
-    """The objective's derivatives by each unit's x and each user's presence, with the units in `off` off."""
+    """The objective's derivatives by each unit's x and each user's presence, under mirror.
+
+    Args:
+        network: The network.
+        off: The units that are off: ids, a mask that is True for them, or a plan.
+        penalty: The satisfaction that an unserved user costs.
+        alpha: The satisfaction that one unit of cost is worth.
+        beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average.
+
+    Returns:
+        The slopes, in `by_unit` and `by_user`. They are an answer only if `converged`.
+    """
     on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha, beta)
     mirror = Mirror(game := game_for(network, "mirror", ledger.weighting, WITHOUT_SLOPES))
     estimate = mirror.estimate(on)

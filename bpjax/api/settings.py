@@ -75,8 +75,9 @@ def checked_settings(network: Network, **given: Any) -> Settings:
         raise InputError(f"--max-area-loss needs areas. {NO_AREAS}")
     if settings["on_days"] is not None:
         _check_days(network, settings)
-    if settings["search"] == "gradient":
+    if settings["search"] in ("gradient", "refine"):
         settings |= {name: checks.as_whole(given[name], name) for name in ("starts", "iterations")}
+    if settings["search"] == "gradient":
         path = settings["starts"] * settings["iterations"] * network.num_units
         limits.check_size(path, _MAX_PATH, "values of x along the path", "Take fewer starts or iterations.")
     if settings["search"] == "exhaustive":

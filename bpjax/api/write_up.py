@@ -46,8 +46,8 @@ class WriteUp:
         measures = self._measures()
         own = next(iter(measures))
         audit = Audit(measures, checker(network, self.judge, goal, settings) if finished else None, goal, settings)
+        found, units, broken = self._best_held(audit, found)
         searched = found.in_order()
-        units, broken = self._held(audit, searched)
         on = self._without(units)
         methods, check, bound = audit.comparisons(on), audit.check(on), None
         notes = list(self._remarks(found, len(searched), len(units), methods[own].result, partial))
@@ -81,6 +81,20 @@ class WriteUp:
 
     def _without(self, units: Sequence[int]) -> On:
         return ~np.isin(np.arange(self.ledger.network.num_units), units)
+
+    def _best_held(self, audit: Audit, found: Found) -> tuple[Found, list[int], tuple[str, ...]]:
+        """Of a plan and its fallbacks, the one that is worth most on fresh figures, with what `_held` gives for it."""
+
+        def worth(units: list[int]) -> float:
+            sides = audit.comparisons(on := self._without(units)).values()
+            loss = np.array(max(each.loss for each in sides))
+            return float(self.goal.worth(on, loss)) if all(each.converged for each in sides) else -np.inf
+
+        best = found, *self._held(audit, found.in_order())
+        for other in found.fallbacks:
+            if worth(other.in_order()) > worth(best[1]):
+                best = max(best, (other, *self._held(audit, other.in_order())), key=lambda held: worth(held[1]))
+        return best
 
     def _held(self, audit: Audit, units: list[int]) -> tuple[list[int], tuple[str, ...]]:
         """A search leans on its own luck. Gives the units that stay off on fresh figures, and the limits in the way."""

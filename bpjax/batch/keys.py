@@ -91,7 +91,14 @@ INSTANCE: dict[str, Check] = {
     "resolution": _number("resolution"),
     **GENERATOR,
 }
-_BOTH: dict[str, Check] = {**INSTANCE, "seed": whole(0), "samples": whole(2), "penalty": _amount, "alpha": _amount, "beta": _number("number")}
+_BOTH: dict[str, Check] = {
+    **INSTANCE,
+    "seed": whole(0),
+    "samples": whole(2),
+    "penalty": _amount,
+    "alpha": _amount,
+    "beta": _number("number"),
+}
 TASKS: dict[str, dict[str, Check]] = {
     "evaluate": {**_BOTH, "method": one_of(tuple(METHODS)), "off": _ids},
     "plan": {

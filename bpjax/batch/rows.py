@@ -45,7 +45,11 @@ def of_network(network: Network) -> Row:
 def of_figures(figures: Figures) -> Row:
     row = flattened(figures.to_dict() | {"warnings": " ".join(figures.warnings) or None})
     # `method`, `beta` and `samples` are the settings' columns, which say what was asked for.
-    return {"num_samples" if name == "samples" else name: cell for name, cell in row.items() if name not in ("method", "beta")}
+    return {
+        "num_samples" if name == "samples" else name: cell
+        for name, cell in row.items()
+        if name not in ("method", "beta")
+    }
 
 
 def of_plan(plan: Plan) -> Row:

@@ -28,12 +28,18 @@ def sweep(
     overwrite: bool = False,
     progress: Callable[[int, float], None] | None = None,
 ) -> pd.DataFrame:
-    """Do every run of `config` (a TOML file, or a dict like it) that the folder `output` does not hold yet.
+    """Do every run of a grid that a folder does not hold yet. Ctrl-C keeps the finished runs.
 
-    It writes results.csv and results.parquet there, and returns the same table. A run that fails becomes a row
-    with its `error`, so check that column and `converged`. `scheduler` is a Dask address, scheduler file or client.
-    `dry_run` only lists the runs, and whether each is `done`. `overwrite` replaces tables that no sweep wrote.
-    `progress` is called with the number of runs finished, and their share. Ctrl-C keeps the finished runs.
+    Args:
+        config: A TOML file, or a dict like it.
+        output: The folder. It gets results.csv and results.parquet.
+        scheduler: A Dask address, scheduler file or client. By default the runs are local.
+        dry_run: Whether only to list the runs, and which are `done`.
+        overwrite: Whether to replace tables that no sweep wrote.
+        progress: Called with the number of runs finished, and their share.
+
+    Returns:
+        The table, with a row for each run. One that failed has its `error`, so check that column and `converged`.
     """
     runs, folder = Runs(read_config(config)), Path(output)
     columns = [name for grid in runs.config.grids for name in grid]

@@ -146,7 +146,9 @@ def _change_in_log_z(layout: Layout, point: Point, of_q: ByState) -> Array:
     return by_unit.at[places].get(mode="fill", fill_value=0)
 
 
-def differentiable(find: Callable[[Layout, Inputs], tuple[Point, Any]]) -> Callable[[Layout, Inputs], tuple[Point, Any]]:
+def differentiable(
+    find: Callable[[Layout, Inputs], tuple[Point, Any]],
+) -> Callable[[Layout, Inputs], tuple[Point, Any]]:
     """`find`, with derivatives of every order. Its second result has none. They are NaN if their solve fails."""
     function = jax.custom_jvp(lambda layout, inputs: find(layout, inputs))
 

@@ -51,7 +51,9 @@ class Lanewise:
     def _results(self, leaves: Sequence[Any], tree: Any) -> Any:
         """Their shapes and types, for one tile."""
         layout, arguments = tree.unflatten([jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves])
-        tile = jax.tree.map(lambda a: jax.ShapeDtypeStruct((*a.shape[:-1], self._tile(a.shape[-1])), a.dtype), arguments)
+        tile = jax.tree.map(
+            lambda a: jax.ShapeDtypeStruct((*a.shape[:-1], self._tile(a.shape[-1])), a.dtype), arguments
+        )
         return jax.eval_shape(self._traced, layout, *tile)
 
     def _shapes(self, *leaves: Any, tree: Any) -> list[Any]:

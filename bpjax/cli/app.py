@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from bpjax import __version__, xla
-from bpjax.cli import bench, build, cache, curve, demo, evaluate, generate, plan, schedule, sensitivities, sweep
+from bpjax.cli import (
+    bench,
+    build,
+    cache,
+    curve,
+    demo,
+    entropy,
+    evaluate,
+    generate,
+    plan,
+    schedule,
+    sensitivities,
+    sweep,
+)
 from bpjax.errors import explain, naming_flags
 from bpjax.network.remarks import LOG
 from bpjax.network.text import plain
@@ -24,6 +37,7 @@ for command in (
     curve.curve,
     schedule.schedule,
     sensitivities.sensitivities,
+    entropy.entropy,
     sweep.sweep,
     bench.bench,
 ):

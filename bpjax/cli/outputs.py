@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -24,6 +24,7 @@ from bpjax.cli.printing import (
 from bpjax.errors import InputError
 
 if TYPE_CHECKING:
+    from bpjax.api.entropy import EntropyCurve
     from bpjax.api.evaluation import Evaluation
     from bpjax.api.plan_result import Plan
     from bpjax.api.schedule_result import Schedule
@@ -53,6 +54,7 @@ class Outputs:
     report: Path | None = None
     csv: Path | None = None
     geojson: Path | None = None
+    plot: Path | None = None
     table: str | None = None
     force: bool = False
 
@@ -82,12 +84,14 @@ class Outputs:
         from bpjax.api.options import choice
         from bpjax.io import files, plans, results
         from bpjax.io.folder import is_network_file
-        from bpjax.report.marker import is_report
+        from bpjax.report.marker import is_plot, is_report
 
         if self.table:
             choice(self.table, "--table", tables or results.TABLES)
         if self.table == "areas" and "area" not in network.user_columns:
             raise InputError(NO_AREAS)
+        if self.plot and self.plot.suffix.lower() != ".png":
+            raise InputError(f"--plot writes a PNG picture, and {self.plot} is named otherwise. End it with .png.")
         if self.geojson:
             results.check_geographic(network)
         for (name, path), (other_name, other) in combinations(paths.items(), 2):
@@ -96,6 +100,7 @@ class Outputs:
         ours: dict[str, Callable[[bytes], bool]] = {
             "output": plans.is_plan,
             "report": is_report,
+            "plot": is_plot,
             "csv": results.is_csv_export,
             "geojson": results.is_geojson_export,
         }
@@ -110,6 +115,11 @@ class Outputs:
         """Write the tables of a result, and print it even if that fails: it may have taken an hour to find."""
         try:
             self._export(result, result, baseline)
+            if self.plot:
+                from bpjax.io.files import write_whole
+                from bpjax.report.entropy import entropy_png
+
+                write_whole(self.plot, entropy_png(cast("EntropyCurve", result)))
         except BaseException:
             with suppress(typer.Exit):
                 show(result, as_json)

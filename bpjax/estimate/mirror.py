@@ -13,6 +13,7 @@ from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.race import Hopeful, race
 from bpjax.fixed_points.regions import NEAR_GLANCE, Regions
 from bpjax.fixed_points.slopes import Tracker
+from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.neighbours import Neighbours
 
@@ -57,6 +58,18 @@ class Mirror(Estimator):
         if self._last_cold is None or not np.array_equal(self._last_cold.state.x, x):
             self._last_cold = self.conclude(on, districts.find(solver, solver.presence, x))
         return self._last_cold
+
+    def estimate_many(self, on: Bool[np.ndarray, "batch units"]) -> list[Estimate]:
+        """Only the rows on which a few starts disagree get all the starts."""
+        if len(on) == 1 or districts.applies(self.game):
+            return super().estimate_many(on)
+        estimates = []
+        for part in self.solver.parts(len(on)):
+            lanes, alone = survey(self.solver, self.chance_on(on[part]))
+            for lane, row in enumerate(on[part]):
+                found = FixedPoints(lanes.pick([lane]), True)
+                estimates.append(self.conclude(row, found) if alone[lane] else self.estimate(row))
+        return estimates
 
     def slopes(self, near: Estimate, penalty: float) -> Tracker:
         """A function from a batch of x to the relaxed payoff and its slopes, for x that moves a little each call."""

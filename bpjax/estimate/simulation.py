@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ class Simulation(Estimator):
         else:
             parts = list(self.batches.each(lambda batch: self._totals(batch, on), starts[:first]))
             pilot = np.concatenate([totals for totals, _ in parts], axis=1)
-            converged = np.all([settled for _, settled in parts], axis=0)
+            converged = ~np.any([failures for _, failures in parts], axis=0)
 
             def finish(rows: np.ndarray) -> np.ndarray:
                 sums, settled = self._sum(on[rows], starts[first:])
@@ -99,20 +100,31 @@ class Simulation(Estimator):
             failed += int((~end.settled).sum())
             if self.progress is not None:
                 self.progress(len(parts) / len(self.batches.starts))
-        totals, slices = np.concatenate(parts, axis=1), self.batches.queues.slices
-        satisfaction, load, unserved = totals.mean(axis=1).tolist()
+        user_unserved = (present - np.bincount(game.user, uses, game.num_users)) / self.samples
+        found = self._summed_up(on, np.concatenate(parts, axis=1), failed)
+        return replace(found, link_use=uses / self.samples, user_unserved=user_unserved)
+
+    def estimate_many(self, on: Bool[np.ndarray, "batch units"]) -> list[Estimate]:
+        totals, failures = zip(
+            *self.batches.each(lambda batch: self._totals(batch, on), self.batches.starts), strict=True
+        )
+        days = np.moveaxis(np.concatenate(totals, axis=1), -1, 0)
+        return list(map(self._summed_up, on, days, np.sum(failures, axis=0).tolist()))
+
+    def _summed_up(self, on: Bool[np.ndarray, " units"], days: Float[np.ndarray, "3 samples"], failed: int) -> Estimate:
+        (satisfaction, load, unserved), slices = days.mean(axis=1).tolist(), self.batches.queues.slices
         warning = f"In {failed} of {self.samples} samples the users were still moving when the rounds ran out."
         return Estimate(
             satisfaction,
             load,
             unserved,
-            converged=not failed and bool(np.isfinite(totals).all()),
-            link_use=uses / self.samples,
-            user_unserved=(present - np.bincount(game.user, uses, game.num_users)) / self.samples,
-            details=summarise(*totals) | {"failed": failed} | ({"slices": slices} if slices else {}),
+            converged=not failed and bool(np.isfinite(days).all()),
+            link_use=np.empty(0),
+            user_unserved=np.empty(0),
+            details=summarise(*days) | {"failed": failed} | ({"slices": slices} if slices else {}),
             warnings=(warning,) if failed else (),
             state=on,
-            days=totals,
+            days=days,
         )
 
     def chances(self, rows: Game) -> Chances:
@@ -166,17 +178,17 @@ class Simulation(Estimator):
 
     def _sum(self, on: np.ndarray, starts: range) -> tuple[np.ndarray, np.ndarray]:
         sums, converged = np.zeros((3, len(on))), np.ones(len(on), bool)
-        for totals, settled in self.batches.each(lambda batch: self._totals(batch, on), starts):
+        for totals, failures in self.batches.each(lambda batch: self._totals(batch, on), starts):
             sums += totals.sum(axis=1)
-            converged &= settled
+            converged &= failures == 0
         return sums, converged
 
     def _totals(self, batch: Batch, on: np.ndarray) -> tuple[Float[np.ndarray, "3 samples batch"], np.ndarray]:
-        """Each sample's totals, and the rows that settled in all."""
-        totals, converged = np.empty((3, batch.samples, len(on))), np.empty(len(on), bool)
+        """Each sample's totals, and for each row the samples that did not settle."""
+        totals, failures = np.empty((3, batch.samples, len(on))), np.empty(len(on), int)
         lanes = self.batches.lanes(len(on))
         for tile in (slice(first, first + lanes) for first in range(0, len(on), lanes)):
             (end, settled), rows = self._play(batch, on[tile]), len(on[tile])
             totals[:, :, tile] = batch.totals(end, rows).sum(axis=2)
-            converged[tile] = settled[: batch.samples, :rows].all(axis=0)
-        return totals, converged
+            failures[tile] = (~settled[: batch.samples, :rows]).sum(axis=0)
+        return totals, failures

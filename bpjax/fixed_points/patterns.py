@@ -79,7 +79,7 @@ def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
 
 
 def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, others: Messages) -> Solutions:
-    """A quick solve with no fresh starts: from `known`, or from `others` where that is better. Both are of a similar x."""
+    """A quick solve from the fixed points of similar problems alone: `known`, or `others` where those are better."""
     problems = starts.warm(presence, x, known.messages)._replace(accelerate_below=CALM, tolerance=ROUGH)
     return _with_fallback(solver, problems, Regions(solver, x).explore(problems, None, others).best)
 

@@ -63,21 +63,50 @@ def build(
     area_column: str | None = None,
     name_column: str | None = None,
 ) -> Network:
-    """Link each user to its `nearest` units within `max_distance`, and to those that tie with the last.
+    """Make a network from places, distances, signal levels or a log of sessions.
 
-    Give `users` and `units` with places, or `distances` with a row for each pair or as a matrix: paths, data
-    frames or GeoDataFrames. Beside `distances`, `users` and `units` add their columns. For latitude and longitude,
-    `max_distance` is in metres. Loads follow the paper's rule, up to `max_load`. A column wins over `capacity`,
-    `presence` or `cost`, and each `..._column` names a column that is called something else. The users'
-    areas, the units' names and all other columns of those two tables are kept as text.
+    Each table is a path, a data frame or a GeoDataFrame. The other columns of `users` and `units` are kept as text.
 
-    With `signal_column` or `signal_unit` ("dBm", "dB" or "percent"), `distances` holds measured signal. Load then
-    follows the rate over a `noise` in dBm, and pairs below `min_signal` make no link.
+    Args:
+        users: Where the users are. Beside `distances`, it only adds its columns.
+        units: Where the units are, likewise.
+        distances: A row for each pair of user and unit, or a matrix, in place of coordinates.
+        sessions: A log with a start and an end on each row, in place of `users`.
+        nearest: How many units each user reaches. Those that tie with the last are all kept.
+        max_load: The load of the longest link, in the paper's rule.
+        max_distance: Longer links are dropped. In metres for latitude and longitude.
+        capacity: For every unit, if no column gives it. By default 20.
+        presence: For every user, if no column gives it. By default 0.5.
+        cost: For every unit, if no column gives it. By default 1.
+        resolution: The step that belief propagation rounds loads and capacities to. By default it is chosen.
+        signal_unit: "dBm", "dB" or "percent". `distances` then holds measured signal, and load follows the rate.
+        noise: The noise under the signal, in dBm. By default -95, or -123 for RSRP.
+        min_signal: Weaker pairs make no link. By default 10 dB below the noise.
+        per: What `sessions` makes a user of: "device" or "place". By default the device, if the log names it.
+        periods: How many equal parts `sessions` cuts the day into. By default 6.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        user_column: The column of the users' ids. "A=B" joins column A of the pairs with B of the users.
+        unit_column: The column of the units' ids, likewise.
+        distance_column: The column of the distances, if it has an unusual name.
+        signal_column: The column of `distances` in which a higher value is better, such as dBm.
+        start_column: The column of the sessions' starts, if it has an unusual name.
+        end_column: The column of the sessions' ends, if it has an unusual name.
+        latitude_column: The column of degrees north, if it has an unusual name.
+        longitude_column: The column of degrees east, if it has an unusual name.
+        x_column: The column of flat coordinates to the east, if it has an unusual name.
+        y_column: The column of flat coordinates to the north, if it has an unusual name.
+        coordinates_column: A column with both coordinates, as WKT or as "latitude, longitude".
+        presence_column: The column of presence, if it has an unusual name.
+        count_column: The column of the people that a row stands for, if it has an unusual name.
+        load_column: A column with each user's own load, in place of the paper's rule.
+        capacity_column: The column of capacities, if it has an unusual name.
+        cost_column: The column of costs, if it has an unusual name.
+        availability_column: The column of the chance that a unit works, if it has an unusual name.
+        area_column: The column of the users' areas, if it has an unusual name.
+        name_column: The column of the units' names, if it has an unusual name.
 
-    `sessions` is a log with a start and an end on each row. It is summed `per` "device" or "place", into `periods`
-    equal parts of the day (6). `date_order` is "dmy" or "mdy".
-
-    `Network.assumptions` lists every value that the input did not give, and all that was left out.
+    Returns:
+        The network. Its `assumptions` list every value that the input did not give, and all that was left out.
     """
     network = built({name: value for name, value in locals().items() if value is not None})
     remarks.announce(remarks.WARNING + warning for warning in warnings_of(network))

@@ -40,7 +40,13 @@ def is_network_file(path: Path) -> bool:
 
 
 def load(path: PathLike, *, resolution: float | None = None) -> Network:
-    """Read a network's folder. `resolution` overrides the saved or automatic one."""
+    """Read a network's folder.
+
+    Args:
+        path: The folder, with users.csv, units.csv and links.csv.
+        resolution: The step that belief propagation rounds loads and capacities to, in place of the saved or automatic
+            one.
+    """
     folder = Path(path)
     if not folder.is_dir():
         raise InputError(
@@ -72,9 +78,12 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
 
 
 def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a network's folder, whole or not at all. Other files in it are left alone.
+    """Write a network's folder, whole or not at all.
 
-    A different network that is already there is replaced only with `overwrite`.
+    Args:
+        network: The network.
+        path: The folder. Other files in it are left alone.
+        overwrite: Whether to replace a different network that is already there.
     """
     folder = Path(path)
     kept = network.user_columns, network.unit_columns, ()

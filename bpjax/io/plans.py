@@ -35,13 +35,23 @@ def is_plan(start: bytes) -> bool:
 
 
 def save_plan(plan: Plan, path: files.PathLike, *, overwrite: bool = False) -> None:
-    """Write a plan, whole or not at all. A file that is not a plan is replaced only with `overwrite`."""
+    """Write a plan as JSON, whole or not at all.
+
+    Args:
+        plan: The plan.
+        path: The file.
+        overwrite: Whether to replace a file that is not a plan.
+    """
     files.check_output(path, ours=is_plan, overwrite=overwrite)
     files.write_whole(path, json.dumps(plan.to_dict(), allow_nan=False, indent=1) + "\n")
 
 
 def load_plan(path: files.PathLike) -> Plan:
-    """Read what `save_plan`, `plan -o` or `plan --json` wrote."""
+    """Read a plan.
+
+    Args:
+        path: A file that `save_plan`, `plan -o` or `plan --json` wrote.
+    """
     data = files.parse_json(files.read_bytes(path, limits.MAX_JSON_BYTES), path)
     remedy = "Make it again with bpjax plan -o."
     version = data.get("format") if isinstance(data, dict) and data.get("kind") == KIND else None

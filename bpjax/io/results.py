@@ -9,18 +9,19 @@ from typing import Any
 import pandas as pd
 
 from bpjax.api import options
+from bpjax.api.entropy import EntropyCurve
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
-from bpjax.api.sensitivities import Sensitivities
 from bpjax.api.schedule_result import Schedule
+from bpjax.api.sensitivities import Sensitivities
 from bpjax.errors import InputError
 from bpjax.io import files
 from bpjax.io.tables import csv_bytes
 from bpjax.network import checks
 from bpjax.network.network import Network
 
-Result = Evaluation | Plan | Sensitivities | Schedule
+Result = Evaluation | Plan | Sensitivities | Schedule | EntropyCurve
 
 CHANGES = ("handovers", "areas")
 """The tables that need a baseline."""
@@ -31,7 +32,8 @@ FORMAT = 1
 _KIND = "bpjax results"
 _HEADER = re.compile(
     rb"(\xef\xbb\xbf)?(id,on,capacity|id,presence,served|user,unit,load|units_off,off,saved|kind,id,sensitivity"
-    rb"|from,to,users|area,present,loss|period,hours,id,on|period,hours,units_off)[^\n]*,converged(,partial)?\n"
+    rb"|from,to,users|area,present,loss|period,hours,id,on|period,hours,units_off|method,beta,entropy)"
+    rb"[^\n]*,converged(,partial)?\n"
 )
 
 
@@ -52,15 +54,20 @@ def export(
     baseline: Evaluation | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a result as CSV or GeoJSON, by the ending of `path`, whole or not at all.
+    """Write a result as CSV or GeoJSON, whole or not at all.
 
-    For an evaluation, `table` is "units", "users" or "links". By default CSV holds the units, and GeoJSON
-    the units and the users. A plan, a curve or sensitivities give their `to_frame()`, as CSV.
-    "handovers" and "areas" need a `baseline`, the evaluation with all units on. A schedule has "units" and "periods".
-    A file that `export` did not write is replaced only with `overwrite`.
+    Args:
+        result: An evaluation or a schedule; or, for its `to_frame()` as CSV, a plan, sensitivities or a curve.
+        path: The file. It ends in .csv or .geojson.
+        table: For an evaluation "units", "users", "links", "handovers" or "areas", and for a schedule "units" or
+            "periods". By default CSV holds the units, and GeoJSON the units and the users.
+        baseline: The evaluation with all units on, which "handovers" and "areas" need.
+        overwrite: Whether to replace a file that `export` did not write.
     """
     if not isinstance(result, Result):
-        raise InputError(f"Expected an evaluation, a plan, a schedule or sensitivities, not {checks.quote(result)}.")
+        raise InputError(
+            f"Expected an evaluation, a plan, a schedule, sensitivities or a curve, not {checks.quote(result)}."
+        )
     writers: dict[str, Any] = {
         ".csv": (partial(as_csv, baseline=baseline), is_csv_export),
         ".geojson": (as_geojson, is_geojson_export),
@@ -78,6 +85,8 @@ def as_csv(result: Result, table: str | None = None, baseline: Evaluation | None
         return csv_bytes(result.to_frame().assign(partial=result.partial))
     if isinstance(result, Sensitivities) and table is None:
         return csv_bytes(result.to_frame().assign(converged=result.converged))
+    if isinstance(result, EntropyCurve) and table is None:
+        return csv_bytes(result.to_frame())
     if isinstance(result, Schedule):
         by_unit = options.choice(table or "units", "--table", SCHEDULE_TABLES) == "units"
         frame = result.units().assign(converged=result.converged) if by_unit else result.to_frame()

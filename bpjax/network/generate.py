@@ -39,10 +39,19 @@ def generate(
     capacity: float | None = None,
     max_load: int | None = None,
 ) -> Network:
-    """A random network of the paper's scenario "s1", "s2" or "s3". The keywords override the preset.
+    """A random network, as in the paper.
 
-    Users and units are uniform in the unit square, and presence is uniform in (0, 1].
-    Where the paper has a grid of values and you give none, the seed picks one.
+    Users and units are uniform in the unit square, and presence is uniform in (0, 1]. The keywords override the
+    scenario's values.
+
+    Args:
+        scenario: "s1", "s2" or "s3".
+        seed: It also picks a value wherever the paper has a grid of them and you give none.
+        users: How many users.
+        units: How many units.
+        nearest: How many units each user reaches.
+        capacity: That of every unit.
+        max_load: The load of the longest link.
     """
     preset = SCENARIOS.get(str(scenario).lower())
     if preset is None:

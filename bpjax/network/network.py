@@ -86,9 +86,31 @@ class Network:
         user_columns: Mapping[str, Any] | None = None,
         unit_columns: Mapping[str, Any] | None = None,
     ) -> "Network":
-        """Links name their user and unit by index. One number stands for all. Ids default to "0", "1", ...
+        """Make a network from arrays.
 
-        A Series is matched by its index: to the ids, or else to the first Series.
+        One number stands for all. A Series is matched by its index: to the ids, or else to the first Series.
+
+        Args:
+            presence: The probability that each user is present.
+            capacity: The load that each unit can take.
+            link_user: The index of each link's user.
+            link_unit: The index of each link's unit.
+            load: What using each link puts on its unit.
+            satisfaction: What using each link gives its user.
+            cost: Of keeping each unit on.
+            availability: The probability that each unit works when it is on.
+            count: How many like people each user stands for.
+            user_ids: By default "0", "1", ...
+            unit_ids: Likewise.
+            user_coordinates: [users, 2]: x and y, or longitude and latitude.
+            unit_coordinates: [units, 2], likewise.
+            geographic: Whether the coordinates are longitude and latitude.
+            periods: The names of the parts of a day, for `schedule`.
+            period_presence: [periods, users]: the presence in each.
+            resolution: The step that belief propagation rounds loads and capacities to. By default it is chosen.
+            assumptions: Sentences on what was assumed, for reports to show.
+            user_columns: Other columns, as text. "area" groups the users.
+            unit_columns: Likewise. "name" is what people call a unit.
         """
         values: dict[str, Any] = dict(locals())
         del values["cls"]
@@ -105,7 +127,14 @@ class Network:
     def from_frames(
         cls, users: "DataFrame", units: "DataFrame", links: "DataFrame", resolution: float | None = None
     ) -> "Network":
-        """From three data frames with the columns of a network's folder."""
+        """Make a network from three data frames with the columns of a network's folder.
+
+        Args:
+            users: `id` and `presence`, and any optional columns.
+            units: `id` and `capacity`, and any optional columns.
+            links: `user`, `unit`, `load` and `satisfaction`.
+            resolution: As for `from_arrays`.
+        """
         from bpjax.network.frames import read_network
         from bpjax.network.table import Table
 
@@ -119,7 +148,11 @@ class Network:
         return write_network(vars(self))
 
     def replace(self, **changes: Any) -> "Network":
-        """A validated copy, with the given arguments of `from_arrays` changed. A Series is matched by its index."""
+        """A validated copy.
+
+        Args:
+            **changes: The arguments of `from_arrays` to change. A Series is matched by its index.
+        """
         names = [field.name.removeprefix("given_") for field in dataclasses.fields(self)]
         for name in changes:
             if name not in names:
@@ -190,7 +223,11 @@ class Network:
         return _frozen(game)
 
     def coarse_game(self, *, optimistic: bool = False) -> Game:
-        """`fine_game` in steps of the resolution."""
+        """`fine_game` in steps of the resolution.
+
+        Args:
+            optimistic: Whether loads are rounded down and capacities up.
+        """
         return grid.round_to_grid(self.fine_game, self.capacity, self.resolution, optimistic=optimistic)
 
     @cached_property
@@ -204,7 +241,12 @@ class Network:
         return _frozen(written_out(self.coarse_game(optimistic=True))) if self.rounded else self.game
 
     def unit_indices(self, ids: Iterable[object], what: str = "--off") -> Int[np.ndarray, " ids"]:
-        """The index of each unit named in `ids`. `what` says in an error where the ids came from."""
+        """The index of each of some units.
+
+        Args:
+            ids: Their ids.
+            what: Where the ids came from, for an error's message.
+        """
         names = [str(name) for name in ([ids] if isinstance(ids, str | int) else ids)]
         index = {name: position for position, name in enumerate(self.unit_ids)}
         for name in names:

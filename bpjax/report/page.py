@@ -28,9 +28,13 @@ def write_report(
 ) -> None:
     """Write a plan or a schedule as one HTML page, whole or not at all.
 
-    `curve` is a result of `trade_off`. Without it one is computed: over the whole range for a small network,
-    and some steps past the plan for a large one. Pass `curve=plan` to show only the plan's own steps.
-    A file that is not a report is replaced only with `overwrite`.
+    Args:
+        network: The network that it was made for.
+        plan: The plan or the schedule.
+        path: The file.
+        curve: A result of `trade_off`. By default one is computed: over the whole range for a small network, and some
+            steps past the plan for a large one. Pass the plan itself to show only its own steps.
+        overwrite: Whether to replace a file that is not a report.
     """
     if not isinstance(network, Network) or not isinstance(plan, Plan | Schedule):
         raise InputError("write_report takes a network, then a plan from bpjax.plan or bpjax.load_plan, then a path.")

@@ -3,10 +3,12 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bpjax.api.entropy import EntropyCurve
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan_result import Plan
 from bpjax.errors import InputError
 from bpjax.report.curves import draw_curve
+from bpjax.report.entropy import draw_entropy
 from bpjax.report.maps import draw_bars, draw_places
 from bpjax.report.style import BLUE, axis_or_new, mark_failure, tidy
 
@@ -14,7 +16,10 @@ from bpjax.report.style import BLUE, axis_or_new, mark_failure, tidy
 def plot_map(evaluation: Evaluation, ax: Axes | None = None, *, baseline: Evaluation | None = None) -> Axes:
     """The units, on and off, shaded by their load, among the users. Without coordinates, a bar for each unit.
 
-    With `baseline`, an evaluation with all units on, it marks the users who lose most.
+    Args:
+        evaluation: What to draw.
+        ax: The matplotlib axis to draw on. By default a new figure's.
+        baseline: An evaluation with all units on. With it, the users who lose most are marked.
     """
     _expect(Evaluation, evaluation, baseline or evaluation)
     if baseline is not None and baseline.network.fingerprint != evaluation.network.fingerprint:
@@ -26,7 +31,13 @@ def plot_map(evaluation: Evaluation, ax: Axes | None = None, *, baseline: Evalua
 
 
 def plot_curve(curve_or_plan: Plan, chosen: Plan | None = None, ax: Axes | None = None) -> Axes:
-    """The loss against the cost saved, along the steps of `trade_off` or `plan`. `chosen` is a plan to mark."""
+    """The loss against the cost saved.
+
+    Args:
+        curve_or_plan: The result of `trade_off` or `plan`, whose steps are drawn.
+        chosen: A plan to mark.
+        ax: The matplotlib axis to draw on. By default a new figure's.
+    """
     _expect(Plan, curve_or_plan, chosen or curve_or_plan)
     if chosen is not None:
         check_comparable(curve_or_plan, chosen)
@@ -39,7 +50,12 @@ def plot_curve(curve_or_plan: Plan, chosen: Plan | None = None, ax: Axes | None 
 
 
 def plot_convergence(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
-    """The residual of belief propagation after each sweep, from the start that gave the answer."""
+    """The residual of belief propagation after each sweep, from the start that gave the answer.
+
+    Args:
+        evaluation: One under mirror.
+        ax: The matplotlib axis to draw on. By default a new figure's.
+    """
     _expect(Evaluation, evaluation)
     if not evaluation.residuals:
         raise InputError(f'Method {evaluation.method} has no residuals to plot. Evaluate with method="mirror".')
@@ -52,10 +68,25 @@ def plot_convergence(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def plot_entropy(curve: EntropyCurve, ax: Axes | None = None) -> Axes:
+    """The entropy against the payoff, with marks where users end up under arrivals and under best response.
+
+    Args:
+        curve: The result of `entropy_curve`.
+        ax: The matplotlib axis to draw on. By default a new figure's.
+    """
+    if not isinstance(curve, EntropyCurve):
+        raise InputError(f"Expected the result of bpjax.entropy_curve, not {type(curve).__name__}.")
+    draw_entropy(ax := axis_or_new(ax, (6, 4)), curve)
+    return ax
+
+
 def check_comparable(curve: Plan, plan: Plan) -> None:
     _expect(Plan, curve, plan)
     if len({(each.fingerprint, each.settings["penalty"], each.settings.get("beta", 0)) for each in (curve, plan)}) > 1:
-        raise InputError("The curve and the plan differ in network or penalty, or in beta. Give trade_off those of the plan.")
+        raise InputError(
+            "The curve and the plan differ in network or penalty, or in beta. Give trade_off those of the plan."
+        )
 
 
 def _expect(kind: type, *results: object) -> None:

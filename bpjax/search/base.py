@@ -36,6 +36,8 @@ class Found(NamedTuple):
     """The share of the work that is done, if that is known."""
     order: tuple[int, ...] = ()
     """For a plan with no moves: units that greedy took on the way, the safest first."""
+    fallbacks: "tuple[Found, ...]" = ()
+    """Plans that this one must also match on fresh figures."""
 
     def in_order(self) -> list[int]:
         """The units that are off. Should the plan have to shrink, the last go back on first."""

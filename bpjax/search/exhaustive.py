@@ -21,21 +21,28 @@ def _sizes(goal: Goal) -> range:
     return range(max(goal.most_off, 1) if exactly else 1, goal.most_off + 1)
 
 
-def count_configurations(goal: Goal) -> int:
-    """How many sets there are to try. Refuses too many."""
+def count_up_to(goal: Goal, most: int) -> int | None:
+    """How many sets there are to try, or None if they are more than `most`."""
     free, count = int((~goal.keep).sum()), 0
     for size in _sizes(goal):
-        count += math.comb(free, size)
-        if count > MAX_CONFIGURATIONS:
-            raise InputError(
-                f"An exhaustive search over {free:,} units has more than {MAX_CONFIGURATIONS:,} configurations "
-                "to try. Use --search refine, or narrow it with --keep or --steps."
-            )
+        if (count := count + math.comb(free, size)) > most:
+            return None
     return count
 
 
-def exhaustive(judge: Judge, goal: Goal) -> Iterator[Found]:
-    count, start = count_configurations(goal), incumbent(judge, goal)
+def count_configurations(goal: Goal) -> int:
+    """Refuses too many."""
+    if (count := count_up_to(goal, MAX_CONFIGURATIONS)) is None:
+        raise InputError(
+            f"An exhaustive search over {(~goal.keep).sum():,} units has more than {MAX_CONFIGURATIONS:,} "
+            "configurations to try. Use --search refine, or narrow it with --keep or --steps."
+        )
+    return count
+
+
+def exhaustive(judge: Judge, goal: Goal, start: Found | None = None) -> Iterator[Found]:
+    """`start` is a plan to beat."""
+    count, start = count_configurations(goal), start or incumbent(judge, goal)
     best = start.verdict
     sets = chain.from_iterable(combinations(np.flatnonzero(~goal.keep), size) for size in _sizes(goal))
     for first in range(0, count, _BATCH):

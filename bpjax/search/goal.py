@@ -104,15 +104,17 @@ class Goal:
 
     def value(self, outcomes: Outcomes) -> Batch:
         """Ranks whole plans: higher is better, and -inf breaks a stop."""
-        saved = self.saved(outcomes.on)
+        return np.where(self.allows(outcomes), self.worth(outcomes.on, outcomes.loss), -np.inf)
+
+    def worth(self, on: Bool[np.ndarray, "*batch units"], loss: Batch) -> Batch:
+        """The value of plans that keep the limits."""
+        saved = self.saved(on)
         if self.price is not None:
-            value = self.price * saved - outcomes.loss
-        elif self.counts_only:
-            value = (~outcomes.on).sum(-1) - np.arctan(self._rate(outcomes.loss, saved)) / 4
-        else:
-            # The loss only breaks ties.
-            value = saved / (self.cost.mean() or 1) - 1e-4 * outcomes.loss
-        return np.where(self.allows(outcomes), value, -np.inf)
+            return self.price * saved - loss
+        if self.counts_only:
+            return (~on).sum(-1) - np.arctan(self._rate(loss, saved)) / 4
+        # The loss only breaks ties.
+        return saved / (self.cost.mean() or 1) - 1e-4 * loss
 
     def step_merit(self, now: Outcomes, outcomes: Outcomes) -> Batch:
         """Ranks steps from `now` by the cost saved for the loss. -inf breaks a stop, or gains nothing."""

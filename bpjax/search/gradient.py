@@ -30,6 +30,7 @@ def gradient(
     starts: int,
     iterations: int,
     seed: int,
+    by_greedy: Found | None = None,
 ) -> Iterator[Found]:
     """The relaxation is mirror BP's, on `game`. The judge, whatever its methods, picks among the roundings."""
     judging = isinstance(judge.estimators[0], Mirror)
@@ -51,7 +52,7 @@ def gradient(
         path.append(x)
         yield Found(judge.baseline, done=0.9 * (iteration + 1) / iterations)
 
-    best = incumbent(judge, goal)
+    best = incumbent(judge, goal, by_greedy)
     better = judge.choose(_roundings(goal, x, slope), judge.baseline, goal.value, goal.value(best.verdict.outcome)[0])
     yield best.bettered(better or best.verdict, path=np.array(path), done=1.0)
 

@@ -33,10 +33,14 @@ def greedy(judge: Judge, goal: Goal, *, one_at_a_time: bool = False, taken: tupl
     yield from descend(judge, goal, start, one_at_a_time)
 
 
-def incumbent(judge: Judge, goal: Goal) -> Found:
-    """The plan for a search among whole sets to beat, where all its favourites may fall to a limit it did not see."""
-    blind = judge.foresight is not None or judge.guarded or goal.cover is not None
-    return [Found(judge.baseline), *(greedy(judge, goal) if blind else ())][-1]
+def incumbent(judge: Judge, goal: Goal, known: Found | None = None) -> Found:
+    """The plan for a search among whole sets to beat, where all its favourites may fall to a limit it did not see.
+
+    `known` is greedy's plan, if that has run already.
+    """
+    if judge.foresight is None and not judge.guarded and goal.cover is None:
+        return Found(judge.baseline)
+    return known or [Found(judge.baseline), *greedy(judge, goal)][-1]
 
 
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:

@@ -1,30 +1,59 @@
-"""Greedy, and then swaps, switch-ons and leaps for as long as one improves the plan."""
+"""Swaps, switch-ons and leaps, for as long as one improves the plan.
+
+They start from greedy's plan and from the gradient search's, or where the sets are few, from the best of them all.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import chain, combinations, product
 
 import numpy as np
 from jaxtyping import Bool
 
 from bpjax.network.neighbours import Neighbours
 from bpjax.search.base import Found
+from bpjax.search.exhaustive import count_up_to, exhaustive
 from bpjax.search.goal import Goal, Outcomes
 from bpjax.search.greedy import descend, greedy
 from bpjax.search.judge import Judge, Verdict
 
 _BATCH = 256
 """The most moves of one kind to try at once."""
+_FEW_SETS = 4096
+"""Racing so many takes about as many sweeps as the gradient search and a second climb."""
 _LEAP = 8
 _NOISE = 1e-5
 """A plan must be better by more than this loss is worth, or the search would chase rounding errors."""
 
 
-def refine(judge: Judge, goal: Goal, *, one_at_a_time: bool = False) -> Iterator[Found]:
-    found = Found(judge.baseline)
-    for found in greedy(judge, goal, one_at_a_time=one_at_a_time):
-        yield found._replace(done=None)
+Rounded = Callable[[Found], Iterator[Found]]
+"""The gradient search, given greedy's plan."""
+
+
+def refine(judge: Judge, goal: Goal, rounded: Rounded | None, *, one_at_a_time: bool = False) -> Iterator[Found]:
+    best = Found(judge.baseline)
+    for best in greedy(judge, goal, one_at_a_time=one_at_a_time):
+        yield best._replace(done=None)
+    starts = [best]
+    if count_up_to(goal, _FEW_SETS) is not None:
+        for best in exhaustive(judge, goal, starts[0]):
+            yield best
+        rounded = None
+    for found in _climb(judge, goal, best):
+        yield (best := found)
+    if rounded is not None:
+        for other in rounded(starts[0]):
+            yield best._replace(done=other.done)
+        starts.append(other := other._replace(path=None))
+        known = any(np.array_equal(other.verdict.on, found.verdict.on) for found in (starts[0], best))
+        for found in () if known else chain([other], _climb(judge, goal, other)):
+            if goal.value(found.verdict.outcome)[0] > goal.value(best.verdict.outcome)[0]:
+                yield (best := found)
+    yield best._replace(fallbacks=tuple(starts))
+
+
+def _climb(judge: Judge, goal: Goal, found: Found) -> Iterator[Found]:
     while (better := _improve(judge, goal, found.verdict) or _leap(judge, goal, found.verdict)) is not None:
         yield (found := found.bettered(better))
 

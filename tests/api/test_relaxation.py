@@ -1,81 +1,128 @@
+import pickle
 from itertools import product
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 
 import bpjax
+from bpjax.bp import shape
 
 
-def loopy(seed):
-    return bpjax.generate("s1", seed, units=6, nearest=3, capacity=8)
+@pytest.fixture(autouse=True)
+def tight_shapes(monkeypatch):
+    """Derivatives take long to compile, and less so without the padding that lets networks share code."""
+    monkeypatch.setattr(shape, "round_up", lambda size, usual=(), fine=False: max(1, int(np.ceil(size))))
 
 
-def test_a_false_fixed_point_is_passed_over():
+@pytest.fixture
+def double():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="module")
+def loopy():
+    """With ties, a count, a unit that may fail, one that has room for all, and a link that never fits."""
+    network = bpjax.generate("s1", 0, users=9, units=4, nearest=3, max_load=3)
+    return network.replace(capacity=[4, 2, 4, 40], availability=[1, 1, 0.7, 1], count=[2] + [1] * 8)
+
+
+def central(function, z, h=1e-5):
+    return np.stack([(function(z + h * e) - function(z - h * e)) / (2 * h) for e in np.eye(len(z))], -1)
+
+
+def test_first_and_second_derivatives_by_every_argument_match_differences(loopy, double):
+    f = bpjax.relaxed_totals(loopy, penalty=2)
+
+    def totals(z):
+        return jnp.stack(f(z[:4], z[4:-1], z[-1])[:4])
+
+    for seed, beta in enumerate([0.0, 0.6, -0.3]):
+        z = np.r_[np.random.default_rng(seed).uniform(0.1, 0.9, 13), beta]
+        for first in (jax.jacfwd, jax.jacrev):
+            np.testing.assert_allclose(first(totals)(z), central(totals, z), rtol=1e-5, atol=1e-6)
+    second = central(jax.jacrev(totals), z)
+    assert abs(second).max() > 1
+    for outer in (jax.jacfwd, jax.jacrev):
+        np.testing.assert_allclose(outer(jax.jacrev(totals))(z), second, rtol=1e-4, atol=1e-5)
+
+    corner = np.r_[1, 0, 1, 0, 0, 1, z[6:]]
+    inward = np.where(corner == 1, -1e-5, 1e-5) * np.eye(14)
+    one_sided = [(4 * totals(corner + d) - totals(corner + 2 * d) - 3 * totals(corner)) / (2 * d.sum()) for d in inward]
+    np.testing.assert_allclose(jax.jacrev(totals)(corner), np.transpose(one_sided), rtol=1e-4, atol=1e-4)
+
+
+def test_weighted_totals_equal_evaluate_and_survive_pickling(loopy, double):
+    f, presence = bpjax.relaxed_totals(loopy, penalty=2), np.linspace(0.2, 1, 9)
+    found = pickle.loads(pickle.dumps(f))([1, 0, 1, 1], pd.Series(presence, loopy.user_ids)[::-1], 0.5)
+    expected = bpjax.evaluate(loopy.replace(presence=presence), ["1"], penalty=2, beta=0.5)
+    for name in ("satisfaction", "load", "unserved", "entropy", "converged"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=2e-3)
+    objective = pickle.loads(pickle.dumps(bpjax.relaxed_objective(expected.network, 3, 2, beta=0.5)))
+    assert objective([1, 0, 1, 1]) == pytest.approx(expected.payoff - 9, abs=2e-3)
+    assert np.isnan(f(np.ones(4), beta=100.0).satisfaction) and not f(np.ones(4), presence + 0.1, 0.5).converged
+
+
+def test_under_jit_and_vmap_corners_equal_evaluate_and_failures_are_marked(loopy):
+    network = loopy.replace(presence=np.r_[0, 1, 1, 1, loopy.presence[4:]])
+    corners = np.array([*product([0.0, 1.0], repeat=4), [1.5, 1, 1, 1]])
+    objective = bpjax.relaxed_objective(network, 2, 5, has_aux=True)
+    (values, info), gradients = jax.jit(jax.vmap(jax.value_and_grad(objective, has_aux=True)))(corners)
+    expected = [bpjax.sensitivities(network, x == 0, alpha=2, penalty=5) for x in corners[:-1]]
+    np.testing.assert_allclose(values[:-1], [each.evaluation.objective for each in expected], atol=2e-3)
+    np.testing.assert_allclose(gradients[:-1], [each.by_unit for each in expected], rtol=2e-3, atol=5e-3)
+    assert info.converged.tolist() == [True] * 16 + [False] and np.isnan([values[-1], *gradients[-1]]).all()
+
+
+def test_sensitivities_match_differences_of_evaluate(loopy):
+    network, h = loopy.replace(availability=0.8, presence=loopy.presence.clip(0.1, 0.9)), 0.01
+    found = bpjax.sensitivities(network, off=["2"], penalty=5, alpha=2)
+
+    def slopes(name):
+        def payoff(values):
+            return bpjax.evaluate(network.replace(**{name: values}), off=["2"], penalty=5).payoff
+
+        return central(payoff, getattr(network, name), h)
+
+    assert found.converged
+    np.testing.assert_allclose(found.by_user, slopes("presence"), atol=0.05)
+    np.testing.assert_allclose(np.delete(found.by_unit, 2), np.delete(0.8 * slopes("availability") - 2, 2), atol=0.05)
+
+
+def test_a_false_fixed_point_is_passed_over(monkeypatch):
+    monkeypatch.undo()
     network = bpjax.generate("s1", 52)
-    value = bpjax.relaxed_objective(network, alpha=0)(np.ones(network.num_units))
-    assert value == pytest.approx(60.167, abs=0.01)
+    assert bpjax.relaxed_objective(network)(np.ones(network.num_units)) == pytest.approx(60.167, abs=0.01)
 
 
-def test_corners_equal_evaluate_and_their_gradients_are_finite():
-    network = loopy(0)
-    network = network.replace(presence=np.r_[0, 1, 1, 1, network.presence[4:]], availability=[1, 1, 1, 1, 0.5, 1])
-    corners = np.array(list(product([0.0, 1.0], repeat=6)))
-    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(bpjax.relaxed_objective(network, 2, 5))))(corners)
-    expected = [bpjax.evaluate(network, np.flatnonzero(x == 0), alpha=2, penalty=5).objective for x in corners]
-    np.testing.assert_allclose(values, expected, atol=2e-3)
-    assert np.isfinite(gradients).all()
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_gradients_match_differences_in_float64(seed):
-    with jax.enable_x64(True):
-        f = bpjax.relaxed_objective(loopy(seed), alpha=2, penalty=5)
-        x, h = np.random.default_rng(seed).uniform(0.1, 0.9, 6), 1e-5
-        central = [(f(x + h * e) - f(x - h * e)) / (2 * h) for e in np.eye(6)]
-        np.testing.assert_allclose(jax.grad(f)(x), central, rtol=1e-5)
-
-        corner = x.round()
-        inward = (1 - 2 * corner)[:, None] * np.eye(6) * h
-        one_sided = [(4 * f(corner + d) - f(corner + 2 * d) - 3 * f(corner)) / (2 * d.sum()) for d in inward]
-        np.testing.assert_allclose(jax.grad(f)(corner), one_sided, rtol=1e-4, atol=1e-4)
-
-
-def test_the_gradient_at_a_large_capacity_matches_a_difference():
+def test_the_gradient_at_a_large_capacity_matches_a_difference(double):
     """Beyond 24 steps the polynomial products are loops, and no longer written out."""
-    with jax.enable_x64(True):
-        f = bpjax.relaxed_objective(bpjax.generate("s3", users=30, units=3, nearest=2, capacity=32, max_load=10))
-        (x, direction), h = np.random.default_rng(0).uniform(0.3, 0.9, (2, 3)), 1e-5
-        central = (f(x + h * direction) - f(x - h * direction)) / (2 * h)
-        np.testing.assert_allclose(jax.grad(f)(x) @ direction, central, rtol=1e-5)
+    f = bpjax.relaxed_objective(bpjax.generate("s3", users=30, units=3, nearest=2, capacity=26, max_load=4))
+    (x, direction), h = np.random.default_rng(0).uniform(0.3, 0.9, (2, 3)), 1e-5
+    difference = (f(x + h * direction) - f(x - h * direction)) / (2 * h)
+    np.testing.assert_allclose(jax.grad(f)(x) @ direction, difference, rtol=1e-5)
 
 
-def test_a_failure_can_be_detected():
-    f = bpjax.relaxed_objective(loopy(0), has_aux=True)
-    assert f(np.full(6, 0.5))[1].converged
-    value, info = f(np.full(6, 1.5))
-    assert np.isnan(value) and not info.converged
-    with pytest.raises(bpjax.InputError, match="vmap"):
-        f(np.ones((2, 6)))
+def test_what_has_no_slope_is_refused_in_plain_words(loopy):
+    f, x = bpjax.relaxed_totals(loopy), np.ones(4)
+    for function, words in (
+        (lambda value: f(x, capacity=value).load, "capacity.*in jumps"),
+        (lambda value: bpjax.relaxed_objective(loopy.replace(capacity=value))(x), "capacity.*in jumps"),
+        (lambda value: bpjax.relaxed_objective(loopy, alpha=value)(x), "alpha.*relaxed_totals"),
+        (lambda value: bpjax.evaluate(loopy, beta=value).load, "beta.*relaxed_totals"),
+    ):
+        for transformation in (jax.grad, jax.jit):
+            with pytest.raises(bpjax.InputError, match=words):
+                transformation(function)(5.0)
+    for arguments in ([np.ones((2, 4))], [x, np.ones(4)], [x, None, np.ones(2)]):
+        with pytest.raises(bpjax.InputError, match="vmap"):
+            f(*arguments)
 
 
 def test_reference_value(shared):
     x = np.ones(50)
     x[[25, 9, 22, 20, 7]] = 0.5
     assert bpjax.relaxed_objective(bpjax.load(shared / "networks/s3"))(x) == pytest.approx(5738.37, abs=0.05)
-
-
-def test_sensitivities_match_differences_of_evaluate():
-    network, h = loopy(1).replace(availability=0.8, count=[2] + [1] * 11), 0.01
-    network = network.replace(presence=network.presence.clip(0.1, 0.9))
-    found = bpjax.sensitivities(network, off=["2"], penalty=5, alpha=2)
-
-    def slope(name, direction):
-        ends = (network.replace(**{name: getattr(network, name) + step * direction}) for step in (h, -h))
-        high, low = (bpjax.evaluate(end, off=["2"], penalty=5).payoff for end in ends)
-        return (high - low) / (2 * h)
-
-    assert found.converged
-    np.testing.assert_allclose(found.by_user, [slope("presence", e) for e in np.eye(12)], atol=0.05)
-    by_x = [0.8 * slope("availability", e) - 2 for e in np.eye(6)]
-    np.testing.assert_allclose(np.delete(found.by_unit, 2), np.delete(by_x, 2), atol=0.05)

@@ -37,6 +37,19 @@ def tiny_games(draw, users=4):
     return game, rng.random(units) < 0.9
 
 
+def random_tree(rng, presence):
+    """Users and units join one at a time, each by one link or none."""
+    users, units, links = 1, 1, [(0, 0, 1, 1)]
+    for _ in range(rng.integers(2, 11)):
+        if rng.random() < 0.7:
+            pair, users = (users, rng.integers(units)), users + 1
+        else:
+            pair, units = (rng.integers(users), units), units + 1
+        if rng.random() < 0.95 and sum(link[0] == pair[0] for link in links) < 4:
+            links.append((*pair, rng.integers(1, 5), rng.integers(3)))
+    return make_game(rng.choice(presence, users), rng.integers(0, 7, units), links), rng.random(units) < 0.9
+
+
 def open_links(game, running, used, user):
     """The links of a user that are not blocked by the others' links in `used`."""
     others = [link for link in used if game.user[link] != user]
@@ -67,6 +80,13 @@ def uniform(game, present, running):
     assignments = ([link for link in choice if link is not None] for choice in product(*options))
     equilibria = [used for used in assignments if is_equilibrium(game, present, running, used)]
     return [(used, 1 / len(equilibria)) for used in equilibria]
+
+
+def weighted(game, present, running):
+    """`uniform`, with the game's weighting."""
+    (beta, penalty), equilibria = game.weighting, [used for used, _ in uniform(game, present, running)]
+    weights = np.exp([beta * (game.satisfaction[used].sum() + penalty * len(used)) for used in equilibria])
+    return list(zip(equilibria, weights / weights.sum(), strict=True))
 
 
 def arriving(game, present, running, choose=best):

@@ -12,22 +12,9 @@ from bpjax.fixed_points import starts, whole
 from tests.estimate import oracles
 
 
-def random_tree(rng, presence):
-    """Users and units join one at a time, each by one link or none."""
-    users, units, links = 1, 1, [(0, 0, 1, 1)]
-    for _ in range(rng.integers(2, 11)):
-        if rng.random() < 0.7:
-            pair, users = (users, rng.integers(units)), users + 1
-        else:
-            pair, units = (rng.integers(users), units), units + 1
-        if rng.random() < 0.95 and sum(link[0] == pair[0] for link in links) < 4:
-            links.append((*pair, rng.integers(1, 5), rng.integers(3)))
-    return oracles.make_game(rng.choice(presence, users), rng.integers(0, 7, units), links), rng.random(units) < 0.9
-
-
 @given(st.integers(0, 2**32))
 def test_bp_is_exact_on_trees_with_fixed_presence(seed):
-    game, on = random_tree(np.random.default_rng(seed), [0, 1, 1, 1])
+    game, on = oracles.random_tree(np.random.default_rng(seed), [0, 1, 1, 1])
     found, exact = Mirror(game).estimate(on), Exact(game).estimate(on)
     assert found.converged
     np.testing.assert_allclose(found.link_use, exact.link_use, atol=2e-4)
@@ -39,7 +26,7 @@ def test_bp_is_exact_on_trees_with_fixed_presence(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_sampled_is_exact_on_trees_pattern_by_pattern(seed):
-    game, on = random_tree(np.random.default_rng(seed), [0.3, 0.8])
+    game, on = oracles.random_tree(np.random.default_rng(seed), [0.3, 0.8])
     game.availability[:] = 0.8
     found, exact = (kind(game, samples=40, seed=seed).estimate(on) for kind in (Sampled, Exact))
     assert found.converged and found.details["failed"] == 0

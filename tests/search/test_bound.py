@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bpjax
 from bpjax.api.bounding import ceiling
-from bpjax.api.evaluate import Ledger, estimator_for
+from bpjax.api.evaluate import Ledger
 from bpjax.api.fresh import Measure
 from bpjax.search import bound
 from bpjax.search.goal import Goal
@@ -30,7 +30,7 @@ def test_the_bound_is_never_below_the_optimum(method, seed, limit, penalty):
         satisfaction=rng.integers(4, 9, network.num_links),
     )
     # So few samples are far from the true chances, which the bound must allow for.
-    estimator = estimator_for(network, method, None if method == "exact" else 8, seed)
+    estimator = Ledger(network, 0, 0).estimator(method, None if method == "exact" else 8, seed)
     scores, measure = estimator.score(SETS), Measure(Ledger(network, penalty, 0), estimator, {})
     payoff = scores.satisfaction - penalty * scores.unserved
     within = scores.converged & (payoff[0] - payoff <= limit * scores.satisfaction[0])

@@ -7,7 +7,7 @@ import pytest
 
 import bpjax
 from bpjax.estimate.mirror import Mirror
-from bpjax.search import greedy
+from bpjax.search import greedy, refine
 from bpjax.search.day import without_flapping
 
 SEARCHES = ["greedy", "refine", "exhaustive", "gradient"]
@@ -76,6 +76,26 @@ def test_gradient_matches_greedy_and_keeps_its_path(small, optimiser):
     plan = bpjax.plan(small, alpha=20, search="gradient", optimiser=optimiser, iterations=25, check=False)
     assert plan.result.objective >= bpjax.plan(small, alpha=20, check=False).result.objective - 1e-2
     assert plan.path.shape == (26, 16, 12) and plan.path.min() >= 0 and plan.path.max() <= 1
+
+
+def test_beyond_a_few_sets_refine_climbs_from_the_gradient_search_too(small, monkeypatch):
+    """Greedy's own climb is taken away, so only the second start can better its plan."""
+    options = {"alpha": 35, "check": False, "compare": False, "iterations": 25}
+    plans = {name: bpjax.plan(small, search=name, **options).result.objective for name in ("greedy", "gradient")}
+    assert plans["gradient"] > plans["greedy"] + 0.1
+    monkeypatch.setattr(refine, "_FEW_SETS", 0)
+    assert bpjax.plan(small, search="refine", **options).result.objective >= plans["gradient"]
+    monkeypatch.setattr(refine, "_climb", lambda *_: iter(()))
+    assert bpjax.plan(small, search="refine", **options).result.objective == plans["gradient"]
+
+
+def test_refine_falls_back_on_greedy_if_its_own_plan_is_worse_on_fresh_figures(small, monkeypatch):
+    def misled(judge, goal, found):
+        yield found.bettered(judge.assess(np.arange(12) > 8, found.verdict))
+
+    monkeypatch.setattr(refine, "_climb", misled)
+    options = {"alpha": 20, "steps": 9, "check": False, "compare": False, "keep": ["9", "10", "11"]}
+    assert set(bpjax.plan(small, search="refine", **options).off) == set(bpjax.plan(small, **options).off)
 
 
 def test_exhaustive_refuses_a_large_network_at_once():

@@ -1,0 +1,154 @@
+"""The range of the equilibria, from poor to good: how many there are at each payoff."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bpjax.api import options
+from bpjax.api.display import Printable, Rows
+from bpjax.api.evaluate import Ledger, evaluate, units_on
+from bpjax.api.evaluation import Evaluation
+from bpjax.api.figures import json_ready
+from bpjax.api.plan_result import Plan
+from bpjax.api.reach import game_for
+from bpjax.errors import InputError
+from bpjax.network.network import Network
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT = 1
+_BETAS, _USUAL_STAKES = (-0.3, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1), 14
+"""They suit the paper's S3, and are scaled to other ranges of payoff."""
+_BEHAVIOURS = ("arrivals", "best-response")
+_TOTALS = ("payoff", "satisfaction", "load", "unserved")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EntropyCurve(Printable):
+    """What `entropy_curve` returns."""
+
+    points: Mapping[float, Evaluation]
+    """Under mirror, by rising beta."""
+    behaviours: Mapping[str, Evaluation]
+    """Under "arrivals" and "best-response"."""
+    warnings: tuple[str, ...] = ()
+    """Those of all the evaluations."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether all points are an answer. Each row says so for itself."""
+        return all(each.converged for each in (*self.points.values(), *self.behaviours.values()))
+
+    def _place(self, behaviour: Evaluation) -> dict[str, float]:
+        """The beta and entropy at which the curve has the same payoff, by interpolation. NaN beyond its ends."""
+        known = sorted((each.payoff, beta, each.entropy) for beta, each in self.points.items() if each.converged)
+        if not known or not behaviour.converged:
+            return {"beta": math.nan, "entropy": math.nan}
+        payoffs, *columns = np.transpose(known)
+        beta, entropy = (float(np.interp(behaviour.payoff, payoffs, each, math.nan, math.nan)) for each in columns)
+        return {"beta": beta, "entropy": entropy}
+
+    def _records(self) -> list[dict[str, Any]]:
+        placed = [({"beta": beta, "entropy": each.entropy}, each) for beta, each in self.points.items()]
+        placed += [(self._place(each), each) for each in self.behaviours.values()]
+        return [
+            {"method": each.method} | place | {name: getattr(each, name) for name in (*_TOTALS, "converged")}
+            for place, each in placed
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        data = {"format": FORMAT, "converged": self.converged, "warnings": self.warnings, "rows": self._records()}
+        return json_ready(data)
+
+    def to_frame(self) -> "DataFrame":
+        """method, beta, entropy, the totals and converged. A behaviour has the beta and entropy of its payoff."""
+        import pandas as pd
+
+        return pd.DataFrame(self._records())
+
+    def _title(self) -> str:
+        return "NOT CONVERGED where marked. " * (not self.converged) + "The equilibria, from poor to good"
+
+    def _rows(self) -> Rows:
+        def shown(value: float, style: str) -> str:
+            return "" if math.isnan(value) else format(value, style)
+
+        return [("method", "beta", "entropy", *_TOTALS)] + [
+            (
+                row["method"] + " (not converged)" * (not row["converged"]),
+                shown(row["beta"], ".3g"),
+                *(shown(row[name], ",.2f") for name in ("entropy", *_TOTALS)),
+            )
+            for row in self._records()
+        ]
+
+    def _notes(self) -> list[str]:
+        reading = (
+            "About exp(entropy) equilibria have each payoff. A behaviour has the beta and entropy at which the curve "
+            "has its payoff, or none beyond the curve's ends. Its load and unserved users need not be the curve's."
+        )
+        return [reading, *(f"Warning: {warning}" for warning in self.warnings)]
+
+
+def _checked_betas(network: Network, betas: Iterable[float] | None, penalty: float) -> list[float]:
+    if betas is None:
+        scale = _USUAL_STAKES / (network.satisfaction.max(initial=0) + penalty or _USUAL_STAKES)
+        betas = [float(f"{beta * scale:.2g}") for beta in _BETAS]
+    if (
+        isinstance(betas, str)
+        or not isinstance(betas, Iterable)
+        or not (values := sorted(set(map(options.beta, betas))))
+    ):
+        raise InputError("--betas must be a list of numbers, such as 0,0.1,0.3.")
+    game_for(network, "mirror", Ledger(network, penalty, 0.0, max(values, key=abs)).weighting)
+    return values
+
+
+def entropy_curve(
+    network: Network,
+    off: options.Ids | Plan = (),
+    *,
+    betas: Iterable[float] | None = None,
+    penalty: float = 0.0,
+    samples: int | None = None,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> EntropyCurve:
+    """The entropy against the payoff, from poor equilibria to the best, and where simulated users end up on it.
+
+    Args:
+        network: The network.
+        off: The units that are off: ids, a mask, or a plan.
+        betas: A point for each, under mirror. By default 13, from -0.3 to 1 where one user's payoff ranges over 14,
+            and in inverse proportion for other ranges.
+        penalty: The satisfaction that an unserved user costs.
+        samples: How many the two simulations draw.
+        seed: The same seed gives the same samples.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        The curve, which prints as a table. `plot_entropy` draws it.
+    """
+    mask, penalty = ~units_on(network, off), options.amount(penalty, "--penalty")
+    values, warnings = _checked_betas(network, betas, penalty), []
+    if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
+        warnings.append("The plan was made for another network.")
+    Ledger(network, penalty, 0.0).estimator("arrivals", samples, seed)  # refuses bad samples before the work
+    points, behaviours = {}, {}
+    for beta in values:
+        points[beta] = evaluate(network, mask, method="mirror", penalty=penalty, beta=beta)
+        warnings += (f"Beta {beta:g}: {warning}" for warning in points[beta].warnings)
+        if progress is not None:
+            progress(len(points) / (len(values) + 1))
+    for name in _BEHAVIOURS:
+        try:
+            behaviours[name] = evaluate(network, mask, method=name, penalty=penalty, samples=samples, seed=seed)
+            warnings += (f"{name}: {warning}" for warning in behaviours[name].warnings)
+        except InputError as error:
+            warnings.append(f"There are no figures under {name}. {error}")
+    return EntropyCurve(points, behaviours, tuple(warnings))

@@ -1,0 +1,42 @@
+"""Draws the entropy against the payoff."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bpjax.api.entropy import EntropyCurve
+from bpjax.report.marker import PLOT_MARK
+from bpjax.report.style import BLUE, INK, MUTED, ORANGE, tidy
+
+_CLOSEST_LABELS = 0.08
+"""As a share of the axes."""
+
+
+def draw_entropy(ax: Axes, curve: EntropyCurve) -> None:
+    frame = curve.to_frame()
+    points, behaviours = frame[frame.method == "mirror"], frame[(frame.method != "mirror") & frame.converged]
+    ax.plot(points.payoff, points.entropy.where(points.converged), "o-", color=BLUE, ms=4, label="mirror, by beta")
+    sound, last = points[points.converged], np.full(2, np.inf)
+    places = sound[["payoff", "entropy"]].to_numpy()
+    for beta, place in zip(sound.beta, places, strict=True):
+        if not (np.abs(place - last) <= _CLOSEST_LABELS * np.ptp(places, axis=0)).all():
+            ax.annotate(f"{beta:g}", last := place, (5, 5), textcoords="offset points", color=MUTED, fontsize="small")
+    for row, (colour, marker) in zip(behaviours.itertuples(), ((ORANGE, "D"), (INK, "s")), strict=False):
+        ax.axvline(row.payoff, color=colour, lw=1, ls=(0, (4, 3)), zorder=1)
+        where = "beyond the curve" if np.isnan(row.beta) else f"as at beta {row.beta:.2g}"
+        ax.plot(row.payoff, row.entropy, marker, color=colour, mec="white", ms=9, label=f"{row.method}, {where}")
+    if not curve.converged:
+        ax.set_title("What did not converge is left out", color=ORANGE, fontweight="bold", fontsize="medium")
+    ax.set(xlabel="Payoff", ylabel="Entropy: the log of the number of equilibria")
+    ax.margins(0.08)
+    ax.legend(frameon=False, loc="lower left")
+    tidy(ax)
+
+
+def entropy_png(curve: EntropyCurve) -> bytes:
+    figure, file = Figure((6, 4), layout="constrained"), io.BytesIO()
+    draw_entropy(figure.add_subplot(), curve)
+    figure.savefig(file, format="png", dpi=150, metadata={"Software": PLOT_MARK})
+    return file.getvalue()

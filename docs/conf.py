@@ -1,0 +1,34 @@
+"""Builds the site: sphinx-build -W docs build/site"""
+
+import re
+
+from pygments.lexers import TextLexer
+
+import bpjax
+
+project, release = "bpjax", bpjax.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title, html_show_copyright = "furo", f"bpjax {release}", False
+default_role = "code"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_member_order, autodoc_typehints = "bysource", "none"
+napoleon_use_ivar = True
+
+# The pages are written to be read as plain Markdown, in the checkout. These two rules adapt them.
+_README = re.compile(r"\A<!-- README -->")
+_TITLED_BLOCK = re.compile(r'^```(\w+) title="(.+?)"$', re.MULTILINE)
+
+
+def adapt(app, name, source):
+    text = source[0]
+    if _README.match(text):
+        readme = (app.srcdir.parent / "README.md").read_text()
+        text = _README.sub(lambda _: readme.replace("](docs/", "](").replace("](LICENSE)", "](../LICENSE)"), text)
+    source[0] = _TITLED_BLOCK.sub(r"```{code-block} \1\n:caption: \2\n", text)
+
+
+def setup(app):
+    app.add_lexer("csv", TextLexer)
+    app.connect("source-read", adapt)
