@@ -4,6 +4,7 @@ scalar: 13 greedy steps beside scalar.cpp, on the --seeds of S3.   library: the 
 scale: ten times S3 against S3.       single: its rounds against one unit at a time; about an hour.
 city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
+many: evaluate_many against a loop.
 gradient: a gradient against a value.  peak: the share of the arithmetic peak that a sweep reaches.
 search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500,000 people.
 slices: crowds in slices against the same people one by one.
@@ -150,8 +151,26 @@ def arrivals(quick: bool) -> None:
     print(common.markdown("One evaluation of S3", ["method", "standard error", "seconds", "NumPy, s", "ratio"], rows))
 
 
+def many(quick: bool) -> None:
+    network, rows = common.s3(0, quick), []
+    for method, share in (("mirror", 0.5), ("mirror", 0.8), ("arrivals", 0.8)):
+        on = np.random.default_rng(0).random((3 if quick else 256, network.num_units)) < share
+        batch, single = (partial(job, network, method=method) for job in (bpjax.evaluate_many, bpjax.evaluate))
+        batch(on[:2])  # which compiles
+        table, together = timed(partial(batch, on))
+        loop, apart = timed(lambda on=on, single=single: [single(~row) for row in on])
+        totals = ["satisfaction", "load", "unserved"]
+        gap = np.abs(table[totals].to_numpy() / [[getattr(each, name) for name in totals] for each in loop] - 1).max()
+        rows.append(
+            [method, f"{share:.0%}", f"{together:.1f}", f"{apart:.1f}", f"{apart / together:.1f}", f"{gap:.4%}"]
+        )
+        rows[-1].append(table.converged.all())
+    header = ["method", "units on", "evaluate_many, s", "loop, s", "ratio", "largest gap", "converged"]
+    print(common.markdown("Random on/off vectors of S3", header, rows))
+
+
 def gradient(quick: bool) -> None:
-    network = bpjax.generate("s1", 0) if quick else common.s3(0, False)
+    network = common.s3(0, quick)
     f, x = bpjax.relaxed_objective(network, alpha=20, penalty=5), np.full(network.num_units, 0.9)
     value, slope = (timed(lambda g=g: jax.block_until_ready(g(x)), 4)[1] for g in (f, jax.grad(f)))
     _, evaluation = timed(lambda: bpjax.evaluate(network), 3)
@@ -186,7 +205,9 @@ def peak(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    parts = {job.__name__: job for job in (scalar, library, scale, single, city, shapes, arrivals, gradient, peak)}
+    parts = {
+        job.__name__: job for job in (scalar, library, scale, single, city, shapes, arrivals, many, gradient, peak)
+    }
     with_cities = {
         job.__name__: job for job in (crowds.search, crowds.counts, crowds.slices, crowds.people, crowds.metro)
     }

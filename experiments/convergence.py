@@ -3,6 +3,7 @@
 grid: mirror on ten seeds of each of the 27 points of S2.
 starts: on 30 random off-sets of each city (needs --cities), our entropy against the best of eight other runs.
 Those runs choose their own starts and dampings, which only the solver below the public API allows.
+beta: the entropy curves of S3 seeds 0 to 4 and, with --cities, both cities. It draws the first.
 """
 
 import common
@@ -48,8 +49,36 @@ def starts(arguments) -> None:
     print(common.markdown("Our entropy against the best of eight other runs", header, rows))
 
 
+def beta(arguments) -> None:
+    networks = {f"S3, seed {seed}": common.s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 5)}
+    betas, rows = [0, 0.2] if arguments.quick else None, []
+    curves = {
+        name: bpjax.entropy_curve(each, betas=betas)
+        for name, each in (networks | common.cities(arguments.cities)).items()
+    }
+    for name, curve in curves.items():
+        points, table = curve.points.values(), curve.to_frame().set_index("method")
+        rows.append(
+            [name, f"{sum(each.converged for each in points)} of {len(points)}", max(each.sweeps for each in points)]
+        )
+        rows[-1] += [f"{table.payoff['mirror'].iloc[end]:,.0f}" for end in (0, -1)]
+        rows[-1] += [f"{table.payoff[method]:,.0f} ({table.beta[method]:.2f})" for method in curve.behaviours]
+    header = [
+        "network",
+        "converged",
+        "most sweeps",
+        "payoff at -0.3",
+        "at 1",
+        "arrivals (beta)",
+        "best-response (beta)",
+    ]
+    print(common.markdown("Weighted equilibria", header, rows))
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    bpjax.plot_entropy(curves["S3, seed 0"]).figure.savefig(arguments.output / "entropy.png", dpi=110)
+
+
 if __name__ == "__main__":
-    parts = {"grid": grid, "starts": starts}
+    parts = {"grid": grid, "starts": starts, "beta": beta}
     flags = common.parser(__doc__, "convergence", parts)
     common.add_cities(flags)
     arguments = flags.parse_args()

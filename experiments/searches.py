@@ -2,8 +2,9 @@
 
 rivals: S3 seeds 0 to 9 and, with --cities, both cities. 16%, 30% and 50% of the units go off. Then, with costs
   drawn from 1 to 4, every search maximises the objective at one alpha, and the rivals save the cost that greedy does.
-optimum: 50 networks of 12 units and 100 users, against the exhaustive optimum.
-gradient: S3 seeds 0 to 9, gradient against greedy.
+optimum: 100 networks of 12 units and 100 users, against the exhaustive optimum. For the first five, that is held
+  against all 4,096 sets solved from cold.
+gradient: S3 seeds 0 to 4, gradient and refine against greedy.
 
 Alpha is set for each network, so that greedy switches off a third of the units. The rows of `rivals` are kept
 in the output folder, so that it resumes, and --share lets several processes split the networks.
@@ -11,6 +12,7 @@ in the output folder, so that it resumes, and --share lets several processes spl
 
 import json
 import time
+from itertools import product
 
 import common
 import numpy as np
@@ -30,7 +32,7 @@ UNEQUAL = "unequal costs"
 
 def alpha_for_a_third(network: bpjax.Network) -> float:
     count = round(network.num_units / 3)
-    curve = bpjax.trade_off(network, steps=count + 1).to_frame()
+    curve = bpjax.trade_off(network, steps=count + 1, compare=False).to_frame()
     return max(float((-curve.satisfaction.diff() / curve.saved.diff())[count:].mean()), 0)
 
 
@@ -98,38 +100,55 @@ def against_rivals(arguments) -> None:
     print(f"{table.converged.sum()} of {len(table)} plans converged.")
 
 
-def objectives(networks: list[bpjax.Network], searches: list[str]) -> pd.DataFrame:
+def objectives(networks: list[bpjax.Network], searches: list[str], cold: int = 0) -> pd.DataFrame:
+    """The first `cold` networks also get the best of all sets by `evaluate_many`."""
     rows = []
     for network in networks:
         alpha = alpha_for_a_third(network)
-        plans = {search: bpjax.plan(network, alpha=alpha, search=search, check=False) for search in searches}
+        plans = {
+            search: bpjax.plan(network, alpha=alpha, search=search, check=False, compare=False) for search in searches
+        }
         row = {search: plan.result.objective if plan.converged else np.nan for search, plan in plans.items()}
+        row |= {f"{search}, s": plan.seconds for search, plan in plans.items()}
+        if len(rows) < cold:
+            every = list(product([False, True], repeat=network.num_units))
+            row["cold"] = bpjax.evaluate_many(network, every, alpha=alpha).query("converged").objective.max()
         rows.append(row | {"off": len(plans[searches[0]].off), "scale": plans["greedy"].baseline.satisfaction})
     return pd.DataFrame(rows)
 
 
 def against_optimum(arguments) -> None:
-    seeds, searches = range(1 if arguments.quick else 50), ["exhaustive", "greedy", "refine", "gradient"]
+    seeds, searches = range(1000, 1001 if arguments.quick else 1100), ["exhaustive", "greedy", "refine", "gradient"]
     size = (
         {"users": 12, "units": 6, "nearest": 3, "capacity": 8, "max_load": 10} if arguments.quick else common.QUICK_SIZE
     )
-    table = objectives([bpjax.generate("s3", seed, **size) for seed in seeds], searches)
+    table = objectives([bpjax.generate("s3", seed, **size) for seed in seeds], searches, cold=5)
     rows = []
     for search in searches[1:]:
         # 0.001% of the satisfaction is the solver's own precision.
         short, lead = ((table[search] - table[other]) / table.scale for other in ("exhaustive", "greedy"))
         rows.append([search, (short > -1e-5).sum(), (lead < -1e-5).sum(), f"{-short.min():.2%}"])
+        rows[-1].append(f"{table[f'{search}, s'].median():.1f}")
     title = f"{len(table)} networks; the optimum has {table.off.mean():.1f} units off on average"
-    print(common.markdown(title, ["search", "optimal", "worse than greedy", "worst gap, of satisfaction"], rows))
+    print(
+        common.markdown(
+            title, ["search", "optimal", "worse than greedy", "worst gap, of satisfaction", "median s"], rows
+        )
+    )
+    missed = ((table.cold - table.exhaustive) / table.scale).dropna()
+    print(
+        f"On {len(missed)} of them, solving every set from cold betters the optimum by at most {missed.max():z.4%}.\n"
+    )
 
 
 def against_greedy(arguments) -> None:
-    networks = [common.s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 10)]
-    table = objectives(networks, ["greedy", "gradient"])
-    lead = (table.gradient - table.greedy) / table.greedy.abs()
-    rows = zip(table.index, table.greedy.round(1), table.gradient.round(1), lead.map("{:+.2%}".format), strict=True)
-    print(common.markdown("The objective on S3", ["seed", "greedy", "gradient", "lead"], rows))
-    print(f"Gradient matches or beats greedy, within 0.1%, on {(lead > -1e-3).sum()} of {len(lead)}.")
+    networks = [common.s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 5)]
+    searches = ["greedy", "gradient", "refine"]
+    rows = [
+        [seed, *(f"{row[search]:,.1f} ({row[f'{search}, s']:.0f} s)" for search in searches)]
+        for seed, row in objectives(networks, searches).iterrows()
+    ]
+    print(common.markdown("The objective on S3", ["seed", *searches], rows))
 
 
 if __name__ == "__main__":

@@ -19,11 +19,11 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("s1", 4, 2),
         ("s2", 4, 2),
         ("s3", 2, 1),
-        ("convergence", 2, 0),
+        ("convergence", 3, 1),
         ("real_maps", 3, 0),
         ("doubts", 1, 0),
         ("searches", 3, 0),
-        ("benchmark", 12, 0),
+        ("benchmark", 13, 0),
     ],
 )
 def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys):

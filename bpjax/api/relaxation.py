@@ -8,14 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Float, Int
 
 from bpjax.api.evaluate import Ledger
 from bpjax.api.reach import WITHOUT_SLOPES, game_for
-from bpjax.bp.implicit import Inputs
+from bpjax.bp.implicit import Inputs, Point
+from bpjax.bp.layout import Layout
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY
 from bpjax.bp.user import MOST_CONTRAST, Weights
 from bpjax.errors import InputError
-from bpjax.fixed_points.relaxed import best_fixed_point, totals_at
+from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, totals_at
 from bpjax.fixed_points.tiles import Solver, x64_enabled
 from bpjax.network import checks
 from bpjax.network.game import Weighting
@@ -54,17 +56,64 @@ class SolveInfo(NamedTuple):
     entropy: Array
 
 
+class _Constants(NamedTuple):
+    layout: Layout
+    worths: Float[np.ndarray, "2 ranks users"]
+    satisfaction: Float[np.ndarray, "ranks users"]
+    row: Int[np.ndarray, " users"]
+    """Of the network's users, or the one after them for padding."""
+    availability: Float[np.ndarray, " padded"]
+    penalty: float
+    stakes: float
+
+
+@jax.jit
+def _inputs(given: _Constants, x: Array, presence: Array, beta: Array | None) -> tuple[Inputs, Array]:
+    """Also gives whether all arguments are in range."""
+    inside = _are_chances(x) & _are_chances(presence) & (beta is None or jnp.abs(beta) * given.stakes <= MOST_CONTRAST)
+    # Values out of range become 0. Their derivatives pass, so that they too end up as NaN.
+    x, presence, beta = jax.tree.map(
+        lambda values: jnp.where(inside, values, values - jax.lax.stop_gradient(values)), (x, presence, beta)
+    )
+    weights = (
+        None if beta is None else Weights(*(jnp.exp(beta * each) for each in (given.satisfaction, -given.penalty)))
+    )
+    on = jnp.pad(x, (0, len(given.availability) - len(x))) * given.availability
+    inputs = Inputs(jnp.append(presence, 0)[given.row], on, weights)
+    return jax.tree.map(lambda array: array[..., None], inputs), inside
+
+
+@jax.jit
+def _results(
+    given: _Constants, inputs: Inputs, inside: Array, beta: Array, point: Point, how: Outcome
+) -> RelaxedTotals:
+    converged = how.converged[0] & inside
+    totals = totals_at(given.layout, given.worths, inputs, point)[:, 0] * jnp.where(converged, 1, jnp.nan)
+    satisfaction, load, unserved, free_entropy = totals
+    entropy = free_entropy - beta * (satisfaction - given.penalty * unserved)
+    return RelaxedTotals(satisfaction, load, unserved, entropy, converged, how.residual[0], how.sweeps[0])
+
+
 class _Totals:
     def __init__(self, network: Network, penalty: float) -> None:
         solver = Solver(game := game_for(network, "mirror", Weighting(0.0, penalty), WITHOUT_SLOPES))
-        self._network, self._game, self._layout, self._shape = network, game, solver.layout, solver.shape
-        self._worths, self._satisfaction = solver.worths, solver.by_link(game.satisfaction)
+        self._network, self._capacity = network, solver.packing.capacity.max()
+        padding = solver.shape.users - game.num_users, solver.shape.units - game.num_units
+        self._given = _Constants(
+            solver.layout,
+            solver.worths,
+            solver.by_link(game.satisfaction),
+            np.pad(game.user_row, (0, padding[0]), constant_values=network.num_users),
+            np.pad(game.availability, (0, padding[1])),
+            penalty,
+            game.stakes,
+        )
         self._check_precision()
 
     def _check_precision(self) -> None:
-        if self._shape.capacity > MAX_SINGLE_CAPACITY and not x64_enabled():
+        if self._capacity > MAX_SINGLE_CAPACITY and not x64_enabled():
             raise InputError(
-                f"A capacity of about {self._shape.capacity:,} steps needs float64. First call "
+                f"A capacity of {self._capacity:,} steps needs float64. First call "
                 'jax.config.update("jax_enable_x64", True), or choose a coarser resolution.'
             )
 
@@ -72,30 +121,14 @@ class _Totals:
         self, x: ArrayLike, presence: ArrayLike | None = None, beta: ArrayLike = 0.0, **others: Any
     ) -> RelaxedTotals:
         for name in others:
-            raise InputError(checks.not_differentiable(name) + " To change it, make the function anew.")
+            raise InputError(checks.not_differentiable(name))
         self._check_precision()
-        network, game, shape, penalty = self._network, self._game, self._shape, self._game.weighting.penalty
+        network, given = self._network, self._given
         uniform = isinstance(beta, int | float | np.number) and beta == 0
-        x = _vector(x, network.unit_ids, "x")
+        x, beta = _vector(x, network.unit_ids, "x"), _shaped(beta, (), "beta")
         presence = _vector(network.presence if presence is None else presence, network.user_ids, "presence")
-        beta = _shaped(beta, (), "beta")
-        inside = _are_chances(x) & _are_chances(presence) & (jnp.abs(beta) * game.stakes <= MOST_CONTRAST)
-        x, presence, beta = jax.tree.map(lambda array: _unless(inside, array), (x, presence, beta))
-
-        def padded(chances: Array, size: int) -> Array:
-            return jnp.pad(chances, (0, size - len(chances)))[:, None]
-
-        inputs = Inputs(
-            padded(presence[game.user_row], shape.users),
-            padded(x * jnp.asarray(game.availability, float), shape.units),
-            None if uniform else Weights(jnp.exp(beta * self._satisfaction[..., None]), jnp.exp(-beta * penalty)[None]),
-        )
-        point, (converged, residual, sweeps) = best_fixed_point(self._layout, inputs)
-        converged = converged[0] & inside
-        totals = totals_at(self._layout, self._worths, inputs, point)[:, 0] * jnp.where(converged, 1, jnp.nan)
-        satisfaction, load, unserved, free_entropy = totals
-        entropy = free_entropy - beta * (satisfaction - penalty * unserved)
-        return RelaxedTotals(satisfaction, load, unserved, entropy, converged, residual[0], sweeps[0])
+        inputs, inside = _inputs(given, x, presence, None if uniform else beta)
+        return _results(given, inputs, inside, beta, *best_fixed_point(given.layout, inputs))
 
 
 class _Objective:
@@ -124,11 +157,6 @@ def _shaped(values: Any, shape: tuple[int, ...], name: str) -> Array:
 
 def _vector(values: Any, ids: tuple[str, ...], name: str) -> Array:
     return _shaped(by_label(values, ids, name), (len(ids),), name)
-
-
-def _unless(inside: Array, values: Array) -> Array:
-    """Harmless values in place of those out of range. Derivatives pass, so that they too end up as NaN."""
-    return jnp.where(inside, values, values - jax.lax.stop_gradient(values))
 
 
 def _are_chances(values: Array) -> Array:

@@ -126,24 +126,28 @@ def _cotangents(layout: Layout, inputs: Inputs, point: Point, pushes: Pair) -> P
 _solve, _solve_transposed = Lanewise(_tangents, width=4), Lanewise(_cotangents, width=4)
 
 
+# Outside `jit` each operation would be compiled and called by itself. So the cheap steps are jitted in a few pieces.
 @jax.jit
-def _change_in_q(layout: Layout, inputs: Inputs, point: Point, of_inputs: Inputs, of_w: ByState) -> ByState:
-    of_messages = _change_in_messages(layout, inputs, point, of_inputs, of_w)
-    return jax.jvp(partial(_from_users, layout), (inputs, point.messages), (of_inputs, of_messages))[1]
-
-
-@jax.jit
-def _change_in_messages(layout: Layout, inputs: Inputs, point: Point, of_inputs: Inputs, of_w: ByState) -> Messages:
-    return jax.jvp(partial(_from_units, layout), (inputs, point.w), (of_inputs, of_w))[1]
+def _pushes(layout: Layout, inputs: Inputs, point: Point, of_inputs: Inputs) -> Pair:
+    of_messages = jax.jvp(lambda inputs: _from_units(layout, inputs, point.w), (inputs,), (of_inputs,))[1]
+    of_q = jax.jvp(partial(_from_users, layout), (inputs, point.messages), (of_inputs, of_messages))[1]
+    return jnp.stack([of_q, jnp.zeros_like(of_q)])
 
 
 @jax.jit
-def _change_in_log_z(layout: Layout, point: Point, of_q: ByState) -> Array:
+def _imbalance(layout: Layout, inputs: Inputs, point: Point, changes: Pair, through_units: ByState) -> Pair:
+    of_messages = jax.jvp(partial(_from_units, layout, inputs), (point.w,), (changes[1],))[1]
+    through_users = jax.jvp(partial(_from_users, layout, inputs), (point.messages,), (of_messages,))[1]
+    return changes - jnp.stack([through_users, through_units])
+
+
+@jax.jit
+def _change_of(layout: Layout, inputs: Inputs, point: Point, of_inputs: Inputs, changes: Pair) -> Point:
+    of_q, of_w = changes
+    of_messages = jax.jvp(partial(_from_units, layout), (inputs, point.w), (of_inputs, of_w))[1]
     by_link = jnp.where((layout.link_slot >= 0)[..., None], (point.w * of_q).sum(0), 0)
-    places = layout.blocks.units.ravel()
-    # Padding is the last unit, so no real one lies beyond the places.
-    by_unit = jnp.zeros((len(places) + 1, of_q.shape[-1]), of_q.dtype).at[layout.link_unit].add(by_link, mode="drop")
-    return by_unit.at[places].get(mode="fill", fill_value=0)
+    by_unit = jnp.zeros_like(inputs.x).at[layout.link_unit].add(by_link)
+    return Point(of_messages, of_q, of_w, by_unit[layout.blocks.units.ravel()])
 
 
 def differentiable(
@@ -156,21 +160,13 @@ def differentiable(
     def _(primals: tuple[Layout, Inputs], tangents: tuple[Any, Inputs]) -> tuple[Any, Any]:
         (layout, inputs), of_inputs = primals, tangents[1]
         point, info = function(layout, inputs)
-        no_inputs, no_w = jax.tree.map(jnp.zeros_like, (inputs, point.w))
-
-        def system(changes: Pair) -> Pair:
-            of_q, of_w = changes
-            in_q = jax.jvp(lambda w: _change_in_q(layout, inputs, point, no_inputs, w), (no_w,), (of_w,))[1]
-            return jnp.stack([of_q - in_q, of_w - derivative(layout, point.q, of_q)])
-
-        of_q, of_w = lax.custom_linear_solve(
-            system,
-            jnp.stack([_change_in_q(layout, inputs, point, of_inputs, no_w), no_w]),
+        changes = lax.custom_linear_solve(
+            lambda changes: _imbalance(layout, inputs, point, changes, derivative(layout, point.q, changes[0])),
+            _pushes(layout, inputs, point, of_inputs),
             lambda _, pushes: _solve(layout, inputs, point, pushes),
             lambda _, pushes: _solve_transposed(layout, inputs, point, pushes),
         )
-        of_messages = _change_in_messages(layout, inputs, point, of_inputs, of_w)
-        of_point = Point(of_messages, of_q, of_w, _change_in_log_z(layout, point, of_q))
+        of_point = _change_of(layout, inputs, point, of_inputs, changes)
         return (point, info), (of_point, jax.tree.map(jax.custom_derivatives.zero_from_primal, info))
 
     return function

@@ -5,6 +5,8 @@ compiled once, with the options of `device.compiled`. And it can be given deriva
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -18,11 +20,30 @@ from bpjax.bp import device
 from bpjax.bp.layout import Layout
 
 
-def _one_by_one(function: Callable[[Any], Any], tiles: Any) -> Any:
-    """`lax.map` in Python."""
-    count = len(jax.tree.leaves(tiles)[0])
-    results = [function(jax.tree.map(lambda leaf, tile=tile: leaf[tile], tiles)) for tile in range(count)]
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *results)
+@partial(jax.jit, static_argnums=1)
+def _as_tiles(arrays: Any, width: int) -> Any:
+    """The last tile wraps around."""
+
+    def cut(array: Array) -> Array:
+        lanes = array.shape[-1]
+        return jnp.moveaxis(array[..., np.arange(-(-lanes // width) * width).reshape(-1, width) % lanes], -2, 0)
+
+    return jax.tree.map(cut, arrays)
+
+
+@partial(jax.jit, static_argnums=1)
+def _as_lanes(tiles: list[Array], lanes: int) -> list[Array]:
+    return [jnp.moveaxis(each, 0, -2).reshape(*each.shape[1:-1], -1)[..., :lanes] for each in tiles]
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _widened(arrays: Sequence[Array], axes: tuple[int | None, ...], size: int) -> list[Array]:
+    """With the axes that `vmap` maps over folded into the lanes."""
+    wide = (
+        jnp.repeat(array[..., None], size, -1) if axis is None else jnp.moveaxis(array, axis, -1)
+        for array, axis in zip(arrays, axes, strict=True)
+    )
+    return [array.reshape(*array.shape[:-2], -1) for array in wide]
 
 
 class Lanewise:
@@ -60,28 +81,26 @@ class Lanewise:
         results, lanes = jax.tree.leaves(self._results(leaves, tree)), leaves[-1].shape[-1]
         return [jax.core.ShapedArray((*result.shape[:-1], lanes), result.dtype) for result in results]
 
-    def _in_tiles(self, function: Callable[..., Any], loop: Callable[..., Any], leaves: Any, tree: Any) -> list[Array]:
+    def _eagerly(self, *leaves: Array, tree: Any) -> list[Any]:
         (layout, arguments), lanes = tree.unflatten(leaves), leaves[-1].shape[-1]
+        function = partial(device.compiled(self._function), layout)
         if (width := self._tile(lanes)) == lanes:
-            return jax.tree.leaves(function(layout, *arguments))
-        index = np.arange(-(-lanes // width) * width).reshape(-1, width) % lanes
-        tiles = jax.tree.map(lambda leaf: jnp.moveaxis(leaf[..., index], -2, 0), arguments)
-        results = jax.tree.leaves(loop(lambda tile: function(layout, *tile), tiles))
-        return [jnp.moveaxis(each, 0, -2).reshape(*each.shape[1:-1], -1)[..., :lanes] for each in results]
-
-    def _eagerly(self, *leaves: Array, tree: Any) -> list[Array]:
-        return self._in_tiles(device.compiled(self._function), _one_by_one, leaves, tree)
+            return jax.tree.leaves(function(*arguments))
+        # Only a CPU gets here, where NumPy shares the memory.
+        tiles = jax.device_get(_as_tiles(arguments, width))
+        results = [function(*jax.tree.map(itemgetter(tile), tiles)) for tile in range(-(-lanes // width))]
+        return _as_lanes(list(map(np.stack, zip(*map(jax.tree.leaves, results), strict=True))), lanes)
 
     def _staged(self, *leaves: Array, tree: Any) -> list[Array]:
-        return self._in_tiles(self._traced, jax.lax.map, leaves, tree)
+        (layout, arguments), lanes = tree.unflatten(leaves), leaves[-1].shape[-1]
+        if (width := self._tile(lanes)) == lanes:
+            return jax.tree.leaves(self._traced(layout, *arguments))
+        results = jax.lax.map(lambda tile: self._traced(layout, *tile), _as_tiles(arguments, width))
+        return _as_lanes(jax.tree.leaves(results), lanes)
 
     def _batched(self, leaves: Sequence[Array], axes: Sequence[int | None], *, tree: Any) -> tuple[list, list[int]]:
         shared = tree.children()[0].num_leaves
         size = next(leaf.shape[axis] for leaf, axis in zip(leaves, axes, strict=True) if axis is not None)
-
-        def widened(leaf: Array, axis: int | None) -> Array:
-            leaf = jnp.repeat(leaf[..., None], size, -1) if axis is None else jnp.moveaxis(leaf, axis, -1)
-            return leaf.reshape(*leaf.shape[:-2], -1)
-
-        results = self.primitive.bind(*leaves[:shared], *map(widened, leaves[shared:], axes[shared:]), tree=tree)
+        wide = _widened(leaves[shared:], tuple(axes[shared:]), size)
+        results = self.primitive.bind(*leaves[:shared], *wide, tree=tree)
         return [each.reshape(*each.shape[:-1], -1, size) for each in results], [each.ndim for each in results]

@@ -11,7 +11,7 @@ from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
 from bpjax.bp.polynomial import flat, stored, take, total
 from bpjax.bp.unit import FLOOR, update_units
-from bpjax.bp.user import Links, Messages, UserUpdate, update_users
+from bpjax.bp.user import Links, Messages, UserUpdate, Weights, update_users
 
 Users = Float[Array, "users lanes"]
 
@@ -21,9 +21,8 @@ TOLERANCE = 1e-5
 _STIFF_BEYOND = 24
 """A unit that holds more steps than this flips from open to full on a slight change in its neighbours' messages."""
 
-_USUAL_APPEAL = 16
-"""With weights, a user can want a link so much that a slight change in m(used) decides whether it gets it. Beyond
-this q(used), changes count for more in the residual."""
+_USUAL_STAKE = 4
+"""A link whose marginals move by up to so many times a change in its message counts as any other in the residual."""
 
 _SAME_POINT = 0.1
 _PATIENCE = 240
@@ -47,13 +46,25 @@ class Solution(NamedTuple):
     """The residual at each of the first sweeps."""
 
 
+def _overlap(messages: Messages, users: UserUpdate) -> Links:
+    """⟨m, q⟩"""
+    return messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
+
+
+def _stakes(weights: Weights, messages: Messages, users: UserUpdate) -> Messages:
+    """A user's weights can make a slight change in a message decide its choice, by as much as their largest ratio."""
+    ends = weights.link.min((0, 1)), weights.link.max((0, 1))
+    ratio = jnp.maximum(ends[1], weights.unserved) / jnp.minimum(ends[0], weights.unserved)
+    effect = jnp.abs(jnp.stack([1 - users.free, users.free - users.used])) / _overlap(messages, users)
+    return jnp.clip(effect / _USUAL_STAKE, 1, ratio.astype(effect.dtype))
+
+
 def users_at(layout: Layout, presence: Users, x: Units, messages: Messages) -> UserUpdate:
     """The user update, with the entropy of the links that are in no unit's groups."""
     users = update_users(layout.tied, presence, messages, layout.weights)
     held = layout.held[..., None]
-    overlap = messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
     weight = jnp.where(held, 1, jnp.where(layout.roomy[..., None], take(x, layout.link_unit), 0))
-    ungrouped = weight * jnp.log(jnp.where(held, overlap, users.free + users.used + FLOOR))
+    ungrouped = weight * jnp.log(jnp.where(held, _overlap(messages, users), users.free + users.used + FLOOR))
     return users._replace(entropy=users.entropy + total(list(ungrouped)))
 
 
@@ -98,8 +109,7 @@ def solve(
         image = Image(messages.reshape(-1, lanes), unit_entropy)
         if layout.weights is None:
             return image
-        stake = jnp.where(off, 1, jnp.maximum(users.used / _USUAL_APPEAL, 1))
-        return image._replace(stake=jnp.broadcast_to(stake, start.shape).reshape(-1, lanes))
+        return image._replace(stake=_stakes(layout.weights, before, users).reshape(-1, lanes))
 
     def project(point: Vectors) -> Vectors:
         return stored(_valid(stored(point.reshape(2, -1)))).reshape(-1, lanes)

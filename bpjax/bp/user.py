@@ -54,7 +54,8 @@ def update_users(
     g: Any = 1
     h = one
     if weights is not None:
-        g, h = flat(jnp.broadcast_to(weights.link, links)), flat(jnp.broadcast_to(weights.unserved, links[1:]))
+        g = flat(jnp.broadcast_to(weights.link.astype(m.dtype), links))
+        h = flat(jnp.broadcast_to(weights.unserved.astype(m.dtype), links[1:]))
 
     def down(carry: Any, link: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (earlier, better, chosen), (tie, b, u) = carry, link

@@ -65,7 +65,6 @@ def _best(layout: Layout, inputs: Inputs) -> tuple[Point, Outcome]:
 best_fixed_point = differentiable(Lanewise(_best, width=1))
 
 
-@jax.jit
 def totals_at(layout: Layout, worths: Float[Array, "2 ranks users"], inputs: Inputs, point: Point) -> Array:
     """Satisfaction, load, unserved users and free entropy, each with the lanes."""
     users, entropy = _users(layout, inputs, point.messages, point.log_z)

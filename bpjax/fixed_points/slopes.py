@@ -30,7 +30,7 @@ def gradients_at(
     kernel, payoff = device.compiled(payoff_gradients), _payoff(solver, penalty)
     presence = np.broadcast_to(solver.presence, (len(x), solver.shape.users))
     inputs = presence, x, messages, np.zeros_like(messages) if adjoint is None else adjoint
-    lanes = min(len(x), solver.tiling.widths[-1])
+    lanes = solver.tiling.lanes(len(x))
 
     def run_tile(first: int) -> list[np.ndarray]:
         # The last tile wraps around, so that all have one shape.

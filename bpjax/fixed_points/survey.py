@@ -6,13 +6,14 @@ from jaxtyping import Bool, Float
 from bpjax.bp.solve import TOLERANCE
 from bpjax.fixed_points.choice import DIFFERENT, verified
 from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.race import race
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, standard
 from bpjax.fixed_points.tiles import Solver
 
 _STARTS = (HALF_BLOCKED, OPEN, BLOCKED, RANDOM[0])
 """The first is solved in full, and the others until it shows where they go."""
 _NEAR = 5e-3
-_SWEEPS = 60
+_SWEEPS = 30
 
 
 def survey(solver: Solver, x: Float[np.ndarray, "lanes units"]) -> tuple[Solutions, Bool[np.ndarray, " lanes"]]:
@@ -26,6 +27,14 @@ def survey(solver: Solver, x: Float[np.ndarray, "lanes units"]) -> tuple[Solutio
     every = np.tile(x, (len(_STARTS), 1))
     problems = Problems(solver.presence, every, solver.spread(messages), damping, below, tolerance, _SWEEPS)
     lanes = solver.run(problems, len(every))
+    owner = np.arange(len(every)) % count
+
+    def apart() -> Bool[np.ndarray, " starts"]:
+        return ~(np.abs(lanes.messages - lanes.messages[owner]).max((1, 2, 3)) < DIFFERENT)
+
+    # A congested start can linger where a fixed point has only just vanished.
+    if len(late := np.flatnonzero(apart() | ~lanes.converged(tolerance))):
+        more = race(solver, problems.pick(late)._replace(start=lanes.messages[late], tolerance=TOLERANCE), len(late))[0]
+        lanes.put(late, more.after(lanes.pick(late)))
     first = verified(solver, problems.pick(slice(count)), lanes.pick(slice(count)))
-    gap = np.abs(lanes.messages.reshape(len(_STARTS), *first.messages.shape) - first.messages)
-    return first, first.converged() & (gap.max((0, 2, 3, 4)) < DIFFERENT)
+    return first, first.converged() & ~np.isin(np.arange(count), owner[apart()])

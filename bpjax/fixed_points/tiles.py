@@ -173,7 +173,8 @@ class Solver:
 
     @functools.cached_property
     def _placed_layout(self) -> Layout:
-        return jax.device_put(self.layout) if self.tiling.devices == 1 else self.layout
+        with self.precision():
+            return jax.device_put(self.layout) if self.tiling.devices == 1 else self.layout
 
     def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Solutions:
         """Solve `count` lanes. With `rivals` they are starts of one problem, and some may be given up."""

@@ -76,9 +76,14 @@ class Check:
         return np.array([area["loss"] + MARGIN * area["stderr"] > limit + ROUNDING for area in self.areas.values()])
 
 
+def _falls(before: np.ndarray, after: np.ndarray, penalty: float) -> np.ndarray:
+    """In each day's payoff."""
+    return area_falls(before[::2], after[::2], penalty)
+
+
 def daily_quantiles(before: np.ndarray, after: np.ndarray, penalty: float) -> dict[str, dict[str, float]]:
     """From the totals of the same days: what a share of them stays within. Loss is a share of the mean day's."""
-    loss = (before[0] - after[0] + penalty * (after[2] - before[2])) / (before[0].mean() or 1)
+    loss = _falls(before, after, penalty) / (before[0].mean() or 1)
     figures = {"loss": loss, "unserved_before": before[2], "unserved": after[2]}
     return {
         name: {f"{percent}%": float(np.percentile(days, percent, method="higher")) for percent in (50, 75, 95)}
@@ -154,9 +159,8 @@ def _with_areas(found: Check, pairs: Pairs, areas: Areas, penalty: float) -> Che
 
 
 def _summary(pairs: Pairs, penalty: float, days: BadDays | None) -> Check:
-    (was, _, was_unserved), (now, _, unserved) = pairs.before, pairs.after
+    was, fall, unserved = pairs.before[0], _falls(pairs.before, pairs.after, penalty), pairs.after[2]
     samples, failed = len(was), ~pairs.converged
-    fall = was - now + penalty * (unserved - was_unserved)
     fall, unserved = (np.where(failed, np.fmax.reduce(values), values) for values in (fall, unserved))
     losses = fall / (np.nanmean(was) or 1)
     return Check(

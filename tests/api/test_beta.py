@@ -98,7 +98,7 @@ def test_a_beta_that_cannot_be_used_is_refused(small, function, options, words):
 
 def test_the_entropy_curve_peaks_at_the_uniform_average_and_has_the_slope_minus_beta(small, run, tmp_path):
     bpjax.save(small, folder := tmp_path / "campus")
-    command = "entropy", folder, "--betas", "0.3,-0.1,0,0.1,0.11,0.2", "--samples", 64, "--json"
+    command = "entropy", folder, "--betas", "0.3,-0.1,0,0.1,0.11,0.6,0.8", "--samples", 64, "--json"
     for _ in range(2):
         status, printed, _ = run(*command, "--csv", tmp_path / "curve.csv", "--plot", tmp_path / "curve.png")
         assert status == 0

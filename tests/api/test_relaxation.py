@@ -9,6 +9,8 @@ import pytest
 
 import bpjax
 from bpjax.bp import shape
+from bpjax.bp.curvature import derivative
+from bpjax.fixed_points.tiles import Solver
 
 
 @pytest.fixture(autouse=True)
@@ -46,13 +48,25 @@ def test_first_and_second_derivatives_by_every_argument_match_differences(loopy,
             np.testing.assert_allclose(first(totals)(z), central(totals, z), rtol=1e-5, atol=1e-6)
     second = central(jax.jacrev(totals), z)
     assert abs(second).max() > 1
-    for outer in (jax.jacfwd, jax.jacrev):
-        np.testing.assert_allclose(outer(jax.jacrev(totals))(z), second, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(jax.hessian(totals)(z), second, rtol=1e-4, atol=1e-5)
 
     corner = np.r_[1, 0, 1, 0, 0, 1, z[6:]]
     inward = np.where(corner == 1, -1e-5, 1e-5) * np.eye(14)
     one_sided = [(4 * totals(corner + d) - totals(corner + 2 * d) - 3 * totals(corner)) / (2 * d.sum()) for d in inward]
     np.testing.assert_allclose(jax.jacrev(totals)(corner), np.transpose(one_sided), rtol=1e-4, atol=1e-4)
+
+
+def test_the_second_derivative_of_the_unit_update_is_its_own_transpose(loopy, double):
+    """A gradient of a gradient rests on this."""
+    layout, rng = Solver(loopy.game).layout, np.random.default_rng(0)
+    q, along, tangent, cotangent = rng.uniform(0.2, 1, (4, 3, *layout.tied.shape, 4))
+
+    def slope(q):
+        return derivative(layout, q, along)
+
+    forward, (backward,) = jax.jvp(slope, (q,), (tangent,))[1], jax.vjp(slope, q)[1](cotangent)
+    assert np.vdot(forward, cotangent) == pytest.approx(np.vdot(backward, tangent), rel=1e-9)
+    np.testing.assert_allclose(forward, (slope(q + 1e-6 * tangent) - slope(q - 1e-6 * tangent)) / 2e-6, atol=1e-5)
 
 
 def test_weighted_totals_equal_evaluate_and_survive_pickling(loopy, double):

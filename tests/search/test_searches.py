@@ -80,7 +80,7 @@ def test_gradient_matches_greedy_and_keeps_its_path(small, optimiser):
 
 def test_beyond_a_few_sets_refine_climbs_from_the_gradient_search_too(small, monkeypatch):
     """Greedy's own climb is taken away, so only the second start can better its plan."""
-    options = {"alpha": 35, "check": False, "compare": False, "iterations": 25}
+    options = {"alpha": 60, "check": False, "compare": False, "iterations": 25}
     plans = {name: bpjax.plan(small, search=name, **options).result.objective for name in ("greedy", "gradient")}
     assert plans["gradient"] > plans["greedy"] + 0.1
     monkeypatch.setattr(refine, "_FEW_SETS", 0)
