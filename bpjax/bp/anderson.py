@@ -28,7 +28,7 @@ _SWING = 0.9
 _SHORTER, _MOST_DAMPING, _EASING = 0.6, 0.9, 0.03
 
 _LATE, _FAR, _STIFFEST = 40, 0.02, 0.96
-"""A stiff problem that stalls after so many sweeps, at such a residual, halves its steps for good, up to a damping."""
+"""A stiff problem that stalls after so many sweeps, at such a residual, quarters its steps for good, up to a damping."""
 
 _put = lax.dynamic_update_index_in_dim
 
@@ -167,7 +167,7 @@ def _step(
     damping = jnp.where(overshot, calmer, past.damping + _EASING * (usual - past.damping))
     if stiff:
         swinging = (stalled == -_REST) & (past.clock > _LATE) & (residual > _FAR) & (usual < _STIFFEST)
-        usual = jnp.where(swinging, jnp.minimum((1 + usual) / 2, _STIFFEST), usual)
+        usual = jnp.where(swinging, jnp.minimum((3 + usual) / 4, _STIFFEST), usual)
         damping = jnp.maximum(damping, usual)
     return point, _History(targets, changes, gram, length, lowest, record, stalled, damping, usual, past.clock + 1)
 

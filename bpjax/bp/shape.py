@@ -126,6 +126,9 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
     needed = max((np.bincount(block[unit], c).max(initial=1) - 1) * 2**level + 1 for level, c in enumerate(counts))
     needed = round_up(needed, (48, 96, 192, 320), fine=fine)
     padded_capacity = round_up(span - 1, (12, 16, 20, 24))
+    # Without spare levels the largest group alone would decide the shape. They are dear at a large capacity, and
+    # to compile, which is most of a small game's time.
+    levels = min((needed // places).bit_length(), 3 if blocks * needed <= 192 else needed)
     shape = Shape(
         users=round_up(game.num_users + 1, (16, 32, 64, 128, 256), fine=fine),
         ranks=round_up(np.bincount(game.user).max(initial=0), (4,)),
@@ -133,8 +136,7 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
         blocks=blocks,
         block_units=places,
         block_chunks=needed,
-        # Without spare levels the largest group alone would decide the shape. They are dear at a large capacity.
-        depth=max(len(counts) - 1, (needed // places).bit_length() if padded_capacity <= MAX_SINGLE_CAPACITY else 0),
+        depth=max(len(counts) - 1, levels if padded_capacity <= MAX_SINGLE_CAPACITY else 0),
         capacity=padded_capacity,
         max_load=min(padded_capacity, round_up(load.max(initial=0), (10, 15, 19))),
     )

@@ -33,7 +33,7 @@ class Paired:
         self.game, self._solver, self._seed, self.areas = solver.game, solver, seed, areas
         self._baselines: dict[tuple[int, int], tuple[Solutions, np.ndarray]] = {}
         self._deepest: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        """The last plan that was solved from all starts: its units that are on, its messages, and what tips."""
+        """On a large network, the last plan that had all starts: its units that are on, its messages, and what tips."""
 
     def pairs(self, on: Bool[np.ndarray, " units"], first: int, last: int) -> Pairs:
         """Those of the patterns from `first` up to `last`."""
@@ -52,7 +52,8 @@ class Paired:
                     after, tipping = patterns.reconsider(solver, presence, x, before, deeper[1]), deeper[2]
                 else:
                     after, tipping = patterns.solve(solver, presence, x, near=(before, tipping), quick=True)
-                    self._deepest[key] = on, after.messages, tipping
+                    if self.game.num_links > patterns.SMALL:
+                        self._deepest[key] = on, after.messages, tipping
                     # A congested district that only the plan's solve has found would pass for a loss.
                     if len(lanes := np.flatnonzero(tipping)):
                         known, others = before.pick(lanes), after.messages[lanes]

@@ -12,7 +12,7 @@ from bpjax.fixed_points.tiles import Solver
 _FIRST, _THOROUGH = ((BLOCKED,), GLANCE), (range(STARTS), 64)
 _SECOND, _SECOND_IF_SMALL = ((HALF_BLOCKED, RANDOM[0]), GLANCE), ((HALF_BLOCKED, *RANDOM[:5]), 32)
 """The starts of a round, and their sweeps before any is peeled."""
-_SMALL = 2000
+SMALL = 2000
 """Up to this many links sweeps are cheap, and one missed collapse is a large share of the satisfaction."""
 _WINNERS = 3
 _COMMON = 0.15
@@ -56,7 +56,7 @@ def solve(
             best.put(lanes, found.best)
             several[lanes] |= found.several
 
-    which, glance = _SECOND_IF_SMALL if solver.game.num_links <= _SMALL else _SECOND
+    which, glance = _SECOND_IF_SMALL if solver.game.num_links <= SMALL else _SECOND
     improve(standard.pick(which), glance=glance)
     if not quick:
         improve(standard.pick(_THOROUGH[0]), glance=_THOROUGH[1])

@@ -66,13 +66,7 @@ class Regions:
         size = (solver.layout.link_unit.size, game.num_units)
         self._mean = sparse.csr_array((share.astype(solver.dtype), (solver.position, game.unit)), shape=size)
 
-    def explore(
-        self,
-        problems: Problems,
-        fresh: Starts | None,
-        *others: Messages,
-        glance: int = GLANCE,
-    ) -> Explored:
+    def explore(self, problems: Problems, fresh: Starts | None, *others: Messages, glance: int = GLANCE) -> Explored:
         """Each lane's best fixed point.
 
         `problems` has the bases' starts, and an x for each lane. The trials start from `others`, where those differ

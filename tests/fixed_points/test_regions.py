@@ -7,6 +7,7 @@ from bpjax.estimate.paired import Paired
 from bpjax.estimate.sampling import draw
 from bpjax.fixed_points import patterns, starts, tipping, whole
 from bpjax.fixed_points.regions import Regions
+from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
 from tests.estimate import oracles
 
@@ -63,3 +64,33 @@ def test_a_plan_does_not_lose_track_of_a_congested_day(shared):
     """That would pass for a gain of 9%, and hide the loss of the other days."""
     pairs = Paired(Solver(bpjax.load(shared / "networks/san-francisco").game), 0).pairs(np.arange(16) != 14, 32, 48)
     assert (pairs.after[0] / pairs.before[0]).max() < 1.01
+
+
+def test_a_shortened_plan_keeps_the_collapses_that_are_still_its_own(monkeypatch):
+    """Units 4 and 5 each keep one pair from congestion."""
+    pairs = twins(2, [BUSY, BUSY])
+    links = list(zip(pairs.user, pairs.unit, pairs.weight, pairs.satisfaction, strict=True))
+    solver = Solver(oracles.make_game(pairs.presence, [12] * 6, links + [(u, 4 + u // 24, 1, 8) for u in range(48)]))
+    expected = Paired(solver, 0).pairs(shorter := np.arange(6) < 5, 0, 16)
+    assert (expected.after[0] < 0.9 * expected.before[0]).sum() >= 3
+    monkeypatch.setattr(patterns, "SMALL", 0)
+    longer = (paired := Paired(solver, 0)).pairs(np.arange(6) < 4, 0, 16)
+    monkeypatch.delattr(patterns, "solve")
+    np.testing.assert_allclose(paired.pairs(shorter, 0, 16).after[0], expected.after[0], rtol=2e-3)
+    assert longer.after[0].sum() < 0.98 * expected.after[0].sum()
+
+
+@pytest.mark.parametrize(("presence", "lanes", "fixed_points"), [(0.05, 8, 1), (BUSY, 16, 2)])
+def test_dear_starts_are_spared_only_where_the_others_meet(monkeypatch, presence, lanes, fixed_points):
+    solver, counts = Solver(twins(1, [presence])), []
+    monkeypatch.setattr(whole, "MAX_SINGLE_CAPACITY", 0)
+    monkeypatch.setattr(solver, "room", lambda count: count)
+    monkeypatch.setattr(whole, "best_of", lambda *given, real=whole.best_of: counts.append(given[3]) or real(*given))
+    found = whole.find(solver, solver.presence, solver.pad_units(np.ones(2)))
+    assert (len(counts[0].entropy), len(found.solutions.entropy)) == (lanes, fixed_points)
+
+
+def test_a_survey_tells_the_problems_that_have_several_fixed_points():
+    solver = Solver(twins(2, [0.05, BUSY]))
+    _, alone = survey(solver, solver.pad_units(np.array([[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1]])))
+    assert alone.tolist() == [False, True, False]
