@@ -62,7 +62,10 @@ def beta(arguments) -> None:
             [name, f"{sum(each.converged for each in points)} of {len(points)}", max(each.sweeps for each in points)]
         )
         rows[-1] += [f"{table.payoff['mirror'].iloc[end]:,.0f}" for end in (0, -1)]
-        rows[-1] += [f"{table.payoff[method]:,.0f} ({table.beta[method]:.2f})" for method in curve.behaviours]
+        rows[-1] += [
+            f"{table.payoff[method]:,.0f} ({table.beta[method]:.2f})".replace("nan", "beyond")
+            for method in curve.behaviours
+        ]
     header = [
         "network",
         "converged",

@@ -58,7 +58,8 @@ class SolveInfo(NamedTuple):
 
 class _Constants(NamedTuple):
     layout: Layout
-    worths: Float[np.ndarray, "2 ranks users"]
+    worths: Any
+    """Each link's satisfaction and load."""
     satisfaction: Float[np.ndarray, "ranks users"]
     row: Int[np.ndarray, " users"]
     """Of the network's users, or the one after them for padding."""

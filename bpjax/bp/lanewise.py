@@ -64,7 +64,7 @@ class Lanewise:
     def __call__(self, layout: Layout, *arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten((layout, arguments))
         results = jax.tree.structure(self._results(leaves, tree))
-        return results.unflatten(self.primitive.bind(*leaves, tree=tree))
+        return jax.tree.unflatten(results, self.primitive.bind(*leaves, tree=tree))
 
     def _tile(self, lanes: int) -> int:
         return min(lanes, self._width) if device.on_cpu() else lanes

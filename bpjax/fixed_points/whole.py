@@ -83,7 +83,8 @@ def best_of(
 def _all_met(solver: Solver, problems: Problems, lanes: Solutions) -> bool:
     """Whether every start has reached one fixed point, or was given up on its way there."""
     converged = verified(solver, problems, lanes).converged()
-    return converged.any() and (np.abs(lanes.unit_entropy - lanes.unit_entropy[converged.argmax()]) < _MET).all()
+    gaps = np.abs(lanes.unit_entropy - lanes.unit_entropy[converged.argmax()])
+    return bool(converged.any() and (gaps < _MET).all())
 
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
