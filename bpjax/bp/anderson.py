@@ -28,7 +28,7 @@ _SWING = 0.9
 _SHORTER, _MOST_DAMPING, _EASING = 0.6, 0.9, 0.03
 
 _LATE, _FAR, _STIFFEST = 40, 0.02, 0.96
-"""A stiff problem that stalls after so many sweeps, at such a residual, quarters its steps for good, up to a damping."""
+"""A stiff problem that stalls after so many sweeps, at such a residual, quarters its steps, up to a damping."""
 
 _put = lax.dynamic_update_index_in_dim
 

@@ -22,7 +22,8 @@ def draw_entropy(ax: Axes, curve: EntropyCurve) -> None:
     places = sound[["payoff", "entropy"]].to_numpy()
     for beta, place in zip(sound.beta, places, strict=True):
         if not (np.abs(place - last) <= _CLOSEST_LABELS * np.ptp(places, axis=0)).all():
-            ax.annotate(f"{beta:g}", last := place, (5, 5), textcoords="offset points", color=MUTED, fontsize="small")
+            last, (shift, side) = place, (-5, "right") if beta < 0 else (5, "left")
+            ax.annotate(f"{beta:g}", place, (shift, 5), textcoords="offset points", ha=side, color=MUTED, size="small")
     for row, (colour, marker) in zip(behaviours.itertuples(), ((ORANGE, "D"), (INK, "s")), strict=False):
         ax.axvline(row.payoff, color=colour, lw=1, ls=(0, (4, 3)), zorder=1)
         where = "beyond the curve" if np.isnan(row.beta) else f"as at beta {row.beta:.2g}"
@@ -30,8 +31,8 @@ def draw_entropy(ax: Axes, curve: EntropyCurve) -> None:
     if not curve.converged:
         ax.set_title("What did not converge is left out", color=ORANGE, fontweight="bold", fontsize="medium")
     ax.set(xlabel="Payoff", ylabel="Entropy: the log of the number of equilibria")
-    ax.margins(0.08)
-    ax.legend(frameon=False, loc="lower left")
+    ax.margins(0.1)
+    ax.legend(loc="lower center", framealpha=1, edgecolor="white", fontsize="small")
     tidy(ax)
 
 
