@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -12,6 +13,9 @@ xla.tune_for_cpu()  # as the command does
 # Compiling is most of the tests' time. Workers, subprocesses and notebooks all share one cache.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(tempfile.gettempdir()) / "bpjax-test-cache"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+# Tracing is the rest. It makes many objects, and records where each operation came from.
+gc.set_threshold(100_000)
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 os.environ.setdefault("MPLBACKEND", "agg")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)

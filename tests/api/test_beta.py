@@ -98,7 +98,7 @@ def test_a_beta_that_cannot_be_used_is_refused(small, function, options, words):
 
 def test_the_entropy_curve_peaks_at_the_uniform_average_and_has_the_slope_minus_beta(small, run, tmp_path):
     bpjax.save(small, folder := tmp_path / "campus")
-    command = "entropy", folder, "--betas", "0.3,-0.1,0,0.1,0.11,0.6,0.8", "--samples", 64, "--json"
+    command = "entropy", folder, "--betas", "0.3,-0.1,0,0.1,0.11,0.6,0.8", "--json"
     for _ in range(2):
         status, printed, _ = run(*command, "--csv", tmp_path / "curve.csv", "--plot", tmp_path / "curve.png")
         assert status == 0
@@ -108,11 +108,11 @@ def test_the_entropy_curve_peaks_at_the_uniform_average_and_has_the_slope_minus_
     assert curve.payoff.is_monotonic_increasing and curve.entropy.idxmax() == 0
     assert (curve.entropy.diff() / curve.payoff.diff())[0.11] == pytest.approx(-0.105, abs=2e-3)
 
-    found = bpjax.entropy_curve(small, betas=curve.index, samples=64)
+    found = bpjax.entropy_curve(small, betas=curve.index)
     arrivals = found.to_frame().set_index("method").loc["arrivals"]
-    assert arrivals.payoff == bpjax.evaluate(small, method="arrivals", samples=64).payoff
+    assert arrivals.payoff == bpjax.evaluate(small, method="arrivals").payoff
     assert bpjax.evaluate(small, beta=arrivals.beta).payoff == pytest.approx(arrivals.payoff, rel=3e-3)
     marks = {line.get_label().split(",")[0]: line.get_xydata() for line in bpjax.plot_entropy(found).lines}
     assert marks["arrivals"].tolist() == [[arrivals.payoff, arrivals.entropy]] and "best-response" in marks
-    assert np.isnan(bpjax.entropy_curve(small, betas=[-0.1, 0], samples=64).to_frame().beta[2])
+    assert np.isnan(bpjax.entropy_curve(small, betas=[-0.1, 0]).to_frame().beta[2])
     assert run("entropy", folder, "--betas", "0,x")[0] == run("entropy", folder, "--plot", tmp_path / "a.pdf")[0] == 2

@@ -56,10 +56,16 @@ def test_first_and_second_derivatives_by_every_argument_match_differences(loopy,
     np.testing.assert_allclose(jax.jacrev(totals)(corner), np.transpose(one_sided), rtol=1e-4, atol=1e-4)
 
 
+def random_states(layout, count):
+    """A q and some directions. The last user is padding, whose links are free and stay so."""
+    states = np.random.default_rng(0).uniform(0.2, 1, (count, 3, *layout.tied.shape, 4))
+    states[..., -1, :], states[0, :2, :, -1] = 0, 1
+    return states
+
+
 def test_the_second_derivative_of_the_unit_update_is_its_own_transpose(loopy, double):
     """A gradient of a gradient rests on this."""
-    layout, rng = Solver(loopy.game).layout, np.random.default_rng(0)
-    q, along, tangent, cotangent = rng.uniform(0.2, 1, (4, 3, *layout.tied.shape, 4))
+    q, along, tangent, cotangent = random_states(layout := Solver(loopy.game).layout, 4)
 
     def slope(q):
         return derivative(layout, q, along)
@@ -112,12 +118,12 @@ def test_a_false_fixed_point_is_passed_over(monkeypatch):
     assert bpjax.relaxed_objective(network)(np.ones(network.num_units)) == pytest.approx(60.167, abs=0.01)
 
 
-def test_the_gradient_at_a_large_capacity_matches_a_difference(double):
+def test_the_derivative_at_a_large_capacity_matches_a_difference(double):
     """Beyond 24 steps the polynomial products are loops, and no longer written out."""
-    f = bpjax.relaxed_objective(bpjax.generate("s3", users=30, units=3, nearest=2, capacity=26, max_load=4))
-    (x, direction), h = np.random.default_rng(0).uniform(0.3, 0.9, (2, 3)), 1e-5
-    difference = (f(x + h * direction) - f(x - h * direction)) / (2 * h)
-    np.testing.assert_allclose(jax.grad(f)(x) @ direction, difference, rtol=1e-5)
+    network = bpjax.generate("s3", users=30, units=3, nearest=2, capacity=26, max_load=4)
+    q, along = random_states(layout := Solver(network.game).layout, 2)
+    difference = (derivative(layout, q + 1e-6 * along) - derivative(layout, q - 1e-6 * along)) / 2e-6
+    np.testing.assert_allclose(derivative(layout, q, along), difference, atol=1e-6)
 
 
 def test_what_has_no_slope_is_refused_in_plain_words(loopy):

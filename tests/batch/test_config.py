@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpjax import InputError
+from bpjax.api.options import Share
 from bpjax.batch.config import read_config
 from bpjax.batch.keys import TASKS
 
@@ -110,4 +111,4 @@ def test_any_value_ends_in_plain_settings_or_a_message(place, value):
     except InputError as error:
         assert key in str(error)
     else:
-        assert runs and all(type(run[key]) in (str, int, float, bool, tuple) for run in runs)
+        assert runs and all(type(run[key]) in (str, int, float, Share, bool, tuple) for run in runs)
