@@ -9,7 +9,7 @@ import bpjax
 project, release = "bpjax", bpjax.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", f"bpjax {release}", False
-default_role = "code"
+default_role, smartquotes = "code", False
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

@@ -1,6 +1,7 @@
 """The differentiable relaxation: pure JAX functions that can be pickled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -111,6 +112,10 @@ class _Totals:
         )
         self._check_precision()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Made anew, since the layout depends on the hardware and on the version.
+        return partial(relaxed_totals, penalty=self._given.penalty), (self._network,)
+
     def _check_precision(self) -> None:
         if self._capacity > MAX_SINGLE_CAPACITY and not x64_enabled():
             raise InputError(
@@ -134,8 +139,13 @@ class _Totals:
 
 class _Objective:
     def __init__(self, ledger: Ledger, has_aux: bool) -> None:
-        game_for(ledger.network, "mirror", ledger.weighting, WITHOUT_SLOPES)
+        game_for(ledger.network, "mirror", ledger.weighting, WITHOUT_SLOPES)  # refuses too large a beta
         self._totals, self._ledger, self._has_aux = _Totals(ledger.network, ledger.penalty), ledger, has_aux
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        ledger = self._ledger
+        remake = partial(relaxed_objective, beta=ledger.beta, has_aux=self._has_aux)
+        return remake, (ledger.network, ledger.alpha, ledger.penalty)
 
     def __call__(self, x: ArrayLike) -> Any:
         ledger = self._ledger

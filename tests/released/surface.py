@@ -12,6 +12,7 @@ import pandas as pd
 import typer.main
 
 import bpjax
+from bpjax.api.relaxation import RelaxedTotals
 from bpjax.cli.app import app
 
 SWEEP = 'format = 1\n[grid]\nscenario = "s1"\nseed = [0, 1]\nmethod = ["mirror", "exact"]\n'
@@ -35,6 +36,7 @@ def results(network):
         "arrivals": bpjax.evaluate(network, method="arrivals", samples=64),
         "plan": bpjax.plan(network, steps=1, samples=64),
         "schedule": bpjax.schedule(network, profile=[0.5, 1], samples=64, max_loss="20%"),
+        "entropy": bpjax.entropy_curve(network, betas=[0], samples=64),
     }
 
 
@@ -55,6 +57,8 @@ def surface(found):
         words[f"JSON of {name}"] = _keys(result.to_dict())
     for table in ("units", "users", "links"):
         words[f"Evaluation.{table}"] = list(getattr(found["evaluate"], table)())
+    words["evaluate_many"] += list(bpjax.evaluate_many(found["evaluate"].network, [[True] * 3]))
+    words["relaxed_totals"] += RelaxedTotals._fields
     return words | {"Plan.to_frame": list(found["plan"].to_frame())}
 
 
