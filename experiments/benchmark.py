@@ -175,7 +175,10 @@ def gradient(quick: bool) -> None:
     value, slope = (timed(lambda g=g: jax.block_until_ready(g(x)), 4)[1] for g in (f, jax.grad(f)))
     _, evaluation = timed(lambda: bpjax.evaluate(network), 3)
     row = [f"{value:.2f}", f"{slope:.2f}", f"{slope / value:.1f}", f"{slope / evaluation:.1f}"]
-    print(common.markdown("The relaxation", ["value, s", "gradient, s", "ratio", "against evaluate"], [row]))
+    jitted = jax.jit(jax.grad(f))
+    row.append("" if quick else f"{timed(lambda: jax.block_until_ready(jitted(x)), 4)[1]:.2f}")
+    header = ["value, s", "gradient, s", "ratio", "against evaluate", "gradient under jit, s"]
+    print(common.markdown("The relaxation", header, [row]))
 
 
 def sweep_operations(network: bpjax.Network) -> int:

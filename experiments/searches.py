@@ -127,7 +127,7 @@ def against_optimum(arguments) -> None:
     for search in searches[1:]:
         # 0.001% of the satisfaction is the solver's own precision.
         short, lead = ((table[search] - table[other]) / table.scale for other in ("exhaustive", "greedy"))
-        rows.append([search, (short > -1e-5).sum(), (lead < -1e-5).sum(), f"{-short.min():.2%}"])
+        rows.append([search, (short > -1e-5).sum(), (lead < -1e-5).sum(), f"{-short.min():z.2%}"])
         rows[-1].append(f"{table[f'{search}, s'].median():.1f}")
     title = f"{len(table)} networks; the optimum has {table.off.mean():.1f} units off on average"
     print(
