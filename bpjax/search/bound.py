@@ -77,7 +77,7 @@ def most_saved(
         A_ub=sparse.vstack([matrix for matrix, _ in rows]),
         b_ub=np.concatenate([limits for _, limits in rows]),
         bounds=np.column_stack([np.append(goal.keep, 0 * ones), np.ones(units + len(links))]),
-        method="highs",
+        method="highs-ipm",
         options={"time_limit": MOST_SECONDS},
     )
     if found.status != 0:
