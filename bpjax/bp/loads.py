@@ -12,13 +12,20 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from bpjax.bp import device
-from bpjax.bp.polynomial import Polynomials, correlate, correlate_spaced, flat, multiply_spaced, shift, stored
+from bpjax.bp.polynomial import (
+    Polynomials,
+    correlate,
+    correlate_spaced,
+    flat,
+    multiply_spaced,
+    row,
+    shift,
+    stored,
+    with_row,
+)
 
 Units = Float[Array, "units lanes"]
 Stage = Float[Array, "loads phases terms units lanes"]
-
-_at = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-_put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
 def combine_loads(
@@ -50,13 +57,13 @@ def combine_loads(
 
     def forward(first: int, groups: Stage, i: Array, carry: tuple[Polynomials, Array]) -> tuple[Polynomials, Array]:
         state, load = stored(advance(carry[0])), first + i
-        return multiply_spaced(_at(groups, i), state, load, _at(most_terms, load - 1)), _put(carry[1], state, i)
+        return multiply_spaced(row(groups, i), state, load, row(most_terms, load - 1)), with_row(carry[1], state, i)
 
     def backward(first: int, groups: Stage, states: Array, i: Array, back: Polynomials, grads: Stage) -> tuple:
         back, load = stored(retreat(back)), first + i
-        terms = _at(most_terms, load - 1)
-        grad = stored(correlate_spaced(_at(states, i), back, groups.shape[2], load, terms))
-        return multiply_spaced(_at(groups, i), back, load, terms, transposed=True), _put(grads, grad, i)
+        terms = row(most_terms, load - 1)
+        grad = stored(correlate_spaced(row(states, i), back, groups.shape[2], load, terms))
+        return multiply_spaced(row(groups, i), back, load, terms, transposed=True), with_row(grads, grad, i)
 
     # A CPU stops at the block's largest load. On a GPU, a loop whose length is data waits for the host at each turn.
     present = jnp.where(most_terms > 1, jnp.arange(1, len(most_terms) + 1, dtype=jnp.int32), 0)

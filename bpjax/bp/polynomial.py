@@ -30,6 +30,10 @@ def take(array: Array, index: ArrayLike) -> Array:
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+row = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+with_row = functools.partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+
+
 def stored(arrays: _T) -> _T:
     """Computed in full before anything reads them, where XLA would fuse the two into slower code.
 

@@ -98,6 +98,24 @@ def _deal(weight: Int[np.ndarray, " units"], blocks: int, places: int) -> tuple[
     return block, place
 
 
+def _like_with_like(
+    longest: Int[np.ndarray, " units"], nodes: Int[np.ndarray, "units levels"], shape: Shape
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Give each unit, from the largest load down, to the first block that holds it. None if one is left over.
+
+    A CPU takes a block only as far as its largest load, and few units have large ones.
+    """
+    room = np.tile([shape.block_units, *(shape.nodes(level) - 1 for level in range(nodes.shape[1]))], (shape.blocks, 1))
+    needs, (block, place) = np.c_[np.ones_like(longest), nodes].astype(int), np.zeros((2, len(longest)), int)
+    for unit in np.lexsort((-nodes[:, 0], -longest)):
+        if not (holds := (room >= needs[unit]).all(1)).any():
+            return None
+        block[unit] = first = holds.argmax()
+        place[unit] = shape.block_units - room[first, 0]
+        room[first] -= needs[unit]
+    return block, place
+
+
 def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
     """Group a game's links, and pack its units into blocks of about `block_chunks` chunks, or those of `into`."""
     fits = game.weight <= game.capacity[game.unit]
@@ -128,7 +146,9 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
     padded_capacity = round_up(span - 1, (12, 16, 20, 24))
     # Without spare levels the largest group alone would decide the shape. They are dear at a large capacity, and
     # to compile, which is most of a small game's time.
-    levels = min((needed // places).bit_length(), 3 if blocks * needed <= 192 else needed)
+    depth = len(counts) - 1
+    if padded_capacity <= MAX_SINGLE_CAPACITY:
+        depth = max(depth, min((needed // places).bit_length(), 3 if depth <= 3 else 5))
     shape = Shape(
         users=round_up(game.num_users + 1, (16, 32, 64, 128, 256), fine=fine),
         ranks=round_up(np.bincount(game.user).max(initial=0), (4,)),
@@ -136,10 +156,14 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
         blocks=blocks,
         block_units=places,
         block_chunks=needed,
-        depth=max(len(counts) - 1, levels if padded_capacity <= MAX_SINGLE_CAPACITY else 0),
+        depth=depth,
         capacity=padded_capacity,
         max_load=min(padded_capacity, round_up(load.max(initial=0), (10, 15, 19))),
     )
+    nodes = np.transpose([np.bincount(unit, c, game.num_units) for c in counts])
+    longest = np.zeros(game.num_units, int)
+    np.maximum.at(longest, unit, load)
+    block, place = _like_with_like(longest, nodes, into or shape) or (block, place)
     order = np.argsort(block[unit], kind="stable")
     links = links[np.argsort(np.argsort(order)[group], kind="stable")]
     roomy = fits & ~fills[game.unit]

@@ -12,14 +12,29 @@ In the trees the two phases stand side by side in the last axis, which makes the
 
 from functools import reduce
 from itertools import pairwise
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
+from bpjax.bp import device
 from bpjax.bp.layout import Block, Layout
 from bpjax.bp.loads import Units, combine_loads
-from bpjax.bp.polynomial import Polynomials, correlate, flat, multiply, shift, stored, take, take_stored, total
+from bpjax.bp.polynomial import (
+    Polynomials,
+    correlate,
+    flat,
+    multiply,
+    row,
+    shift,
+    stored,
+    take,
+    take_stored,
+    total,
+    with_row,
+)
 from bpjax.bp.shape import CHUNK
 from bpjax.bp.user import Links, Messages
 
@@ -46,7 +61,8 @@ def _tilt(block: Block, used: Float[Array, "chunks lanes"]) -> tuple[Units, Chun
         used = stored(used + jnp.where(same[:, None], shift(used[None], -(2**level))[0], 0))
     demand = stored(take(used, block.first_chunk))
     capacity = jnp.maximum(block.room[:, :1], 1).astype(used.dtype)
-    highest = stored((jnp.log(flat(capacity / (load * demand + FLOOR))) - 1) / load[..., 0])
+    spare = stored(jnp.log(flat(capacity / (load * demand + FLOOR), 3))).reshape(loads, -1)
+    highest = stored((spare - 1) / load[..., 0])
     log_tilt = stored(reduce(jnp.minimum, highest, jnp.asarray(10 / totals, used.dtype)))
     tilts = stored(jnp.exp(load[..., 0] * log_tilt)).reshape(loads * units, -1)
     return log_tilt.reshape(units, -1), flat(take(tilts, block.chunk_group))
@@ -112,9 +128,23 @@ def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States,
     return _link_derivatives(free, used, grad, tilt), log_z
 
 
+def _by_block(blocks: Block, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
+    """A CPU stops after the last block that has a group."""
+    (size, places), lanes = blocks.units.shape, free.shape[-1]
+    filled = jnp.where(blocks.most_terms.max(1) > 1, jnp.arange(1, size + 1, dtype=jnp.int32), 0)
+
+    def step(index: Array, results: Any) -> Any:
+        found = _knapsack(jax.tree.map(lambda array: row(array, index), blocks), free, used)
+        return jax.tree.map(lambda whole, part: with_row(whole, part, index), results, found)
+
+    slots = jnp.zeros((size, CHUNK, blocks.chunk_group.shape[1] * lanes), free.dtype)
+    nothing = (slots,) * 3, jnp.zeros((size, places, lanes), free.dtype)
+    return lax.fori_loop(0, filled.max() if device.on_cpu() and size > 1 else size, step, nothing)
+
+
 def when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
     """∂log Z/∂q on every link, and log Z of the grouped links."""
-    slots, log_z = lax.map(lambda block: _knapsack(block, free, used), layout.blocks)
+    slots, log_z = _by_block(layout.blocks, free, used)
     # The links that are in no group read one more row, and get the rest by arithmetic, which a CPU vectorises.
     lanes, slot = free.shape[-1], jnp.where(layout.link_slot >= 0, layout.link_slot, layout.blocks.chunk_links.size)
     grouped = (

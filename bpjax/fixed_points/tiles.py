@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -16,7 +17,7 @@ from jaxtyping import Float
 from bpjax.bp import device
 from bpjax.bp.anderson import Pace
 from bpjax.bp.layout import Layout, lay_out
-from bpjax.bp.shape import MAX_SINGLE_CAPACITY, Packing, Shape, pack
+from bpjax.bp.shape import MAX_SINGLE_CAPACITY, Packing, Shape, node_counts, pack, pack_into
 from bpjax.bp.solve import Solution, solve
 from bpjax.bp.user import Weights
 from bpjax.errors import InputError
@@ -83,6 +84,7 @@ class Solver:
         self.double = double or x64_enabled() or demanding
         self.layout, self.position = lay_out(game, self.packing, self.shape)
         self.presence = self.pad_users(game.presence)
+        self._thinned: dict[bytes, tuple[Layout, Any]] = {}
         beta, penalty = game.weighting
         if beta:
             payoffs = self.by_link(game.satisfaction)[..., None], np.array([-penalty])
@@ -171,14 +173,37 @@ class Solver:
     def fill(self, problems: Problems, lanes: range, size: int) -> Problems:
         return problems.filled(lanes, size, self.dtype)
 
-    @functools.cached_property
-    def _placed_layout(self) -> Layout:
+    def _placed(self, layout: Layout) -> Layout:
         with self.precision():
-            return jax.device_put(self.layout) if self.tiling.devices == 1 else self.layout
+            return jax.device_put(layout) if self.tiling.devices == 1 else layout
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Layout, Any]:
+        return self._placed(self.layout), slice(None)
+
+    def _layout_for(self, x: Float[np.ndarray, "*lanes units"]) -> tuple[Layout, Any]:
+        """A CPU skips an empty block, so the units that are off in every lane are left out where that makes one.
+
+        Also gives, for each place of the usual layout, where its unit is in this one.
+        """
+        game, shape, packing = self.game, self.shape, self.packing
+        on = np.asarray((np.atleast_2d(x)[:, : game.num_units] > 0).any(0))
+        fewer, chunks = packing.block[packing.unit].max(initial=0), node_counts(packing.size)[0][on[packing.unit]]
+        if on.all() or on.sum() > fewer * shape.block_units or chunks.sum() >= fewer * shape.block_chunks:
+            return self._whole
+        if (known := self._thinned.get(key := on.tobytes())) is None:
+            known, rest = self._whole, replace(game, capacity=game.capacity * on)
+            if (thinner := pack_into(rest, shape)) is not None:
+                new = lay_out(rest, thinner, shape)[0]._replace(held=self.layout.held, weights=self.layout.weights)
+                usual, places = (np.argsort(each.blocks.units.ravel()) for each in (self.layout, new))
+                known = self._placed(new), places[np.argsort(usual)]
+            self._thinned = {key: known}
+        return known
 
     def run(self, problems: Problems, count: int, *, rivals: bool = False) -> Solutions:
         """Solve `count` lanes. With `rivals` they are starts of one problem, and some may be given up."""
-        kernel, layout, tile = device.compiled(_sharded(self.tiling.devices)), self._placed_layout, self.tile(count)
+        kernel, tile = device.compiled(_sharded(self.tiling.devices)), self.tile(count)
+        layout, places = self._layout_for(problems.x)
 
         def run_tile(first: int) -> list[np.ndarray]:
             lanes = range(first, min(first + tile, count))
@@ -186,7 +211,8 @@ class Solver:
                 solution = kernel(layout, self.fill(problems, lanes, tile), np.bool_(rivals))
                 return [np.asarray(field)[: len(lanes)] for field in solution]
 
-        return joined(self.in_threads(run_tile, range(0, count, tile)))
+        lanes = joined(self.in_threads(run_tile, range(0, count, tile)))
+        return lanes._replace(unit_entropy=lanes.unit_entropy[:, places])
 
     def in_threads(self, run_tile: Callable[[int], list[np.ndarray]], firsts: range) -> list[list[np.ndarray]]:
         """Run the tiles that begin at `firsts`, one on each core."""

@@ -118,3 +118,9 @@ def test_a_hub_does_not_pad_the_other_units():
     hub = [(user, 50, 1 + user % 3, 0) for user in range(5000)]
     shape = pack(make_game(np.ones(5000), [20] * 51, links + hub), 256).shape
     assert shape.blocks * shape.block_chunks * 4 < 3 * 10_000  # padding all to the hub would take 25 times
+
+
+def test_units_with_large_loads_share_a_block():
+    links = [(user, user % 20, 1 + user // 20 % (9 if user % 20 in (3, 11) else 2), 1) for user in range(1200)]
+    packing = pack(make_game(np.ones(1200), [20] * 20, links), 100)
+    assert packing.shape.blocks > 2 and packing.block[3] == packing.block[11]
