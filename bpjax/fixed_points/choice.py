@@ -8,8 +8,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
+from bpjax.bp.solve import TOLERANCE
 from bpjax.fixed_points.problems import Problems, Solutions
 from bpjax.fixed_points.tiles import Solver
 
@@ -23,6 +24,7 @@ _DEGENERATE = 1e-15
 _DRIFT, _RELATIVE_DRIFT = 0.1, 1e-4
 """The entropy is stationary at a fixed point. On the paper's S1 and S2, a sweep moves it by at most 0.005 at faint
 fixed points, and by 0.4 or more at false ones."""
+_FINISHING_SWEEPS = 60
 
 _Lanes = TypeVar("_Lanes", np.ndarray, Array)
 
@@ -66,14 +68,31 @@ def standing(converged: _Lanes, least: _Lanes, entropy: _Lanes) -> _Lanes:
 
 
 def verified(solver: Solver, problems: Problems, lanes: Solutions) -> Solutions:
-    """The solutions of `problems`, with a residual of 1 for those that only seem to have converged."""
+    """The solutions of `problems`, with a residual of 1 for those that only seem to have converged.
+
+    A congested district is faint too, and after a rough solve its entropy still drifts. So that is solved on first.
+    """
+    false = _drifting(solver, problems, lanes)
+    if not len(false):
+        return lanes
+    rough = false[lanes.residual[false] > TOLERANCE]
+    lanes = lanes.pick(np.arange(len(lanes.residual)))
+    lanes.residual[false] = 1
+    if len(rough):
+        again = problems.pick(rough)._replace(start=lanes.messages[rough])
+        more = solver.run(again._replace(tolerance=TOLERANCE, max_sweeps=_FINISHING_SWEEPS), len(rough))
+        more.residual[_drifting(solver, again, more)] = 1
+        lanes.put(rough, more.after(lanes.pick(rough)))
+    return lanes
+
+
+def _drifting(solver: Solver, problems: Problems, lanes: Solutions) -> Int[np.ndarray, " _"]:
+    """The lanes that met their tolerance, and are not `genuine`."""
     least = lanes.least()
     if not len(faint := np.flatnonzero(lanes.converged(problems.tolerance) & (least < _FAINT))):
-        return lanes
+        return faint
     plain = problems._replace(start=lanes.messages, damping=0, accelerate_below=0, tolerance=-1, max_sweeps=1)
-    next_entropy, residual = solver.run(plain.pick(faint), len(faint)).entropy, lanes.residual.copy()
-    residual[faint[~genuine(least[faint], lanes.entropy[faint], next_entropy)]] = 1
-    return lanes._replace(residual=residual)
+    return faint[~genuine(least[faint], lanes.entropy[faint], solver.run(plain.pick(faint), len(faint)).entropy)]
 
 
 def distinct(lanes: Solutions) -> Solutions:

@@ -26,6 +26,7 @@ GLANCE, NEAR_GLANCE = 12, 24
 ROUGH = 1e-3
 """The residual at which fixed points can be told apart, and their totals are good to about 0.01%."""
 _LEGS = (8, 8, 8, 12, 16)
+_BASE_SWEEPS = 48
 _GRAFT_GLANCES = 5
 """A graft has this many times the sweeps of a glance to converge in."""
 CALM = 0.05
@@ -34,6 +35,8 @@ _NEARLY = 3e-3
 """The residual at which a trial that is out of sweeps may still be grafted."""
 _DIFFERENT, _RESTLESS, _TIPPED = 0.03, 0.06, 0.3
 """In the chance that a unit's links are blocked: from the base, over one leg, and in a collapse."""
+_ALIKE = 0.1
+"""The same, between a trial and a calmer one that it is about to join."""
 _HOPELESS, _GAIN = -3.0, 0.05
 """In a region's entropy: below the first it is peeled, and above the second grafted."""
 _WORST = 0.3
@@ -85,9 +88,12 @@ class Regions:
         owners, messages, *paces = zip(*groups, strict=True)
         owner, start = np.concatenate(owners), np.concatenate(messages)
         damping, below = np.repeat(paces, list(map(len, owners)), axis=1)
-        first = problems.pick(owner)._replace(start=start, damping=damping, accelerate_below=below, max_sweeps=glance)
-        tolerance = np.where(np.arange(len(owner)) < count, first.tolerance, ROUGH)
-        lanes = self.solver.run(first._replace(tolerance=tolerance), len(owner))
+        first = problems.pick(owner)._replace(start=start, damping=damping, accelerate_below=below)
+        # The bases go on beside the trials, or a core would wait for them afterwards.
+        is_base = np.arange(len(owner)) < count
+        sweeps = np.where(is_base & (not districts.applies(self.solver.game)), max(glance, _BASE_SWEEPS), glance)
+        first = first._replace(tolerance=np.where(is_base, first.tolerance, ROUGH), max_sweeps=sweeps)
+        lanes = self.solver.run(first, len(owner))
         best = self._finished(problems, lanes.pick(slice(count)))
         trials, owner = self._settled(problems, best, lanes.pick(slice(count, None)), owner[count:])
         if len(owner):
@@ -142,10 +148,24 @@ class Regions:
     def _peel(self, differs: np.ndarray, restless: np.ndarray, gain: np.ndarray) -> Bool[np.ndarray, " units"]:
         """Of one trial: the units that go back to the base."""
         back = np.zeros_like(differs)
-        for region in self._neighbours.regions(differs):
-            if not gain[region].sum() > _HOPELESS:
+        # Finding the regions is dear, and seldom needed.
+        regions = [] if np.minimum(gain[differs], 0).sum() > _HOPELESS else self._neighbours.regions(differs)
+        if all(gain[region].sum() > _HOPELESS for region in regions):
+            return back
+        for region, wider in zip(regions, self._with_surroundings(regions), strict=True):
+            if not max(gain[region].sum(), gain[wider].sum()) > _HOPELESS:
                 back[region] = restless[region] | ~(gain[region] > _WORST * np.nanmin(gain[region], initial=0))
         return back
+
+    def _follows(self, trials: Solutions, owner: Owners, trial: int, base: np.ndarray, differs: np.ndarray) -> bool:
+        """Whether in each of its regions a trial has nearly joined its base, or a calmer trial of the same problem."""
+        calmer = trials.messages[(owner == owner[trial]) & (trials.residual < trials.residual[trial])]
+        apart = self._apart(np.concatenate([base[None], calmer]), trials.messages[[trial]], _ALIKE)
+        if not apart.any(1).all():
+            return True
+        if (apart.all(0) & differs).any():
+            return False
+        return not any(apart[:, region].any(1).all() for region in self._neighbours.regions(differs))
 
     def _settled(self, problems: Problems, base: Solutions, trials: Solutions, owner: Owners) -> tuple[Solutions, Any]:
         """The trials that reach another fixed point than their base, and whose they are."""
@@ -160,6 +180,8 @@ class Regions:
                 gains = self._entropy(now) - self._entropy(own)
                 back = np.array([self._peel(*lane) for lane in zip(differs, restless[active], gains, strict=True)])
             more = (differs & ~back).any(1) & (~now.converged(ROUGH) | back.any(1))
+            for place in np.flatnonzero(more & ~back.any(1)) if sweeps else ():
+                more[place] = not self._follows(trials, owner, active[place], own.messages[place], differs[place])
             if not sweeps or not len(active := active[more]):
                 break
             start = self._mixed(back, own.messages, now.messages)[more]
@@ -168,10 +190,10 @@ class Regions:
             restless[active] = self._apart(trials.messages[active], start, _RESTLESS)
         return trials.pick(elsewhere), owner[elsewhere]
 
-    def _with_surroundings(self, differs: Bool[np.ndarray, " units"]) -> list[Bool[np.ndarray, " units"]]:
+    def _with_surroundings(self, regions: list[Int[np.ndarray, " _"]]) -> list[Bool[np.ndarray, " units"]]:
         """The regions, each with the units nearest it: some of its entropy lies where messages barely differ."""
-        if len(regions := self._neighbours.regions(differs)) < 2:
-            return [np.ones_like(differs)] * len(regions)
+        if len(regions) < 2:
+            return [np.ones_like(self._on)] * len(regions)
         label = np.repeat(np.arange(len(regions)), list(map(len, regions)))
         nearest = self._neighbours.nearest(np.concatenate(regions))
         return [(nearest >= 0) & (label[nearest] == number) for number in range(len(regions))]
@@ -188,7 +210,7 @@ class Regions:
             lane = owner[trial]
             these, those = trials.messages[[trial]], start[[lane]]
             keep, missing[lane] = np.full(entropy.shape[1], missing[lane]), False
-            for region in self._with_surroundings(self._apart(these, those)[0]):
+            for region in self._with_surroundings(self._neighbours.regions(self._apart(these, those)[0])):
                 keep[region] |= (theirs[trial] - entropy[lane])[region].sum() > _GAIN
             if keep.any():
                 start[lane], changed[lane] = self._mixed(keep[None], these, those)[0], True

@@ -5,8 +5,8 @@ import bpjax
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.paired import Paired
 from bpjax.estimate.sampling import draw
-from bpjax.fixed_points import patterns, starts, tipping, whole
-from bpjax.fixed_points.regions import Regions
+from bpjax.fixed_points import choice, patterns, starts, tipping, whole
+from bpjax.fixed_points.regions import CALM, ROUGH, Regions
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
 from tests.estimate import oracles
@@ -94,3 +94,22 @@ def test_a_survey_tells_the_problems_that_have_several_fixed_points():
     solver = Solver(twins(2, [0.05, BUSY]))
     _, alone = survey(solver, solver.pad_units(np.array([[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1]])))
     assert alone.tolist() == [False, True, False]
+
+
+def test_a_rough_solve_keeps_the_congested_fixed_points(shared):
+    """Their entropy still drifts at its tolerance, as that of a false one does."""
+    solver = Solver(bpjax.load(shared / "networks/district-a").game)
+    presence = solver.pad_users(draw(solver.game, 128, 1)[0][[21, 24, 59]])
+    x = solver.pad_units(np.tile(~np.isin(np.arange(solver.game.num_units), [5, 2]), (3, 1)))
+    expected = [whole.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
+    np.testing.assert_allclose(patterns.solve(solver, presence, x, quick=True)[0].entropy, expected, atol=0.3)
+
+
+def test_a_congested_day_is_not_taken_for_a_false_fixed_point():
+    solver = Solver(bpjax.generate("s3", seed=2).game)
+    blocked = solver.spread(starts.standard(solver.shape.units).messages[starts.BLOCKED])
+    problems = starts.warm(solver.pad_users(draw(solver.game, 32, 0)[0]), solver.pad_units(np.ones(50)), blocked)
+    problems = problems._replace(tolerance=ROUGH, accelerate_below=CALM)
+    rough = solver.run(problems, 32)
+    assert len(choice._drifting(solver, problems, rough))
+    assert choice.verified(solver, problems, rough).converged(ROUGH).all()
