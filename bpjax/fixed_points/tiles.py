@@ -47,6 +47,12 @@ def _sharded(devices: int) -> Any:
     return jax.shard_map(solve_lanes, mesh=mesh, in_specs=(whole, lanes, whole), out_specs=lanes, check_vma=False)
 
 
+@functools.cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """Kept, since starting threads takes as long as a sweep or two."""
+    return ThreadPoolExecutor(threads)
+
+
 def x64_enabled() -> bool:
     return jax.dtypes.canonicalize_dtype(float) == np.float64
 
@@ -218,5 +224,4 @@ class Solver:
         """Run the tiles that begin at `firsts`, one on each core."""
         if len(firsts) == 1 or self.tiling.threads == 1:
             return list(map(run_tile, firsts))
-        with ThreadPoolExecutor(self.tiling.threads) as pool:
-            return list(pool.map(run_tile, firsts))
+        return list(_pool(self.tiling.threads).map(run_tile, firsts))
