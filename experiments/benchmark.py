@@ -9,9 +9,11 @@ gradient: a gradient against a value.  peak: the share of the arithmetic peak th
 search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500,000 people.
 slices: crowds in slices against the same people one by one.
 people: San Francisco's population.    metro: 131,072 users and 1,464 sites. These two need --cities.
+melbourne: its default plan, which needs --cities too.   capacity: a first evaluate at capacity 500.
+These two run beside another checkout, given by --release.
 
-There is no compilation cache, and a job whose peak memory is given runs in a fresh process. The time of
-one sweep and its count of operations come from below the public API.
+There is no compilation cache unless a table says so, and a job whose peak memory is given runs in a fresh process.
+The time of one sweep and its count of operations come from below the public API.
 """
 
 import multiprocessing
@@ -20,7 +22,9 @@ import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
+import against_release
 import common
 import crowds
 import jax
@@ -214,12 +218,17 @@ if __name__ == "__main__":
     with_cities = {
         job.__name__: job for job in (crowds.search, crowds.counts, crowds.slices, crowds.people, crowds.metro)
     }
-    flags = common.parser(__doc__, "benchmark", parts | with_cities)
+    with_release = {job.__name__: job for job in (against_release.melbourne, against_release.capacity)}
+    flags = common.parser(__doc__, "benchmark", parts | with_cities | with_release)
+    flags.add_argument("--release", type=Path, metavar="DIR", help="a checkout of an earlier commit")
     common.add_cities(flags)
     flags.add_argument("--seeds", nargs="+", type=int, default=list(range(10)), help="for scalar")
     arguments = flags.parse_args()
     parts["scalar"] = partial(scalar, seeds=arguments.seeds)
     parts |= {name: partial(job, cities=arguments.cities) for name, job in with_cities.items()}
+    parts |= {
+        name: partial(job, release=arguments.release, cities=arguments.cities) for name, job in with_release.items()
+    }
     if not arguments.quick:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     for part in arguments.only:
