@@ -5,15 +5,13 @@ from jaxtyping import Bool, Float
 
 from bpjax.fixed_points import districts, starts
 from bpjax.fixed_points.problems import Problems, Solutions
-from bpjax.fixed_points.regions import CALM, GLANCE, ROUGH, Messages, Regions
+from bpjax.fixed_points.regions import CALM, GLANCE, ROUGH, SMALL, Messages, Regions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
 
 _FIRST, _THOROUGH = ((BLOCKED,), GLANCE), (range(STARTS), 64)
 _SECOND, _SECOND_IF_SMALL = ((HALF_BLOCKED, RANDOM[0]), GLANCE), ((HALF_BLOCKED, *RANDOM[:5]), 32)
 """The starts of a round, and their sweeps before any is peeled."""
-SMALL = 2000
-"""Up to this many links sweeps are cheap, and one missed collapse is a large share of the satisfaction."""
 _WINNERS = 3
 _COMMON = 0.15
 """If this share of the patterns have several fixed points, the others may too."""

@@ -25,6 +25,8 @@ GLANCE, NEAR_GLANCE = 12, 24
 """The sweeps of a trial before it is first compared with its base: as a rule, and at a step of a search."""
 ROUGH = 1e-3
 """The residual at which fixed points can be told apart, and their totals are good to about 0.01%."""
+SMALL = 2000
+"""Up to this many links sweeps are cheap, and one missed collapse is a large share of the satisfaction."""
 _LEGS = (8, 8, 8, 12, 16)
 _BASE_SWEEPS = 48
 _GRAFT_GLANCES = 5
@@ -180,8 +182,9 @@ class Regions:
                 gains = self._entropy(now) - self._entropy(own)
                 back = np.array([self._peel(*lane) for lane in zip(differs, restless[active], gains, strict=True)])
             more = (differs & ~back).any(1) & (~now.converged(ROUGH) | back.any(1))
-            for place in np.flatnonzero(more & ~back.any(1)) if sweeps else ():
-                more[place] = not self._follows(trials, owner, active[place], own.messages[place], differs[place])
+            if sweeps and self.solver.game.num_links > SMALL:
+                for place in np.flatnonzero(more & ~back.any(1)):
+                    more[place] = not self._follows(trials, owner, active[place], own.messages[place], differs[place])
             if not sweeps or not len(active := active[more]):
                 break
             start = self._mixed(back, own.messages, now.messages)[more]
