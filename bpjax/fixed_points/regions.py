@@ -93,7 +93,8 @@ class Regions:
         first = problems.pick(owner)._replace(start=start, damping=damping, accelerate_below=below)
         # The bases go on beside the trials, or a core would wait for them afterwards.
         is_base = np.arange(len(owner)) < count
-        sweeps = np.where(is_base & (not districts.applies(self.solver.game)), max(glance, _BASE_SWEEPS), glance)
+        longer = np.maximum(glance, np.minimum(first.max_sweeps, _BASE_SWEEPS))
+        sweeps = np.where(is_base & (not districts.applies(self.solver.game)), longer, glance)
         first = first._replace(tolerance=np.where(is_base, first.tolerance, ROUGH), max_sweeps=sweeps)
         lanes = self.solver.run(first, len(owner))
         best = self._finished(problems, lanes.pick(slice(count)))
