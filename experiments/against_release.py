@@ -47,7 +47,7 @@ def melbourne(quick: bool, release: Path | None, cities: Path | None) -> None:
 def capacity(quick: bool, release: Path | None, cities: Path | None) -> None:
     if release is None:
         return
-    network = common.s3(0, True) if quick else bpjax.generate("s3", users=5000, units=30, capacity=500, max_load=50)
+    network = common.s3(0, True) if quick else bpjax.generate("s3", **common.LARGE_CAPACITY)
     seconds, results = _in_turns(release, network, "evaluate", 1)
     row = _row("empty cache", seconds[0], [f"{result['satisfaction']:,.2f}" for result in results])
     print(common.markdown("Capacity 500", ["", "theirs, s", "ours, s", "ratio", "satisfaction, theirs", "ours"], [row]))

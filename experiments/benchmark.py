@@ -126,7 +126,7 @@ def shapes(quick: bool) -> None:
     plain = common.s3(0, True) if quick else bpjax.generate("s3", users=5000, units=250)
     networks = {"no hub": plain, f"a hub with {plain.num_users:,} links": with_hub(plain)}
     if not quick:
-        networks["capacity 500, loads to 50"] = bpjax.generate("s3", users=5000, units=30, capacity=500, max_load=50)
+        networks["capacity 500, loads to 50"] = bpjax.generate("s3", **common.LARGE_CAPACITY)
     rows, costs = [], []
     for name, network in networks.items():
         found, seconds = timed(lambda network=network: bpjax.evaluate(network))

@@ -15,6 +15,8 @@ bpjax.tune_for_cpu()  # as the command does
 
 QUICK_SIZE = {"users": 100, "units": 12}
 """S3 as `--quick` shrinks it."""
+LARGE_CAPACITY = {"users": 5000, "units": 30, "capacity": 500, "max_load": 50}
+"""S3 with few, large units."""
 DISTANCE_COLUMNS = {"user_column": "DestinationName", "unit_column": "name", "distance_column": "distance"}
 """Of San Francisco's table."""
 

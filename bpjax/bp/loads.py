@@ -28,6 +28,11 @@ Units = Float[Array, "units lanes"]
 Stage = Float[Array, "loads phases terms units lanes"]
 
 
+def up_to_last_group(most_terms: Int[Array, " places"]) -> Int[Array, ""]:
+    """How many places there are, up to the last that has a group."""
+    return jnp.where(most_terms > 1, jnp.arange(1, len(most_terms) + 1, dtype=jnp.int32), 0).max()
+
+
 def combine_loads(
     room: Int[Array, "units totals"], most_terms: Int[Array, " loads"], stages: list[Stage], log_tilt: Units
 ) -> tuple[Units, list[Stage]]:
@@ -66,11 +71,11 @@ def combine_loads(
         return multiply_spaced(row(groups, i), back, load, terms, transposed=True), with_row(grads, grad, i)
 
     # A CPU stops at the block's largest load. On a GPU, a loop whose length is data waits for the host at each turn.
-    present = jnp.where(most_terms > 1, jnp.arange(1, len(most_terms) + 1, dtype=jnp.int32), 0)
+    largest = up_to_last_group(most_terms)
     state = advance_apart(stages[0][0], 1)
     steps, first = [], 2
     for groups in stages[1:]:
-        count = jnp.clip(present.max() - first + 1, 0, len(groups)) if device.on_cpu() else len(groups)
+        count = jnp.clip(largest - first + 1, 0, len(groups)) if device.on_cpu() else len(groups)
         states = jnp.zeros((len(groups), *state.shape), state.dtype)
         state, states = lax.fori_loop(0, count, partial(forward, first, groups), (state, states))
         steps.append((first, groups, states, count))

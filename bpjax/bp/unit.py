@@ -21,7 +21,7 @@ from jaxtyping import Float
 
 from bpjax.bp import device
 from bpjax.bp.layout import Block, Layout
-from bpjax.bp.loads import Units, combine_loads
+from bpjax.bp.loads import Units, combine_loads, up_to_last_group
 from bpjax.bp.polynomial import (
     Polynomials,
     correlate,
@@ -131,7 +131,7 @@ def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States,
 def _by_block(blocks: Block, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:
     """A CPU stops after the last block that has a group."""
     (size, places), lanes = blocks.units.shape, free.shape[-1]
-    filled = jnp.where(blocks.most_terms.max(1) > 1, jnp.arange(1, size + 1, dtype=jnp.int32), 0)
+    count = up_to_last_group(blocks.most_terms.max(1)) if device.on_cpu() and size > 1 else size
 
     def step(index: Array, results: Any) -> Any:
         found = _knapsack(jax.tree.map(lambda array: row(array, index), blocks), free, used)
@@ -139,7 +139,7 @@ def _by_block(blocks: Block, free: Links, used: Links) -> tuple[States, Float[Ar
 
     slots = jnp.zeros((size, CHUNK, blocks.chunk_group.shape[1] * lanes), free.dtype)
     nothing = (slots,) * 3, jnp.zeros((size, places, lanes), free.dtype)
-    return lax.fori_loop(0, filled.max() if device.on_cpu() and size > 1 else size, step, nothing)
+    return lax.fori_loop(0, count, step, nothing)
 
 
 def when_on(layout: Layout, free: Links, used: Links) -> tuple[States, Float[Array, "blocks units lanes"]]:

@@ -152,7 +152,9 @@ class Regions:
         """Of one trial: the units that go back to the base."""
         back = np.zeros_like(differs)
         # Finding the regions is dear, and seldom needed.
-        regions = [] if np.minimum(gain[differs], 0).sum() > _HOPELESS else self._neighbours.regions(differs)
+        if np.minimum(gain[differs], 0).sum() > _HOPELESS:
+            return back
+        regions = self._neighbours.regions(differs)
         if all(gain[region].sum() > _HOPELESS for region in regions):
             return back
         for region, wider in zip(regions, self._with_surroundings(regions), strict=True):

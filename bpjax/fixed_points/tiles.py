@@ -187,15 +187,22 @@ class Solver:
     def _whole(self) -> tuple[Layout, Any]:
         return self._placed(self.layout), slice(None)
 
+    @functools.cached_property
+    def _filling(self) -> tuple[int, Float[np.ndarray, " units"]]:
+        """The last block that has a group, and the chunks of each unit."""
+        packing = self.packing
+        chunks = np.bincount(packing.unit, node_counts(packing.size)[0], self.game.num_units)
+        return int(packing.block[packing.unit].max(initial=0)), chunks
+
     def _layout_for(self, x: Float[np.ndarray, "*lanes units"]) -> tuple[Layout, Any]:
         """A CPU skips an empty block, so the units that are off in every lane are left out where that makes one.
 
         Also gives, for each place of the usual layout, where its unit is in this one.
         """
-        game, shape, packing = self.game, self.shape, self.packing
+        game, shape = self.game, self.shape
         on = np.asarray((np.atleast_2d(x)[:, : game.num_units] > 0).any(0))
-        fewer, chunks = packing.block[packing.unit].max(initial=0), node_counts(packing.size)[0][on[packing.unit]]
-        if on.all() or on.sum() > fewer * shape.block_units or chunks.sum() >= fewer * shape.block_chunks:
+        one_fewer, chunks = self._filling
+        if on.all() or on.sum() > one_fewer * shape.block_units or chunks @ on >= one_fewer * shape.block_chunks:
             return self._whole
         if (known := self._thinned.get(key := on.tobytes())) is None:
             known, rest = self._whole, replace(game, capacity=game.capacity * on)

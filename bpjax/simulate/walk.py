@@ -16,13 +16,11 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
 from bpjax.bp import device
+from bpjax.bp.polynomial import row, with_row
 from bpjax.simulate.links import Table
 from bpjax.simulate.queues import Queue
 
 NO_LINK = np.uint32(2**32 - 1)
-
-_at = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-_put = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
 class Held(NamedTuple):
@@ -108,11 +106,11 @@ class _Sample(NamedTuple):
     def links(self, step: Array) -> list[tuple[Array, Array, Array]]:
         """The cell, the unit and the weight of each column."""
         return [
-            (cell, _at(self.table.unit, cell), _at(self.table.weight, cell)) for cell in _at(self.queue.cells, step)
+            (cell, row(self.table.unit, cell), row(self.table.weight, cell)) for cell in row(self.queue.cells, step)
         ]
 
     def holding(self, step: Array) -> Array | None:
-        return None if self.held is None else _at(self.held.cell, _at(self.queue.party, step))
+        return None if self.held is None else row(self.held.cell, row(self.queue.party, step))
 
     def settle(self, state: _State) -> _State:
         # Before step 0 the index wraps around, and is clamped to the last step, which is spare.
@@ -120,30 +118,32 @@ class _Sample(NamedTuple):
         links, holding = self.links(step), self.holding(step)
         gains = [jnp.zeros(room.shape[1], jnp.float32)] * 2
         for column, (cell, unit, weight) in enumerate(links):
-            left = _at(room, unit) - _times(decided.people(column), weight)
-            room = _put(room, left if holding is None else left + _times(holding == cell, weight), unit)
-            gains = [decided.add(*pair, column) for pair in zip(gains, _at(self.table.worth, cell), strict=True)]
-        ends = _at(self.queue.size, state.step) >= 0
+            left = row(room, unit) - _times(decided.people(column), weight)
+            room = with_row(room, left if holding is None else left + _times(holding == cell, weight), unit)
+            gains = [decided.add(*pair, column) for pair in zip(gains, row(self.table.worth, cell), strict=True)]
+        ends = row(self.queue.size, state.step) >= 0
         gains.append(_times(decided.people(len(links)), ends.astype(jnp.float32)))
-        tally = _at(self.tally, step)
-        totals = [_put(total, _at(total, tally) + gain, tally) for total, gain in zip(state.totals, gains, strict=True)]
+        tally = row(self.tally, step)
+        totals = [
+            with_row(total, row(total, tally) + gain, tally) for total, gain in zip(state.totals, gains, strict=True)
+        ]
         if chosen is not None:
-            party = _at(self.queue.party, step)
-            mine = _at(chosen, party)
+            party = row(self.queue.party, step)
+            mine = row(chosen, party)
             for column, (cell, _, _) in enumerate(links):
                 mine = jnp.where(decided.people(column), cell, mine)
-            chosen = _put(chosen, mine, party)
+            chosen = with_row(chosen, mine, party)
         return state._replace(room=room, totals=totals, chosen=chosen)
 
     def decide(self, state: _State) -> _State:
         links, holding, left = self.links(state.step), self.holding(state.step), []
         for cell, unit, weight in links:
-            room = _at(state.room, unit)
+            room = row(state.room, unit)
             if holding is not None:
                 # A person keeps its link, unless one that is strictly better has room.
-                room = jnp.where(holding == cell, weight, _times(_at(self.table.worse, cell) <= holding, room))
+                room = jnp.where(holding == cell, weight, _times(row(self.table.worse, cell) <= holding, room))
             left.append(room)
-        size, waiting = _at(self.queue.size, state.step), state.decided.people(len(links))
+        size, waiting = row(self.queue.size, state.step), state.decided.people(len(links))
         waiting = jnp.where(size < 0, waiting, size.astype(waiting.dtype))
         decided = state.decided.decide(waiting, left, [weight for _, _, weight in links])
         return state._replace(step=state.step + 1, decided=decided)
