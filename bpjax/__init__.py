@@ -1,6 +1,8 @@
 """Which service units can be switched off when selfish users come and go at random?"""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.2.0"
@@ -19,13 +21,8 @@ if TYPE_CHECKING:
     from bpjax.api.schedule import schedule as schedule
     from bpjax.api.sensitivities import sensitivities as sensitivities
     from bpjax.batch.study import sweep as sweep
+    from bpjax.build.builder import build as build
     from bpjax.errors import InputError as InputError
-    from bpjax.io.build import build as build
-    from bpjax.io.folder import load as load
-    from bpjax.io.folder import save as save
-    from bpjax.io.plans import load_plan as load_plan
-    from bpjax.io.plans import save_plan as save_plan
-    from bpjax.io.results import export as export
     from bpjax.network.generate import generate as generate
     from bpjax.network.network import Network as Network
     from bpjax.report.page import write_report as write_report
@@ -33,6 +30,11 @@ if TYPE_CHECKING:
     from bpjax.report.plots import plot_curve as plot_curve
     from bpjax.report.plots import plot_entropy as plot_entropy
     from bpjax.report.plots import plot_map as plot_map
+    from bpjax.store.exports import export as export
+    from bpjax.store.folder import load as load
+    from bpjax.store.folder import save as save
+    from bpjax.store.plans import load_plan as load_plan
+    from bpjax.store.plans import save_plan as save_plan
     from bpjax.xla import tune_for_cpu as tune_for_cpu
 
 # Names load on first use, so that `bpjax --help` does not wait for JAX.
@@ -42,14 +44,14 @@ _HOMES = {
     "Interrupted": "api.plan_result",
     "Network": "network.network",
     "Plan": "api.plan_result",
-    "build": "io.build",
+    "build": "build.builder",
     "entropy_curve": "api.entropy",
     "evaluate": "api.evaluate",
     "evaluate_many": "api.many",
-    "export": "io.results",
+    "export": "store.exports",
     "generate": "network.generate",
-    "load": "io.folder",
-    "load_plan": "io.plans",
+    "load": "store.folder",
+    "load_plan": "store.plans",
     "plan": "api.plan",
     "plot_convergence": "report.plots",
     "plot_curve": "report.plots",
@@ -57,8 +59,8 @@ _HOMES = {
     "plot_map": "report.plots",
     "relaxed_objective": "api.relaxation",
     "relaxed_totals": "api.relaxation",
-    "save": "io.folder",
-    "save_plan": "io.plans",
+    "save": "store.folder",
+    "save_plan": "store.plans",
     "schedule": "api.schedule",
     "sensitivities": "api.sensitivities",
     "sweep": "batch.study",
@@ -77,3 +79,13 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*_HOMES, "__version__"]
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing a subpackage such as `build` would put it in the place of the public function of that name.
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

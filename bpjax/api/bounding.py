@@ -5,8 +5,8 @@ import numpy as np
 from bpjax.api.fresh import Measure
 from bpjax.api.plan_result import Bound
 from bpjax.network.network import Network
-from bpjax.search.bound import Promise, most_saved
 from bpjax.search.goal import Goal
+from bpjax.verify.bound import Promise, most_saved
 
 
 def ceiling(network: Network, measure: Measure, goal: Goal, penalty: float) -> float | None:

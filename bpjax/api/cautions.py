@@ -8,15 +8,14 @@ from jaxtyping import Bool
 
 from bpjax.api.display import listed
 from bpjax.api.plan_result import Comparison, Plan
-from bpjax.api.reach import WEIGHTED
 from bpjax.errors import for_caller
-from bpjax.network.checks import quote
+from bpjax.estimate.workload import WEIGHTED
 from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.game import Weighting
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
-from bpjax.network.remarks import counted
 from bpjax.network.summary import nothing_to_lose, usable
+from bpjax.remarks import counted, quote
 from bpjax.search.goal import ROUNDING
 
 _BEHAVIOUR = {

@@ -8,12 +8,12 @@ import numpy as np
 
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
-from bpjax.estimate.paired import Paired
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
-from bpjax.search.check import Check, check_by_drawing, check_exactly
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
+from bpjax.verify.paired import Paired
+from bpjax.verify.pattern_check import Check, check_by_drawing, check_exactly
 
 _WORTH_SAYING = 0.005
 """How far the check's loss must be above mirror's, beyond its own error, for a warning."""

@@ -8,8 +8,8 @@ from bpjax.api.cautions import cautions
 from bpjax.api.evaluate import Ledger, units_on
 from bpjax.api.fresh import Measure
 from bpjax.api.plan_result import Comparison, Plan
-from bpjax.api.reach import Reach
 from bpjax.errors import InputError
+from bpjax.estimate.workload import Reach
 from bpjax.network.network import Network
 
 _METHODS = ("mirror", "arrivals")

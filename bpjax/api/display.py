@@ -3,12 +3,10 @@
 import html
 from collections.abc import Sequence
 
-from bpjax.network.text import plain
+from bpjax.remarks import FALLBACK, plain
 
 Rows = Sequence[Sequence[str]]
 """The first row is the header."""
-FALLBACK = "The method is arrivals, not mirror."
-"""Opens the one warning that is shown before the result."""
 
 
 def listed(ids: Sequence[str], most: int = 30) -> str:

@@ -13,8 +13,8 @@ from bpjax.api.evaluate import Ledger, evaluate, units_on
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
-from bpjax.api.reach import game_for
 from bpjax.errors import InputError
+from bpjax.estimate.workload import game_for
 from bpjax.network.network import Network
 
 if TYPE_CHECKING:

@@ -12,16 +12,16 @@ from bpjax.api.cautions import unlike_plan
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import Figures
 from bpjax.api.plan_result import Plan
-from bpjax.api.reach import ON_THE_GRID, WEIGHTED, chosen, game_for
 from bpjax.errors import InputError
-from bpjax.estimate.base import TOTALS, Estimate, Estimator
-from bpjax.estimate.doubts import doubts
+from bpjax.estimate.estimator import TOTALS, Estimate, Estimator
 from bpjax.estimate.methods import METHODS
 from bpjax.estimate.mirror import Mirror
-from bpjax.network import checks
+from bpjax.estimate.mirror_warnings import doubts
+from bpjax.estimate.workload import ON_THE_GRID, WEIGHTED, chosen, game_for
 from bpjax.network.game import Weighting
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
+from bpjax.tables import validation
 
 _WIDE = 0.01
 """Of the satisfaction, or of the people: a gap between the two roundings that calls for a warning."""
@@ -52,9 +52,9 @@ class Ledger:
 
     def estimator(self, method: str, samples: int | None, seed: int) -> Estimator:
         kind = METHODS[options.choice(method, "--method", tuple(METHODS))]
-        samples = None if samples is None else checks.as_whole(samples, "--samples", 2)
+        samples = None if samples is None else validation.as_whole(samples, "--samples", 2)
         game = game_for(self.network, method, self.weighting)
-        return kind(game, samples=samples, seed=checks.as_whole(seed, "--seed", 0))
+        return kind(game, samples=samples, seed=validation.as_whole(seed, "--seed", 0))
 
     def totals(self, method: str, on: Bool[np.ndarray, " units"], totals: Any) -> dict[str, Any]:
         """The fields of `Figures`, from anything that has the three totals and `converged`."""

@@ -10,12 +10,12 @@ from jaxtyping import Bool, Float
 from bpjax.api.cautions import broken_limits
 from bpjax.api.evaluate import Ledger, with_rounding
 from bpjax.api.plan_result import Comparison
-from bpjax.estimate.base import Estimate, Estimator
+from bpjax.estimate.estimator import Estimate, Estimator
 from bpjax.network.areas import Areas
 from bpjax.search.bad_days import assured
-from bpjax.search.check import Check
 from bpjax.search.goal import ROUNDING, Goal
 from bpjax.search.judge import losses_by_area
+from bpjax.verify.pattern_check import Check
 
 On = Bool[np.ndarray, " units"]
 

@@ -8,11 +8,11 @@ from jaxtyping import Bool
 
 from bpjax.api.evaluate import Ledger, all_with_rounding, with_cautions
 from bpjax.api.figures import NUMBERS
-from bpjax.api.reach import chosen
 from bpjax.errors import InputError
-from bpjax.network import checks
+from bpjax.estimate.workload import chosen
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
+from bpjax.tables import validation
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -24,7 +24,7 @@ _MOST_ROWS, _LEAST_ROWS, _MOST_CELLS = 1024, 64, 2**24
 def _checked(network: Network, on: Any) -> Bool[np.ndarray, "rows units"]:
     if hasattr(on, "columns"):
         on = np.transpose(by_label(on.T, network.unit_ids, "on", "unit"))
-    array = checks.as_array(on, "on")
+    array = validation.as_array(on, "on")
     if array.ndim != 2 or array.shape[1] != network.num_units:
         raise InputError(
             f"on has shape {array.shape}. Give a row of {network.num_units:,} units for each configuration."

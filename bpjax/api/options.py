@@ -7,32 +7,33 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.errors import InputError
-from bpjax.network import checks
 from bpjax.network.labels import by_label, labels_of
 from bpjax.network.network import Network
+from bpjax.remarks import quote, suggest
 from bpjax.search.bad_days import MOST_DAYS
+from bpjax.tables import validation
 
 Ids = Iterable[object]
 
 
 def choice(value: Any, name: str, choices: Sequence[str]) -> str:
     if value not in choices:
-        raise InputError(f"{name} cannot be {checks.quote(value)}. {checks.suggest(str(value), choices)}")
+        raise InputError(f"{name} cannot be {quote(value)}. {suggest(str(value), choices)}")
     return value
 
 
 def amount(value: Any, name: str) -> float:
     """A finite number, 0 or more."""
-    return checks.as_number("cost", value, name)
+    return validation.as_number("cost", value, name)
 
 
 def beta(value: Any) -> float:
-    return checks.as_number("number", value, "--beta") + 0.0
+    return validation.as_number("number", value, "--beta") + 0.0
 
 
 def as_network(value: Any) -> Network:
     if not isinstance(value, Network):
-        raise InputError(f"Expected a Network, not {checks.quote(value)}. Read a folder with bpjax.load.")
+        raise InputError(f"Expected a Network, not {quote(value)}. Read a folder with bpjax.load.")
     return value
 
 
@@ -46,7 +47,7 @@ def share(value: float | str, name: str) -> float:
     """0.01 or "1%". A bare number above 1 is refused, since it is probably meant as a percentage."""
     if isinstance(value, Share):
         return value
-    limit = Share(checks.as_number("scale", value, name))
+    limit = Share(validation.as_number("scale", value, name))
     limit.bare = not (isinstance(value, str) and "%" in value)
     if limit.bare and limit >= 1:
         raise InputError(f"{name} is {limit:g}, which is {limit:.0%}. Write {limit:g}% or {limit / 100:g}.")

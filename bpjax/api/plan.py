@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from bpjax.api import options
 from bpjax.api.evaluate import Ledger
 from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.reach import Reach, game_for
 from bpjax.api.settings import ITERATIONS, STARTS, Settings, checked_settings, goal_for, judge_for, settle_method
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
+from bpjax.estimate.workload import Reach, game_for
 from bpjax.network.network import Network
-from bpjax.search.base import Found, Move
 from bpjax.search.exhaustive import exhaustive
+from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import greedy
 from bpjax.search.judge import Judge

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from bpjax.api.display import Printable, Rows, listed
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
 from bpjax.api.options import limits_as_read, reasons
-from bpjax.search.check import Check
+from bpjax.verify.pattern_check import Check
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -12,18 +12,19 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from bpjax.api.evaluate import Ledger
-from bpjax.api.reach import WITHOUT_SLOPES, game_for
 from bpjax.bp.implicit import Inputs, Point
 from bpjax.bp.layout import Layout
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY
 from bpjax.bp.user import MOST_CONTRAST, Weights
 from bpjax.errors import InputError
+from bpjax.estimate.workload import WITHOUT_SLOPES, game_for
 from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, totals_at
 from bpjax.fixed_points.tiles import Solver, x64_enabled
-from bpjax.network import checks
 from bpjax.network.game import Weighting
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
+from bpjax.remarks import quote
+from bpjax.tables import validation
 
 
 class RelaxedTotals(NamedTuple):
@@ -127,7 +128,7 @@ class _Totals:
         self, x: ArrayLike, presence: ArrayLike | None = None, beta: ArrayLike = 0.0, **others: Any
     ) -> RelaxedTotals:
         for name in others:
-            raise InputError(checks.not_differentiable(name))
+            raise InputError(validation.not_differentiable(name))
         self._check_precision()
         network, given = self._network, self._given
         uniform = isinstance(beta, int | float | np.number) and beta == 0
@@ -160,7 +161,7 @@ def _shaped(values: Any, shape: tuple[int, ...], name: str) -> Array:
     try:
         array = jnp.asarray(values, float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, not {checks.quote(values)}.") from None
+        raise InputError(f"{name} must be numbers, not {quote(values)}.") from None
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}. Give {shape or 'one number'}, and use jax.vmap for a batch.")
     return array

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from bpjax import size_limits
 from bpjax.api import options
 from bpjax.api.display import listed
 from bpjax.api.evaluate import Ledger
@@ -15,14 +16,14 @@ from bpjax.api.schedule_result import Schedule
 from bpjax.api.settings import checked_settings, goal_for, judge_for, settle_method
 from bpjax.api.write_up import WriteUp
 from bpjax.errors import InputError
-from bpjax.network import checks, limits
 from bpjax.network.labels import by_label, has_row_numbers, labels_of
 from bpjax.network.network import Network
-from bpjax.network.remarks import counted
-from bpjax.network.spelling import is_only_total
-from bpjax.search.base import Found
+from bpjax.remarks import counted, quote
 from bpjax.search.day import plan_day, plan_period
+from bpjax.search.found import Found
 from bpjax.search.judge import Judge
+from bpjax.tables import validation
+from bpjax.tables.spelling import is_only_total
 
 Profile = Mapping[str, float] | Sequence[float]
 
@@ -35,19 +36,17 @@ def _presence_by_period(network: Network, profile: Profile | None) -> dict[str, 
             )
         return dict(zip(network.periods, network.period_presence, strict=True))
     if isinstance(profile, str) or not isinstance(profile, Iterable) or getattr(profile, "ndim", 1) != 1:
-        raise InputError(
-            f"--profile is {checks.quote(profile)}. Give a list of scales, or a mapping or Series of them."
-        )
+        raise InputError(f"--profile is {quote(profile)}. Give a list of scales, or a mapping or Series of them.")
     cells: list = list(profile.values() if isinstance(profile, Mapping) else profile)
     names = None if has_row_numbers(profile) else labels_of(profile)
-    scales = dict(zip(checks.as_ids(names or range(1, len(cells) + 1), "period {}".format), cells, strict=True))
+    scales = dict(zip(validation.as_ids(names or range(1, len(cells) + 1), "period {}".format), cells, strict=True))
     for name in filter(is_only_total, scales):
-        raise InputError(f"The period {checks.quote(name)} is a total of the others. Delete it.")
+        raise InputError(f"The period {quote(name)} is a total of the others. Delete it.")
     if not scales:
         raise InputError("The profile is empty. Give a scale for each period, such as 0.2,1,0.6.")
-    limits.check_size(len(scales), limits.MAX_PERIODS, "periods", "Merge like periods.")
+    size_limits.check_size(len(scales), size_limits.MAX_PERIODS, "periods", "Merge like periods.")
     return {
-        name: network.presence * checks.as_number("scale", scale, f"The scale of period {checks.quote(name)}")
+        name: network.presence * validation.as_number("scale", scale, f"The scale of period {quote(name)}")
         for name, scale in scales.items()
     }
 
@@ -55,13 +54,13 @@ def _presence_by_period(network: Network, profile: Profile | None) -> dict[str, 
 def _lengths(hours: Any, periods: list[str]) -> np.ndarray:
     hours = by_label(24 / len(periods) if hours is None else hours, periods, "--hours", "period")
     if isinstance(hours, list | tuple) or getattr(hours, "ndim", 0) == 1:
-        hours = [checks.as_number("hours", length, "--hours") for length in hours]
+        hours = [validation.as_number("hours", length, "--hours") for length in hours]
         if len(hours) != len(periods):
             raise InputError(
                 f"--hours has {counted(len(hours), 'length')}. Give {len(periods):,}, one for each period."
             )
         return np.array(hours)
-    return np.full(len(periods), checks.as_number("hours", hours, "--hours"))
+    return np.full(len(periods), validation.as_number("hours", hours, "--hours"))
 
 
 def _warnings(

@@ -12,8 +12,8 @@ from bpjax.api.evaluate import Ledger, units_on
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
-from bpjax.api.reach import WITHOUT_SLOPES, game_for
 from bpjax.estimate.mirror import Mirror
+from bpjax.estimate.workload import WITHOUT_SLOPES, game_for
 from bpjax.fixed_points.slopes import gradients_at
 from bpjax.network.network import Network
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from bpjax import size_limits
 from bpjax.api import options
 from bpjax.api.changes import NO_AREAS
 from bpjax.api.evaluate import Ledger
-from bpjax.api.reach import chosen
 from bpjax.errors import InputError
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.foresight import Foresight
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.simulation import default_samples
-from bpjax.network import checks, limits
+from bpjax.estimate.workload import chosen
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
 from bpjax.network.summary import nothing_to_lose, usable
@@ -23,6 +23,7 @@ from bpjax.search.cover import Cover
 from bpjax.search.exhaustive import count_configurations
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
+from bpjax.tables import validation
 
 SEARCHES = ("greedy", "exhaustive", "refine", "gradient")
 PLAN_METHODS = {"mirror": ("mirror",), "arrivals": ("arrivals",), "both": ("mirror", "arrivals")}
@@ -36,7 +37,7 @@ _MAX_PATH = 5_000_000
 _SEARCH_SEED = 2**32
 """Added to the seed, so that the final figures come from random numbers that the search has not seen."""
 _STOPS: dict[str, Callable[[Any, str], float]] = {
-    "steps": lambda value, flag: checks.as_whole(value, flag, 0),
+    "steps": lambda value, flag: validation.as_whole(value, flag, 0),
     "max_loss": options.share,
     "alpha": options.amount,
     "max_unserved": options.amount,
@@ -49,7 +50,7 @@ Settings = dict[str, Any]
 def checked_settings(network: Network, **given: Any) -> Settings:
     """The arguments of `plan` as plain values, with the default stop if none is given."""
     keep = options.named_units(network, given.get("keep", ()), "--keep")
-    limits.check_size(network.num_units, _MAX_UNITS, "units to plan at once", "Split the area.")
+    size_limits.check_size(network.num_units, _MAX_UNITS, "units to plan at once", "Split the area.")
     settings: Settings = {
         name: None if given.get(name) is None else check(given[name], "--" + name.replace("_", "-"))
         for name, check in _STOPS.items()
@@ -57,15 +58,15 @@ def checked_settings(network: Network, **given: Any) -> Settings:
     if all(stop is None for stop in settings.values()):
         settings["max_loss"] = DEFAULT_MAX_LOSS
     settings |= {
-        "cover": None if given.get("cover") is None else checks.as_whole(given["cover"], "--cover", 1),
+        "cover": None if given.get("cover") is None else validation.as_whole(given["cover"], "--cover", 1),
         "on_days": None if given.get("on_days") is None else options.share_of_days(given["on_days"], "--on-days"),
         "penalty": options.amount(given["penalty"], "--penalty"),
         "beta": options.beta(given["beta"]),
         "keep": list(options.unit_ids(network, np.flatnonzero(keep))),
         "search": options.choice(given.get("search", "greedy"), "--search", SEARCHES),
         "method": None if given["method"] is None else options.choice(given["method"], "--method", tuple(PLAN_METHODS)),
-        "samples": None if given["samples"] is None else checks.as_whole(given["samples"], "--samples", 2),
-        "seed": checks.as_whole(given["seed"], "--seed", 0),
+        "samples": None if given["samples"] is None else validation.as_whole(given["samples"], "--samples", 2),
+        "seed": validation.as_whole(given["seed"], "--seed", 0),
         "check": bool(given.get("check")),
         "bound": bool(given.get("bound")),
         "thorough": bool(given.get("thorough")),
@@ -76,10 +77,10 @@ def checked_settings(network: Network, **given: Any) -> Settings:
     if settings["on_days"] is not None:
         _check_days(network, settings)
     if settings["search"] in ("gradient", "refine"):
-        settings |= {name: checks.as_whole(given[name], name) for name in ("starts", "iterations")}
+        settings |= {name: validation.as_whole(given[name], name) for name in ("starts", "iterations")}
     if settings["search"] == "gradient":
         path = settings["starts"] * settings["iterations"] * network.num_units
-        limits.check_size(path, _MAX_PATH, "values of x along the path", "Take fewer starts or iterations.")
+        size_limits.check_size(path, _MAX_PATH, "values of x along the path", "Take fewer starts or iterations.")
     if settings["search"] == "exhaustive":
         count_configurations(goal_for(network, settings, 1))
     return settings

@@ -13,8 +13,8 @@ from bpjax.api.evaluate import evaluate
 from bpjax.api.plan import plan
 from bpjax.fixed_points import starts
 from bpjax.fixed_points.tiles import Solver
-from bpjax.network import checks
 from bpjax.network.network import Network
+from bpjax.tables import validation
 
 _SWEEPS = 20
 
@@ -62,7 +62,7 @@ def sweep_seconds(network: Network) -> float:
 
 
 def measure(network: Network, steps: int) -> Timings:
-    checks.as_whole(steps, "--steps", 0)
+    validation.as_whole(steps, "--steps", 0)
     first, again = (_timed(lambda: evaluate(network)) for _ in range(2))
     _, arrivals = (_timed(lambda: evaluate(network, method="arrivals")) for _ in range(2))
     result = plan(network, steps=steps)

@@ -16,11 +16,11 @@ from bpjax.api.evaluate import Ledger
 from bpjax.api.figures import Figures, Step
 from bpjax.api.fresh import Audit, Measure, On
 from bpjax.api.plan_result import Plan
-from bpjax.estimate.base import Estimator, in_turn
-from bpjax.search.base import Found, Move
-from bpjax.search.blame import missed, stopped_by
+from bpjax.estimate.estimator import Estimator, in_turn
+from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
+from bpjax.search.obstacles import missed, stopped_by
 
 
 def _disagree(satisfaction: float, fresh: Figures) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 from bpjax.batch import rows
 from bpjax.batch.jobs import Done, Job, work
 from bpjax.errors import InputError
-from bpjax.network.checks import quote
+from bpjax.remarks import quote
 from bpjax.xla import tune_for_cpu
 
 _JOBS_PER_THREAD = 4

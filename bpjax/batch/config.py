@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.reach import WEIGHTED
+from bpjax import size_limits
 from bpjax.batch import keys
 from bpjax.errors import InputError
-from bpjax.io import files
-from bpjax.network import checks, limits
+from bpjax.estimate.workload import WEIGHTED
+from bpjax.remarks import quote, suggest
+from bpjax.tables import files
 
 FORMAT = 1
 MAX_RUNS = 1_000_000
@@ -49,7 +50,7 @@ def read_config(config: files.PathLike | Mapping[str, Any]) -> Config:
     if isinstance(config, Mapping):
         return _checked(config, "The config", Path.cwd())
     if not isinstance(config, str | os.PathLike):
-        raise InputError(f"The config is {checks.quote(config)}. Give the path of a TOML file, or a dict.")
+        raise InputError(f"The config is {quote(config)}. Give the path of a TOML file, or a dict.")
     data = files.read_bytes(config, MAX_BYTES)
     if _ENDLESS_KEY.search(data):
         raise InputError(f"{config} has a key with dozens of dots. Check that it is the right file.")
@@ -67,7 +68,7 @@ def _known(key: Any, known: Sequence[str], place: str) -> str:
         return name
     tasks = [task for task, names in keys.TASKS.items() if name in names]
     hint = f'It belongs under [grid], with task = "{tasks[-1]}".' if len(tasks) == 1 else "It belongs under [grid]."
-    raise InputError(f"{place} has no key {checks.quote(key)}. {hint if tasks else checks.suggest(name, known)}")
+    raise InputError(f"{place} has no key {quote(key)}. {hint if tasks else suggest(name, known)}")
 
 
 def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
@@ -82,7 +83,7 @@ def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
     places = [f"{source}: [grid]"] if len(tables) == 1 else [f"{source}: grid {n + 1}" for n in range(len(tables))]
     grids = [_grid(table, task, place) for table, place in zip(tables, places, strict=True)]
     size = sum(math.prod(map(len, grid.values())) for grid in grids)
-    limits.check_size(size, MAX_RUNS, f"runs in {source}", "Shorten an axis, or split the sweep.")
+    size_limits.check_size(size, MAX_RUNS, f"runs in {source}", "Shorten an axis, or split the sweep.")
     for grid, place in zip(grids, places, strict=True):
         for name, axis in grid.items():
             grid[name] = [keys.TASKS[task][name](value, f"{place} {name}") for value in axis]

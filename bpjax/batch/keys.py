@@ -10,8 +10,9 @@ from bpjax.api import options
 from bpjax.api.settings import PLAN_METHODS, SEARCHES
 from bpjax.errors import InputError
 from bpjax.estimate.methods import METHODS
-from bpjax.network import checks
 from bpjax.network.generate import SCENARIOS
+from bpjax.remarks import quote
+from bpjax.tables import validation
 
 Check = Callable[[Any, str], Any]
 """Takes a value, and its place for a message."""
@@ -21,14 +22,14 @@ _LARGEST = 2**62
 
 
 def _refuse(value: Any, name: str, wanted: str) -> InputError:
-    return InputError(f"{name} is {checks.quote(value)}. Give {wanted}.")
+    return InputError(f"{name} is {quote(value)}. Give {wanted}.")
 
 
 def whole(low: int) -> Check:
     def check(value: Any, name: str) -> int:
         if isinstance(value, Integral) and abs(int(value)) > _LARGEST:
             raise InputError(f"{name} is out of range. Give a whole number from {low} to {_LARGEST}.")
-        return checks.as_whole(value, name, low)
+        return validation.as_whole(value, name, low)
 
     return check
 
@@ -37,7 +38,7 @@ def _number(quantity: str) -> Check:
     def check(value: Any, name: str) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
             raise _refuse(value, name, "a number")
-        return checks.as_number(quantity, value, name)
+        return validation.as_number(quantity, value, name)
 
     return check
 

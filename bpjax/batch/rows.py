@@ -12,7 +12,7 @@ from bpjax.api.figures import NUMBERS, Figures
 from bpjax.api.plan_result import Plan
 from bpjax.errors import explain
 from bpjax.network.network import Network
-from bpjax.network.text import plain
+from bpjax.remarks import plain
 
 Row = dict[str, Any]
 

@@ -12,9 +12,9 @@ from bpjax.batch.config import Config
 from bpjax.batch.keys import GENERATOR, INSTANCE
 from bpjax.errors import InputError
 from bpjax.fixed_points.tiles import x64_enabled
-from bpjax.io.folder import load
 from bpjax.network.generate import SCENARIOS, generate
 from bpjax.network.network import Network
+from bpjax.store.folder import load
 
 _SMALL_LINKS = 4096
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from bpjax.batch import cluster, store, table
+from bpjax.batch import cluster, finished_rows, results_table
 from bpjax.batch.config import read_config
 from bpjax.batch.jobs import jobs
 from bpjax.batch.local import run_locally
 from bpjax.batch.rows import flattened
 from bpjax.batch.runs import Runs
 from bpjax.errors import InputError
-from bpjax.io import files
+from bpjax.tables import files
 
 
 def sweep(
@@ -45,25 +45,25 @@ def sweep(
     columns = [name for grid in runs.config.grids for name in grid]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give a folder for the results.")
-    resumed = (folder / store.STATE).exists()
+    resumed = (folder / finished_rows.STATE).exists()
     inputs = [one.path for one in runs.folders.values()] + ([config] if isinstance(config, str | os.PathLike) else [])
-    for name in table.FILES:
+    for name in results_table.FILES:
         files.check_output(folder / name, inputs=inputs, ours=lambda _: resumed, overwrite=overwrite)
 
     with ExitStack() as stack:
         if dry_run:
-            done = stack.enter_context(store.opened(folder)).done if resumed else lambda key: False
-            return table.table((flattened(run.settings) | {"done": done(run.key)} for run in runs), columns)
+            done = stack.enter_context(finished_rows.opened(folder)).done if resumed else lambda key: False
+            return results_table.table((flattened(run.settings) | {"done": done(run.key)} for run in runs), columns)
         execute: Any = run_locally
         if scheduler is not None:
             execute = functools.partial(cluster.run_on, stack.enter_context(cluster.connected(scheduler)))
-        stack.enter_context(store.locked(folder))
-        stored = stack.enter_context(store.opened(folder))
+        stack.enter_context(finished_rows.locked(folder))
+        stored = stack.enter_context(finished_rows.opened(folder))
 
         wanted = [not stored.done(run.key) for run in runs]
         finished = wanted.count(False)
         if any(wanted):
-            table.remove(folder)
+            results_table.remove(folder)
         with closing(execute(jobs(run for run, want in zip(runs, wanted, strict=True) if want))) as results:
             for rows in results:
                 stored.put(rows)
@@ -72,9 +72,9 @@ def sweep(
                     progress(finished, finished / len(wanted))
 
         always = {"warnings": None, "error": None}
-        frame = table.table(
+        frame = results_table.table(
             (flattened(run.settings) | always | stored.row(run.key) | {"bpjax_version": run.version} for run in runs),
             columns,
         )
-        table.write(frame, folder)
+        results_table.write(frame, folder)
         return frame

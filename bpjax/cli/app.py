@@ -10,36 +10,35 @@ import typer
 
 from bpjax import __version__, xla
 from bpjax.cli import (
-    bench,
-    build,
+    bench_command,
+    build_command,
     cache,
-    curve,
-    demo,
-    entropy,
-    evaluate,
-    generate,
-    plan,
-    schedule,
-    sensitivities,
-    sweep,
+    curve_command,
+    demo_command,
+    entropy_command,
+    evaluate_command,
+    generate_command,
+    plan_command,
+    schedule_command,
+    sensitivities_command,
+    sweep_command,
 )
 from bpjax.errors import explain, naming_flags
-from bpjax.network.remarks import LOG
-from bpjax.network.text import plain
+from bpjax.remarks import LOG, plain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    demo.demo,
-    generate.generate,
-    build.build,
-    evaluate.evaluate,
-    plan.plan,
-    curve.curve,
-    schedule.schedule,
-    sensitivities.sensitivities,
-    entropy.entropy,
-    sweep.sweep,
-    bench.bench,
+    demo_command.demo,
+    generate_command.generate,
+    build_command.build,
+    evaluate_command.evaluate,
+    plan_command.plan,
+    curve_command.curve,
+    schedule_command.schedule,
+    sensitivities_command.sensitivities,
+    entropy_command.entropy,
+    sweep_command.sweep,
+    bench_command.bench,
 ):
     app.command()(command)
 

@@ -22,7 +22,7 @@ def _parser(quantity: str, whole: bool = False) -> Callable[[Any], float]:
             return value
         with suppress(ValueError):
             return int(value) if whole else float(value)
-        from bpjax.network.checks import spelled
+        from bpjax.tables.validation import spelled
 
         try:
             number = spelled(quantity, value, "it")
@@ -84,7 +84,7 @@ def split_ids(network: "Network", values: list[str] | None) -> list[str]:
 
 
 def units_off(network: "Network", off: list[str] | None, plan: Path | None) -> "list[str] | Plan":
-    from bpjax.io.plans import load_plan
+    from bpjax.store.plans import load_plan
 
     if off and plan:
         raise InputError("Give --off or --plan, not both.")

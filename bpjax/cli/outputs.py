@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from bpjax.api.evaluation import Evaluation
     from bpjax.api.plan_result import Plan
     from bpjax.api.schedule_result import Schedule
-    from bpjax.io.results import Result
     from bpjax.network.network import Network
+    from bpjax.store.exports import Result
 
 Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Write a table of the results.")]
 GeoJson = Annotated[
@@ -63,7 +63,7 @@ class Outputs:
         """Whether the table needs the figures with all units on too."""
         if self.table is None:
             return False
-        from bpjax.io.results import CHANGES
+        from bpjax.store.exports import CHANGES
 
         return self.table in CHANGES
 
@@ -82,18 +82,19 @@ class Outputs:
 
         from bpjax.api.changes import NO_AREAS
         from bpjax.api.options import choice
-        from bpjax.io import files, plans, results
-        from bpjax.io.folder import is_network_file
         from bpjax.report.marker import is_plot, is_report
+        from bpjax.store import exports, plans
+        from bpjax.store.folder import is_network_file
+        from bpjax.tables import files
 
         if self.table:
-            choice(self.table, "--table", tables or results.TABLES)
+            choice(self.table, "--table", tables or exports.TABLES)
         if self.table == "areas" and "area" not in network.user_columns:
             raise InputError(NO_AREAS)
         if self.plot and self.plot.suffix.lower() != ".png":
             raise InputError(f"--plot writes a PNG picture, and {self.plot} is named otherwise. End it with .png.")
         if self.geojson:
-            results.check_geographic(network)
+            exports.check_geographic(network)
         for (name, path), (other_name, other) in combinations(paths.items(), 2):
             if _overlap(path, other):
                 raise InputError(f"--{name} {path} and --{other_name} {other} are in each other's way. Rename one.")
@@ -101,8 +102,8 @@ class Outputs:
             "output": plans.is_plan,
             "report": is_report,
             "plot": is_plot,
-            "csv": results.is_csv_export,
-            "geojson": results.is_geojson_export,
+            "csv": exports.is_csv_export,
+            "geojson": exports.is_geojson_export,
         }
         parts = [path for path in folder.iterdir() if is_network_file(path)] if folder else []
         for name, path in paths.items():
@@ -116,8 +117,8 @@ class Outputs:
         try:
             self._export(result, result, baseline)
             if self.plot:
-                from bpjax.io.files import write_whole
-                from bpjax.report.entropy import entropy_png
+                from bpjax.report.entropy_plot import entropy_png
+                from bpjax.tables.files import write_whole
 
                 write_whole(self.plot, entropy_png(cast("EntropyCurve", result)))
         except BaseException:
@@ -166,7 +167,7 @@ class Outputs:
         exit_if_unsound(plan)
 
     def _save(self, plan: "Plan") -> None:
-        from bpjax.io.plans import save_plan
+        from bpjax.store.plans import save_plan
 
         if self.output:
             save_plan(plan, self.output, overwrite=self.force)
@@ -197,14 +198,15 @@ class Outputs:
     def _export(self, for_csv: "Result", for_geojson: "Result", baseline: "Evaluation | None" = None) -> None:
         if not (self.csv or self.geojson):
             return
-        from bpjax.io import files, results
+        from bpjax.store import exports
+        from bpjax.tables import files
 
         if self.csv:
-            files.check_output(self.csv, ours=results.is_csv_export, overwrite=self.force)
-            files.write_whole(self.csv, results.as_csv(for_csv, self.table, baseline))
+            files.check_output(self.csv, ours=exports.is_csv_export, overwrite=self.force)
+            files.write_whole(self.csv, exports.as_csv(for_csv, self.table, baseline))
         if self.geojson:
-            files.check_output(self.geojson, ours=results.is_geojson_export, overwrite=self.force)
-            files.write_whole(self.geojson, results.as_geojson(for_geojson))
+            files.check_output(self.geojson, ours=exports.is_geojson_export, overwrite=self.force)
+            files.write_whole(self.geojson, exports.as_geojson(for_geojson))
 
 
 def _real(path: Path) -> Path:
@@ -218,7 +220,7 @@ def _overlap(path: Path, other: Path) -> bool:
 
 
 def _check_place(path: Path, folder: Path | None) -> None:
-    from bpjax.io.folder import is_network_file
+    from bpjax.store.folder import is_network_file
 
     real = _real(path)
     if folder and real.parent == _real(folder) and is_network_file(real):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from bpjax.network.text import plain
+from bpjax.remarks import plain
 
 if TYPE_CHECKING:
     from bpjax.api.display import Rows

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bpjax.cli.printing import print_json
-from bpjax.network.remarks import WARNING, counted
-from bpjax.network.text import plain
+from bpjax.remarks import WARNING, counted, plain
 
 if TYPE_CHECKING:
     from bpjax.network.network import Network
@@ -16,8 +15,8 @@ Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The
 
 
 def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: bool) -> None:
-    from bpjax.io.folder import save
     from bpjax.network.summary import summarise
+    from bpjax.store.folder import save
 
     save(network, folder, overwrite=force)
     summary = summarise(network)

@@ -4,8 +4,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool
 
+from bpjax import size_limits
 from bpjax.estimate.simulation import Played, Simulation
-from bpjax.network import limits
 from bpjax.simulate.batches import Batch, Batches
 from bpjax.simulate.queues import Queues
 from bpjax.simulate.walk import NO_LINK, Held
@@ -31,7 +31,7 @@ class BestResponse(Simulation):
 
     def _batches(self) -> Batches:
         people = self.game.people
-        limits.check_written_out(people.sum(), people[self.game.user].sum())
+        size_limits.check_written_out(people.sum(), people[self.game.user].sum())
         return Batches(Queues(self.game, 0), self.samples, self.seed, orders=(False, True), lanes=_LANES)
 
     def _play(self, batch: Batch, on: Bool[np.ndarray, "lanes units"], owner: np.ndarray | None = None) -> Played:

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.errors import InputError
-from bpjax.estimate.base import Estimate, Estimator
 from bpjax.estimate.equilibria import Budget, Equilibria, TooLarge
+from bpjax.estimate.estimator import Estimate, Estimator
 from bpjax.estimate.sampling import check, draw, summarise
 from bpjax.network.game import Game
 

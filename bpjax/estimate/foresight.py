@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.estimate.base import Estimate, Totals
+from bpjax.estimate.estimator import Estimate, Totals
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import starts

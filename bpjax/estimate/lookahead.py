@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.estimate.base import TOTALS, Estimate, Merit, Scores
+from bpjax.estimate.estimator import TOTALS, Estimate, Merit, Scores
 
 _FAVOURITES, _DEPTH = 7, 3
 """That makes 63 sets."""

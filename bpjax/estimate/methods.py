@@ -1,8 +1,8 @@
 """The estimators by name."""
 
 from bpjax.estimate.arrivals import Arrivals
-from bpjax.estimate.base import Estimator
 from bpjax.estimate.best_response import BestResponse
+from bpjax.estimate.estimator import Estimator
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampled import Sampled

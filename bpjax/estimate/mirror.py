@@ -6,11 +6,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from bpjax.bp import device
-from bpjax.estimate.base import Estimate, Estimator, Merit, Scores, in_turn
+from bpjax.estimate.estimator import Estimate, Estimator, Merit, Scores, in_turn
 from bpjax.fixed_points import districts, starts
 from bpjax.fixed_points.choice import FixedPoints, Known
+from bpjax.fixed_points.legs import Hopeful, race
 from bpjax.fixed_points.problems import Solutions
-from bpjax.fixed_points.race import Hopeful, race
 from bpjax.fixed_points.regions import NEAR_GLANCE, Regions
 from bpjax.fixed_points.slopes import Tracker
 from bpjax.fixed_points.survey import survey

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.estimate.base import Estimate
+from bpjax.estimate.estimator import Estimate
 from bpjax.estimate.mirror import Mirror
-from bpjax.fixed_points import districts, starts, whole
+from bpjax.fixed_points import cold_solve, districts, starts
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.stacks import Stack, StackSolver, stackable_solver
 
@@ -42,4 +42,4 @@ class MirrorBatch:
         if (first_run := self._first_runs.pop(ticket, None)) is None:
             return mirror.estimate(on)
         solver = mirror.solver
-        return mirror.conclude(on, whole.best_of(solver, solver.presence, mirror.chance_on(on), first_run))
+        return mirror.conclude(on, cold_solve.best_of(solver, solver.presence, mirror.chance_on(on), first_run))

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.estimate.base import Estimate, Estimator
+from bpjax.estimate.estimator import Estimate, Estimator
 from bpjax.estimate.sampling import draw, summarise
 from bpjax.fixed_points import patterns
 from bpjax.fixed_points.tiles import Solver

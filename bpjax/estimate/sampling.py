@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from bpjax.errors import InputError
-from bpjax.estimate.base import TOTALS
+from bpjax.estimate.estimator import TOTALS
 from bpjax.network.game import Game
 
 MAX_SAMPLES = 1_000_000

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.estimate.base import Chances, Estimate, Estimator, Merit, Scores
+from bpjax.estimate.estimator import Chances, Estimate, Estimator, Merit, Scores
 from bpjax.estimate.lookahead import Lookahead
-from bpjax.estimate.race import race
+from bpjax.estimate.sample_race import race
 from bpjax.estimate.sampling import check, summarise
 from bpjax.network.game import Game
 from bpjax.network.neighbours import Neighbours

@@ -11,11 +11,11 @@ import numpy as np
 from jaxtyping import Float
 
 from bpjax.bp.solve import TOLERANCE
-from bpjax.fixed_points import choice, starts, whole
+from bpjax.fixed_points import choice, cold_solve, starts
 from bpjax.fixed_points.choice import FixedPoints
+from bpjax.fixed_points.legs import race
 from bpjax.fixed_points.patch import Patch, cover, waves
 from bpjax.fixed_points.problems import Problems, Solutions
-from bpjax.fixed_points.race import race
 from bpjax.fixed_points.stacks import run_together
 from bpjax.fixed_points.starts import STARTS
 from bpjax.fixed_points.tiles import Solver
@@ -60,7 +60,7 @@ def _mend(solver: Solver, wave: list[np.ndarray], problems: Problems) -> None:
     for units, patch, local, lanes in zip(wave, patches, cut, runs, strict=True):
         for lane in np.flatnonzero(~lanes.converged(problems.tolerance)):
             alone, problem = Patch(solver, units, problems.start[lane]), local.pick(lane)
-            lanes.put(lane, whole.find(alone, problem.presence, problem.x).solutions.pick(0))
+            lanes.put(lane, cold_solve.find(alone, problem.presence, problem.x).solutions.pick(0))
         for start, solved in zip(problems.start, lanes.messages, strict=True):
             patch.paste(solved, start)
 
@@ -99,7 +99,7 @@ def _settle(solver: Solver, problems: Problems) -> FixedPoints | None:
         cut = [patch.cut_problems(problems._replace(start=survey.messages)) for patch in patches]
         cut = [local._replace(start=patch.surround(local.start)) for patch, local in zip(patches, cut, strict=True)]
         for patch, local, first_run in zip(patches, cut, run_together(patches, cut, STARTS, rivals=True), strict=True):
-            found = whole.best_of(patch, local.presence, local.x, first_run).solutions.messages
+            found = cold_solve.best_of(patch, local.presence, local.x, first_run).solutions.messages
             patch.paste(found[0], best)
             runners_up.append((patch, found[1 : 1 + _RUNNERS_UP].copy()))
 
@@ -116,4 +116,4 @@ def _settle(solver: Solver, problems: Problems) -> FixedPoints | None:
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
     found = _settle(solver, starts.cold(solver, presence, x)) if applies(solver.game) else None
-    return found or whole.find(solver, presence, x)
+    return found or cold_solve.find(solver, presence, x)

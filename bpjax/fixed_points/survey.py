@@ -5,8 +5,8 @@ from jaxtyping import Bool, Float
 
 from bpjax.bp.solve import TOLERANCE
 from bpjax.fixed_points.choice import DIFFERENT, verified
+from bpjax.fixed_points.legs import race
 from bpjax.fixed_points.problems import Problems, Solutions
-from bpjax.fixed_points.race import race
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, standard
 from bpjax.fixed_points.tiles import Solver
 

@@ -4,35 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from bpjax.errors import InputError
-from bpjax.network.checks import quote
 from bpjax.network.labels import by_label
-from bpjax.network.text import header_key
+from bpjax.remarks import quote
+from bpjax.tables.column_names import is_taken
 
 Columns = Mapping[str, tuple[str, ...]]
 
-LABEL = {"user": "area", "unit": "name"}
-"""The column of each side that has a meaning."""
 NO_AREA = "(no area)"
-
-_PLACES = ("latitude", "lat", "longitude", "lon", "lng", "long", "x", "easting", "y", "northing")
-_RESULTS = ("id", "kind", "served", "satisfaction", "load", "converged", "partial")
-_TAKEN = {
-    "user": {*_PLACES, *_RESULTS, "presence", "count", "unserved"},
-    "unit": {*_PLACES, *_RESULTS, "capacity", "cost", "availability", "on", "utilisation", "period", "hours"},
-}
-
-
-def is_taken(header: str, role: str) -> bool:
-    """Whether a network's folder or a table of results has a column of its own under this header."""
-    key = header_key(header)
-    is_period = role == "user" and header.lower().startswith(("presence_", "presence "))
-    return key in _TAKEN[role] or is_period or (key == LABEL[role] and header != key)
-
-
-def free_header(header: str, role: str, others: Collection[str]) -> str:
-    while is_taken(header, role) or header in others:
-        header = f"input_{header}"
-    return header
 
 
 def as_columns(given: Any, ids: Sequence[str], role: str) -> dict[str, tuple[str, ...]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from bpjax.network import limits
+from bpjax import size_limits
 
 
 class Weighting(NamedTuple):
@@ -80,7 +80,7 @@ def written_out(game: Game) -> Game:
     """One user for each person."""
     count = game.people
     copies = count[game.user]
-    limits.check_written_out(count.sum(), copies.sum())
+    size_limits.check_written_out(count.sum(), copies.sum())
     user, link = np.repeat(np.arange(game.num_users), count), np.repeat(np.arange(game.num_links), copies)
     copy = np.arange(len(link)) - (np.cumsum(copies) - copies)[link]
     return replace(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bpjax.errors import InputError
-from bpjax.network.checks import as_number, as_whole, quote
 from bpjax.network.geometry import nearest_units, paper_loads
-from bpjax.network.limits import check_network_size
 from bpjax.network.network import Network
+from bpjax.remarks import quote
+from bpjax.size_limits import check_network_size
+from bpjax.tables.validation import as_number, as_whole
 
 
 class Scenario(NamedTuple):

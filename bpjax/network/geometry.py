@@ -6,10 +6,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from bpjax.network.grid import in_steps
-from bpjax.network.limits import check_network_size
+from bpjax.size_limits import check_network_size
+from bpjax.tables.sphere import great_circle, on_sphere
 
-EARTH_RADIUS = 6_371_008.8
-"""The mean radius, in metres."""
 _FEW_PAIRS = 50_000  # below this, comparing all pairs is quicker than importing SciPy
 _TIE = 1e-9  # distances this close differ only by floating-point noise
 _BLOCK_LINKS = 2**22
@@ -36,7 +35,7 @@ def nearest_units(
     nearest = min(nearest, len(units))
     check_network_size(len(users), len(units), len(users) * nearest)
     if geographic:
-        users, units = _on_sphere(users), _on_sphere(units)
+        users, units = on_sphere(users), on_sphere(units)
     if len(users) * len(units) <= _FEW_PAIRS:
         distance = np.linalg.norm(users[:, None] - units, axis=-1)
         unit = np.argsort(distance, axis=1, kind="stable")[:, :nearest]
@@ -46,7 +45,7 @@ def nearest_units(
 
         distance, unit = cKDTree(units).query(users, k=nearest)
     if geographic:
-        distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(distance / 2, 1))
+        distance = great_circle(distance)
     return Reach(np.repeat(np.arange(len(users)), nearest), unit.ravel(), distance.ravel())
 
 
@@ -88,9 +87,3 @@ def paper_loads(distance: Float[np.ndarray, " links"], max_load: int) -> Float[n
     """max(1, ceil(max_load * (distance / longest link)^2))"""
     share = distance / (distance.max(initial=0) or 1)
     return np.maximum(1, np.ceil(in_steps(max_load * share**2, 1)))
-
-
-def _on_sphere(points: np.ndarray) -> np.ndarray:
-    longitude, latitude = np.radians(points).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bpjax.errors import InputError
-from bpjax.network.checks import quote, suggest
+from bpjax.remarks import quote, suggest
 
 _FIELDS = {
     "user_ids": ("presence", "count", "user_coordinates"),

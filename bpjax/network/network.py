@@ -11,10 +11,13 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
+from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.network import checks, grid, labels, limits
+from bpjax.network import grid, labels
 from bpjax.network.columns import Columns, as_columns
 from bpjax.network.game import Game, written_out
+from bpjax.remarks import quote, suggest
+from bpjax.tables import validation
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -112,12 +115,33 @@ class Network:
             user_columns: Other columns, as text. "area" groups the users.
             unit_columns: Likewise. "name" is what people call a unit.
         """
-        values: dict[str, Any] = dict(locals())
-        del values["cls"]
-        values = labels.aligned_with_each_other(values)
+        values = labels.aligned_with_each_other(
+            {
+                "presence": presence,
+                "capacity": capacity,
+                "link_user": link_user,
+                "link_unit": link_unit,
+                "load": load,
+                "satisfaction": satisfaction,
+                "cost": cost,
+                "availability": availability,
+                "count": count,
+                "user_ids": user_ids,
+                "unit_ids": unit_ids,
+                "user_coordinates": user_coordinates,
+                "unit_coordinates": unit_coordinates,
+                "geographic": geographic,
+                "periods": periods,
+                "period_presence": period_presence,
+                "resolution": resolution,
+                "assumptions": assumptions,
+                "user_columns": user_columns,
+                "unit_columns": unit_columns,
+            }
+        )
         for ids, name in (("user_ids", "presence"), ("unit_ids", "capacity")):
             if values[ids] is None:
-                array = checks.as_array(values[name], name)
+                array = validation.as_array(values[name], name)
                 if array.ndim != 1:
                     raise InputError(f"{name} has shape {array.shape}. Give a list, or give {ids} too.")
                 values[ids] = range(len(array))
@@ -135,15 +159,15 @@ class Network:
             links: `user`, `unit`, `load` and `satisfaction`.
             resolution: As for `from_arrays`.
         """
-        from bpjax.network.frames import read_network
-        from bpjax.network.table import Table
+        from bpjax.tables.network_tables import read_network
+        from bpjax.tables.table import Table
 
         tables = Table.of(users, "users"), Table.of(units, "units"), Table.of(links, "links")
         return cls.from_arrays(**read_network(*tables), resolution=resolution)
 
     def to_frames(self) -> "tuple[DataFrame, DataFrame, DataFrame]":
         """The users, units and links, as `from_frames` takes them."""
-        from bpjax.network.frames import write_network
+        from bpjax.tables.network_tables import write_network
 
         return write_network(vars(self))
 
@@ -156,7 +180,7 @@ class Network:
         names = [field.name.removeprefix("given_") for field in dataclasses.fields(self)]
         for name in changes:
             if name not in names:
-                raise InputError(f"A network has no {checks.quote(name)}. {checks.suggest(name, names)}")
+                raise InputError(f"A network has no {quote(name)}. {suggest(name, names)}")
         # An assumption opens with its quantity, and no longer holds once that is replaced.
         stale = tuple(f"{name.capitalize()} " for name in changes)
         kept = [sentence for sentence in self.given_assumptions if not sentence.startswith(stale)]
@@ -251,8 +275,8 @@ class Network:
         index = {name: position for position, name in enumerate(self.unit_ids)}
         for name in names:
             if name not in index:
-                hint = checks.suggest(name, self.unit_ids)
-                raise InputError(f"{what}: no unit has the id {checks.quote(name)}. {hint}")
+                hint = suggest(name, self.unit_ids)
+                raise InputError(f"{what}: no unit has the id {quote(name)}. {hint}")
         return np.array([index[name] for name in names], dtype=np.int64)
 
     @cached_property
@@ -288,36 +312,36 @@ def _frozen(holder: _T) -> _T:
 
 def _validated(raw: Network) -> dict[str, Any]:
     """Checked copies of the fields, whatever types they were given in."""
-    user_ids = checks.as_ids(raw.user_ids, "user_ids[{}]".format)
-    unit_ids = checks.as_ids(raw.unit_ids, "unit_ids[{}]".format)
+    user_ids = validation.as_ids(raw.user_ids, "user_ids[{}]".format)
+    unit_ids = validation.as_ids(raw.unit_ids, "unit_ids[{}]".format)
     users, units = len(user_ids), len(unit_ids)
-    count = checks.as_numbers("count", raw.count, users).astype(np.int64)
+    count = validation.as_numbers("count", raw.count, users).astype(np.int64)
     if not count.any() or not units:
         raise InputError("A network needs at least one unit, and one user with a count above 0.")
 
-    link_user = checks.as_indices(raw.link_user, users, "link_user")
-    link_unit = checks.as_indices(raw.link_unit, units, "link_unit")
+    link_user = validation.as_indices(raw.link_user, users, "link_user")
+    link_unit = validation.as_indices(raw.link_unit, units, "link_unit")
     links = len(link_user)
     if len(link_unit) != links:
         raise InputError(f"link_user has {links} entries and link_unit {len(link_unit)}. Give one per link.")
-    limits.check_network_size(users, units, links)
-    limits.check_size(count.sum(), limits.MAX_USERS, "people", "Split the area.")
-    checks.check_distinct_links(link_user, link_unit, "link {}".format)
+    size_limits.check_network_size(users, units, links)
+    size_limits.check_size(count.sum(), size_limits.MAX_USERS, "people", "Split the area.")
+    validation.check_distinct_links(link_user, link_unit, "link {}".format)
 
-    periods = checks.as_ids(raw.periods, "periods[{}]".format)
-    limits.check_size(len(periods), limits.MAX_PERIODS, "periods", "Merge like periods.")
-    by_period = checks.as_array(raw.period_presence, "period_presence")
+    periods = validation.as_ids(raw.periods, "periods[{}]".format)
+    size_limits.check_size(len(periods), size_limits.MAX_PERIODS, "periods", "Merge like periods.")
+    by_period = validation.as_array(raw.period_presence, "period_presence")
     if by_period.shape != (len(periods), users) and (periods or by_period.size):
         raise InputError(f"period_presence has shape {by_period.shape}. Give {(len(periods), users)}.")
-    checks.check_range("presence", by_period, lambda at: f"period_presence[{at // users}, {at % users}]")
+    validation.check_range("presence", by_period, lambda at: f"period_presence[{at // users}, {at % users}]")
 
     sizes = {"presence": users, "load": links, "satisfaction": links}
     sizes |= dict.fromkeys(("capacity", "cost", "availability"), units)
     places = {"user_coordinates": users, "unit_coordinates": units}
     step = raw.given_resolution
     return {
-        **{name: checks.as_numbers(name, getattr(raw, name), size) for name, size in sizes.items()},
-        **{name: checks.as_coordinates(getattr(raw, name), n, raw.geographic, name) for name, n in places.items()},
+        **{name: validation.as_numbers(name, getattr(raw, name), size) for name, size in sizes.items()},
+        **{name: validation.as_coordinates(getattr(raw, name), n, raw.geographic, name) for name, n in places.items()},
         "user_ids": user_ids,
         "unit_ids": unit_ids,
         "count": count,
@@ -326,7 +350,7 @@ def _validated(raw: Network) -> dict[str, Any]:
         "geographic": bool(raw.geographic) and any(getattr(raw, name) is not None for name in places),
         "periods": periods,
         "period_presence": by_period.reshape(len(periods), users),
-        "given_resolution": None if step is None else checks.as_number("resolution", step, "--resolution"),
+        "given_resolution": None if step is None else validation.as_number("resolution", step, "--resolution"),
         "given_assumptions": tuple(map(str, raw.given_assumptions)),
         "user_columns": as_columns(raw.user_columns, user_ids, "user"),
         "unit_columns": as_columns(raw.unit_columns, unit_ids, "unit"),

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.network.network import Network
-from bpjax.network.remarks import WARNING
+from bpjax.remarks import WARNING
 
 
 def fitting(network: Network) -> Bool[np.ndarray, " links"]:

@@ -12,7 +12,7 @@ from bpjax.api.plan_result import Plan
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
 from bpjax.network.summary import fitting
-from bpjax.search.check import daily_quantiles
+from bpjax.verify.pattern_check import daily_quantiles
 
 _TAKERS, _FEW = 3, 0.005
 """The most units named for each that goes off, and the users below which a figure reads as 0."""

@@ -12,7 +12,7 @@ from bpjax.api.evaluate import evaluate
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan import Progress, trade_off
 from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.reach import game_for
+from bpjax.estimate.workload import game_for
 from bpjax.network.network import Network
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from bpjax.api.evaluation import Evaluation
-from bpjax.network.geometry import EARTH_RADIUS
 from bpjax.network.network import Network
 from bpjax.report.contents import losers
 from bpjax.report.style import BLUE, FAINT, INK, LITERAL, MUTED, ORANGE, label, tidy
+from bpjax.tables.sphere import EARTH_RADIUS
 
 FILL = LinearSegmentedColormap.from_list("fill", ["#ffffff", "#6fa8d2", "#0b3559"])
 _USER: dict[str, Any] = {"marker": "o", "color": "#b4bec6", "linewidths": 0}

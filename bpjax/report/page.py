@@ -9,7 +9,6 @@ from bpjax.api.options import reasons, stops_in_words
 from bpjax.api.plan_result import Plan
 from bpjax.api.schedule_result import Schedule
 from bpjax.errors import InputError
-from bpjax.io import files
 from bpjax.network.network import Network
 from bpjax.report import answers
 from bpjax.report.contents import curve_beyond, evaluation_under, losers
@@ -21,6 +20,7 @@ from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import filled
 from bpjax.report.timetable import render_schedule
+from bpjax.tables import files
 
 
 def write_report(

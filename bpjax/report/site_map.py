@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bpjax.api.evaluation import Evaluation
-from bpjax.network.geometry import EARTH_RADIUS
 from bpjax.report.maps import FILL, unwrapped
+from bpjax.tables.sphere import EARTH_RADIUS
 
 WIDTH = 10_000
 """Of the drawing, so that whole numbers are fine enough for any zoom."""

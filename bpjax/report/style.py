@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from bpjax.network.text import plain
+from bpjax.remarks import plain
 
 INK, MUTED, FAINT = "#17232e", "#566573", "#e1e6ea"
 BLUE, ORANGE = "#17527d", "#d9590a"

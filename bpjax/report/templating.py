@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from bpjax import __version__
-from bpjax.network.text import plain
+from bpjax.remarks import plain
 from bpjax.report.marker import GENERATOR
 
 

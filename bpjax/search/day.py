@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Float
 
-from bpjax.search.base import Found, Move
+from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import greedy
 from bpjax.search.judge import Judge

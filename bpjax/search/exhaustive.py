@@ -7,7 +7,7 @@ from itertools import chain, combinations, islice
 import numpy as np
 
 from bpjax.errors import InputError
-from bpjax.search.base import Found
+from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import incumbent
 from bpjax.search.judge import Judge

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 
 from bpjax.estimate.mirror import Mirror
 from bpjax.network.game import Game
-from bpjax.search.base import Found
+from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import incumbent
 from bpjax.search.judge import Judge

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from bpjax.estimate.base import Estimate, each_off, in_turn
+from bpjax.estimate.estimator import Estimate, each_off, in_turn
 from bpjax.network.neighbours import LARGE, Neighbours
-from bpjax.search.base import Found, Move
-from bpjax.search.blame import missed
+from bpjax.search.candidates import Prospects
+from bpjax.search.found import Found, Move
 from bpjax.search.goal import ROUNDING, Goal, Outcomes
 from bpjax.search.hindsight import WORTH_A_LOOK, overturned
 from bpjax.search.judge import Judge, Verdict
-from bpjax.search.prospects import Prospects
+from bpjax.search.obstacles import missed
 
 _FINALISTS = 16
 _STEPS_A_RETURN = 16

@@ -5,7 +5,7 @@ An assessment can miss that a district has tipped. A later candidate then reveal
 
 from collections.abc import Sequence
 
-from bpjax.search.base import Found
+from bpjax.search.found import Found
 from bpjax.search.judge import Judge, Verdict
 
 WORTH_A_LOOK = 3e-3

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.estimate.base import Estimate, Estimator, Scores, Totals, each_off
+from bpjax.estimate.estimator import Estimate, Estimator, Scores, Totals, each_off
 from bpjax.estimate.foresight import Foresight
 from bpjax.network.areas import Areas, area_losses
 from bpjax.network.game import Game

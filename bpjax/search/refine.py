@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.network.neighbours import Neighbours
-from bpjax.search.base import Found
 from bpjax.search.exhaustive import count_up_to, exhaustive
+from bpjax.search.found import Found
 from bpjax.search.goal import Goal, Outcomes
 from bpjax.search.greedy import descend, greedy
 from bpjax.search.judge import Judge, Verdict

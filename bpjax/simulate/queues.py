@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int, Shaped
 
-from bpjax.network import limits
+from bpjax import size_limits
 from bpjax.network.game import Game
 from bpjax.simulate.links import Links, Ties
 
@@ -67,7 +67,7 @@ class Queues:
         crowded = np.append(self._crowd, False)[links.row_user]
         self._crowd_rows, self._crowd_index = np.flatnonzero(crowded), np.cumsum(crowded) - 1
         parties = np.where(self._crowd, slices, game.expected)
-        limits.check_queue(parties @ links.rows)
+        size_limits.check_queue(parties @ links.rows)
         spread = np.sqrt((~self._crowd * game.expected * (1 - game.presence)) @ links.rows**2)
         self.steps = _rounded(parties @ links.rows + 4 * spread)
         """It rarely falls short, so all samples and seeds share compiled code."""

@@ -6,8 +6,8 @@ import pytest
 
 from bpjax.api import options
 from bpjax.errors import InputError, naming_flags
-from bpjax.network import checks
 from bpjax.network.generate import generate
+from bpjax.tables import validation
 
 NUMBERED = generate("s1", units=4)
 NAMED = NUMBERED.replace(unit_ids=list("abcd"))
@@ -64,7 +64,7 @@ def test_the_ids_0_and_1_are_still_ids():
     ],
 )
 def test_flags_take_numbers_as_tables_do(quantity, text, value):
-    assert checks.as_number(quantity, text, "--flag") == value
+    assert validation.as_number(quantity, text, "--flag") == value
 
 
 @pytest.mark.parametrize(

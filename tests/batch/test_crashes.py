@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import bpjax
-from bpjax.batch.store import STATE
+from bpjax.batch.finished_rows import STATE
 from bpjax.cli import main
 from tests.batch.tables import CHEAP, assert_same, s1, written
 

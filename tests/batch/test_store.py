@@ -1,7 +1,7 @@
 import functools
 import sqlite3
 
-from bpjax.batch import store
+from bpjax.batch import finished_rows
 
 
 def test_a_store_opens_where_sqlite_cannot_serialize(tmp_path, monkeypatch):
@@ -9,7 +9,7 @@ def test_a_store_opens_where_sqlite_cannot_serialize(tmp_path, monkeypatch):
         serialize = None
 
     monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Plain))
-    with store.opened(tmp_path) as rows:
+    with finished_rows.opened(tmp_path) as rows:
         rows.put([(b"key", {"load": 1})])
-    with store.opened(tmp_path) as rows:
+    with finished_rows.opened(tmp_path) as rows:
         assert rows.row(b"key") == {"load": 1}

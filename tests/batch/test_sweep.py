@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bpjax
-from bpjax.batch import jobs, store
+from bpjax.batch import finished_rows, jobs
 from tests.batch.tables import assert_same, s1, written
 
 
@@ -141,7 +141,7 @@ def test_ctrl_c_on_the_command_line(tmp_path, config, run, monkeypatch):
 
 
 def test_a_second_sweep_is_turned_away(tmp_path):
-    with store.locked(tmp_path), pytest.raises(bpjax.InputError, match="Another sweep"):
+    with finished_rows.locked(tmp_path), pytest.raises(bpjax.InputError, match="Another sweep"):
         bpjax.sweep(s1(), tmp_path)
 
 
@@ -157,11 +157,11 @@ def test_other_files_are_not_overwritten(tmp_path):
 def test_a_newer_or_foreign_state_is_refused(tmp_path):
     bpjax.sweep(s1(), tmp_path)
     for change, message in (("user_version = 2", "Upgrade"), ("application_id = 1", "not the state")):
-        with closing(sqlite3.connect(tmp_path / store.STATE)) as database:
+        with closing(sqlite3.connect(tmp_path / finished_rows.STATE)) as database:
             database.execute(f"PRAGMA {change}")
         with pytest.raises(bpjax.InputError, match=message):
             bpjax.sweep(s1(), tmp_path)
-    (tmp_path / store.STATE).write_text("something else" * 20)
+    (tmp_path / finished_rows.STATE).write_text("something else" * 20)
     with pytest.raises(bpjax.InputError, match="damaged"):
         bpjax.sweep(s1(), tmp_path)
 
@@ -172,6 +172,6 @@ def test_a_full_disk_has_a_remedy_and_loses_nothing(tmp_path, monkeypatch):
         self._database = database
 
     with monkeypatch.context() as patch, pytest.raises(bpjax.InputError, match="Free some space"):
-        patch.setattr(store.Store, "__init__", cramped)
+        patch.setattr(finished_rows.Store, "__init__", cramped)
         bpjax.sweep(s1(seed=range(40)), tmp_path)
     assert 0 < bpjax.sweep(s1(seed=range(40)), tmp_path, dry_run=True).done.sum() < 40

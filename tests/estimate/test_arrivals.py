@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 
 from bpjax.estimate.arrivals import Arrivals
-from bpjax.estimate.base import each_off
-from bpjax.io.folder import load
+from bpjax.estimate.estimator import each_off
 from bpjax.network.generate import generate
 from bpjax.simulate import batches
+from bpjax.store.folder import load
 from experiments.numpy_arrivals import numpy_arrivals
 from tests.estimate.oracles import arriving, assert_simulates, endings, is_equilibrium, make_game, tiny_games, totals
 

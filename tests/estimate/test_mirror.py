@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bpjax
-from bpjax.estimate.base import each_off
+from bpjax.estimate.estimator import each_off
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampled import Sampled
-from bpjax.fixed_points import starts, whole
+from bpjax.fixed_points import cold_solve, starts
 from tests.estimate import oracles
 
 
@@ -38,7 +38,7 @@ def test_sampled_is_exact_on_trees_pattern_by_pattern(seed):
 def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
     for name in ("starts.MAX_SWEEPS", "starts._FALLBACK_SWEEPS"):
         monkeypatch.setattr(f"bpjax.fixed_points.{name}", 2)
-    monkeypatch.setattr("bpjax.fixed_points.race._LEGS", (2,))
+    monkeypatch.setattr("bpjax.fixed_points.legs._LEGS", (2,))
     for name in ("_FIRST", "_SECOND_IF_SMALL", "_THOROUGH"):
         monkeypatch.setattr(f"bpjax.fixed_points.patterns.{name}", ((2,), 2))
     monkeypatch.setattr("bpjax.fixed_points.regions._LEGS", ())
@@ -113,7 +113,7 @@ def test_crossing_combines_the_best_regions_of_two_fixed_points(shared):
     links = np.column_stack([city.user, city.unit, city.weight, city.satisfaction]).astype(int)
     both = np.concatenate([links, links + np.array([city.num_users, city.num_units, 0, 0])])
     single, twin = Mirror(city), Mirror(oracles.make_game(np.tile(city.presence, 2), np.tile(city.capacity, 2), both))
-    found = whole.find(single.solver, single.solver.presence, single.chance_on(np.ones(125, bool))).solutions
+    found = cold_solve.find(single.solver, single.solver.presence, single.chance_on(np.ones(125, bool))).solutions
     good, bad = found.messages.reshape(len(found.messages), 2, -1)[:2][..., single.solver.position]
 
     # Each start has one of the two cities right.
@@ -121,4 +121,4 @@ def test_crossing_combines_the_best_regions_of_two_fixed_points(shared):
     halves = [[solver.by_link(part) for part in np.concatenate(pair, axis=1)] for pair in ((good, bad), (bad, good))]
     rows = solver.run(starts.warm(solver.presence, x, np.array(halves)), 2)
     assert rows.entropy == pytest.approx([262.98 + 257.72] * 2, abs=0.05)
-    assert whole.best_of(solver, solver.presence, x, rows).solutions.entropy[0] == pytest.approx(525.96, abs=0.05)
+    assert cold_solve.best_of(solver, solver.presence, x, rows).solutions.entropy[0] == pytest.approx(525.96, abs=0.05)

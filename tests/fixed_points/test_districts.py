@@ -3,7 +3,7 @@ import pytest
 
 import bpjax
 from bpjax.estimate.mirror import Mirror
-from bpjax.fixed_points import districts, starts, whole
+from bpjax.fixed_points import cold_solve, districts, starts
 from bpjax.fixed_points.patch import Patch, cover, waves
 from bpjax.fixed_points.tiles import Solver
 from tests.estimate import oracles
@@ -19,18 +19,18 @@ def solved(large):
     """The solver, its x, and the best fixed point of a solve without districts."""
     solver = Solver(large.game)
     x = solver.pad_units(np.ones(200))
-    return solver, x, whole.find(solver, solver.presence, x).solutions.pick([0])
+    return solver, x, cold_solve.find(solver, solver.presence, x).solutions.pick([0])
 
 
 def test_districts_find_the_fixed_point_of_the_whole(large, solved, monkeypatch):
     solver, _, expected = solved
-    real = whole.find
+    real = cold_solve.find
 
     def patches_only(solver, *arguments):
         assert isinstance(solver, Patch)
         return real(solver, *arguments)
 
-    monkeypatch.setattr(whole, "find", patches_only)
+    monkeypatch.setattr(cold_solve, "find", patches_only)
     found = bpjax.evaluate(large)
     assert found.converged and found.entropy > expected.entropy[0] - 0.05
     assert found.satisfaction == pytest.approx(solver.totals(expected)[0, 0], rel=1e-3)

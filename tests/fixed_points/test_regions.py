@@ -3,12 +3,12 @@ import pytest
 
 import bpjax
 from bpjax.estimate.mirror import Mirror
-from bpjax.estimate.paired import Paired
 from bpjax.estimate.sampling import draw
-from bpjax.fixed_points import choice, patterns, starts, tipping, whole
+from bpjax.fixed_points import choice, cold_solve, patterns, starts, tipping
 from bpjax.fixed_points.regions import CALM, ROUGH, Regions
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
+from bpjax.verify.paired import Paired
 from tests.estimate import oracles
 
 QUIET, BUSY = 0.25, 0.31
@@ -44,7 +44,7 @@ def test_the_terms_of_the_entropy_are_its_slopes_by_presence():
     """The entropy is stationary at a fixed point, so only the users' own terms move."""
     solver, step = Solver(twins(1, [BUSY]), double=True), np.eye(32)[3] * 1e-3
     x = solver.pad_units(np.ones(2))
-    best = whole.find(solver, solver.presence, x).solutions.pick([0])
+    best = cold_solve.find(solver, solver.presence, x).solutions.pick([0])
     moved = solver.run(starts.warm(solver.presence + np.array([step, -step]), x, best.messages[0]), 2)
     slope = (moved.entropy[0] - moved.entropy[1]) / 2e-3
     assert tipping._log_present(solver, best.messages)[0, 3] == pytest.approx(slope, rel=1e-3)
@@ -56,7 +56,7 @@ def test_patterns_reach_the_best_of_their_cold_starts(shared, name, off):
     presence = solver.pad_users(draw(solver.game, 6, 0)[0])
     x = solver.pad_units(np.tile(~np.isin(np.arange(solver.game.num_units), off), (6, 1)))
     found, several = patterns.solve(solver, presence, x)
-    expected = [whole.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
+    expected = [cold_solve.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
     assert found.converged().all() and several.any() and (found.entropy > np.array(expected) - 0.05).all()
 
 
@@ -83,10 +83,12 @@ def test_a_shortened_plan_keeps_the_collapses_that_are_still_its_own(monkeypatch
 @pytest.mark.parametrize(("presence", "lanes", "fixed_points"), [(0.05, 8, 1), (BUSY, 16, 2)])
 def test_dear_starts_are_spared_only_where_the_others_meet(monkeypatch, presence, lanes, fixed_points):
     solver, counts = Solver(twins(1, [presence])), []
-    monkeypatch.setattr(whole, "MAX_SINGLE_CAPACITY", 0)
+    monkeypatch.setattr(cold_solve, "MAX_SINGLE_CAPACITY", 0)
     monkeypatch.setattr(solver, "room", lambda count: count)
-    monkeypatch.setattr(whole, "best_of", lambda *given, real=whole.best_of: counts.append(given[3]) or real(*given))
-    found = whole.find(solver, solver.presence, solver.pad_units(np.ones(2)))
+    monkeypatch.setattr(
+        cold_solve, "best_of", lambda *given, real=cold_solve.best_of: counts.append(given[3]) or real(*given)
+    )
+    found = cold_solve.find(solver, solver.presence, solver.pad_units(np.ones(2)))
     assert (len(counts[0].entropy), len(found.solutions.entropy)) == (lanes, fixed_points)
 
 
@@ -101,7 +103,7 @@ def test_a_rough_solve_keeps_the_congested_fixed_points(shared):
     solver = Solver(bpjax.load(shared / "networks/district-a").game)
     presence = solver.pad_users(draw(solver.game, 128, 1)[0][[21, 24, 59]])
     x = solver.pad_units(np.tile(~np.isin(np.arange(solver.game.num_units), [5, 2]), (3, 1)))
-    expected = [whole.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
+    expected = [cold_solve.find(solver, pattern, x[0]).solutions.entropy[0] for pattern in presence]
     np.testing.assert_allclose(patterns.solve(solver, presence, x, quick=True)[0].entropy, expected, atol=0.3)
 
 

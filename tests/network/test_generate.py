@@ -5,7 +5,8 @@ import pytest
 
 from bpjax.errors import InputError
 from bpjax.network.generate import generate
-from bpjax.network.geometry import EARTH_RADIUS, nearest_units
+from bpjax.network.geometry import nearest_units
+from bpjax.tables.sphere import EARTH_RADIUS
 
 
 @pytest.mark.parametrize("users", [30, 1100])  # all pairs, and the tree

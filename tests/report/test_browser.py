@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 import bpjax
 from bpjax.report.page import render
 from bpjax.report.timetable import render_schedule
-from tests.report.samples import AWKWARD, before_and_after, failed, nowhere, town, town_curve, town_plan
+from tests.report.sample_plans import AWKWARD, before_and_after, failed, nowhere, town, town_curve, town_plan
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 

@@ -7,7 +7,7 @@ import pytest
 import bpjax
 from bpjax import InputError
 from bpjax.report import contents
-from tests.report.samples import failed, nowhere, town, town_curve, town_plan
+from tests.report.sample_plans import failed, nowhere, town, town_curve, town_plan
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bpjax
-from tests.report.samples import before_and_after, failed, nowhere, town, town_curve, town_plan
+from tests.report.sample_plans import before_and_after, failed, nowhere, town, town_curve, town_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 

@@ -1,0 +1,1 @@
+"""Tables to a network: places, distances, signal and logs."""

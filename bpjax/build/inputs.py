@@ -1,0 +1,101 @@
+"""The tables that `build` is given, read and made ready to join."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from bpjax.build import id_columns
+from bpjax.build.locate import locate
+from bpjax.build.session_spans import HEADERS, check_not_a_log
+from bpjax.errors import InputError
+from bpjax.network.labels import has_row_numbers
+from bpjax.remarks import not_used, quote, suggest
+from bpjax.tables import network_tables, suspicious_rows
+from bpjax.tables.files import PathLike
+from bpjax.tables.table import Table
+from bpjax.tables.table_files import read_table
+
+Source: TypeAlias = PathLike | pd.DataFrame
+
+_NEEDS = {
+    **dict.fromkeys(("distance_column", "signal_column", "signal_unit"), "distances"),
+    **dict.fromkeys(("start_column", "end_column", "per", "periods", "date_order"), "sessions"),
+}
+
+
+@dataclass
+class Inputs:
+    own: dict[str, Table]
+    """The tables of users and units that there are, under "user" and "unit"."""
+    pairs: Table | None
+    log: Table | None
+    named: dict[str, str]
+    """The header that was given for each quantity."""
+
+
+def read_inputs(given: dict[str, Any], notes: list[str]) -> Inputs:
+    """`given` has the arguments of `build` that are not None."""
+    if "distances" not in given and not ("units" in given and given.keys() & {"users", "sessions"}):
+        raise InputError("Give both --users (or --sessions) and --units, or give --distances.")
+    for name, needed in _NEEDS.items():
+        if name in given and needed not in given:
+            notes.append(not_used(name, given[name], f"it is for --{needed}"))
+    named = {key.removesuffix("_column"): str(value) for key, value in given.items() if key.endswith("_column")}
+    expected = [part for name in named.values() for part in (name, *name.split("="))]
+    expected += [
+        *network_tables.HEADERS["users"],
+        *network_tables.HEADERS["units"],
+        "distance",
+        "name",
+        *id_columns.IDS["user"],
+        *id_columns.IDS["unit"],
+    ]
+    tables: dict[str, Table] = {
+        name: _read(
+            given[name],
+            name,
+            expected + (HEADERS if name == "sessions" else []),
+            not named.keys() & {"distance", "signal"},
+        )
+        for name in ("users", "units", "sessions", "distances")
+        if name in given
+    }
+    _check_named(named, list(tables.values()))
+    for role in ("user", "unit"):
+        if f"{role}s" in tables:
+            suspicious_rows.check_totals(tables[f"{role}s"], role)
+    pairs = tables.pop("distances", None)
+    tables = dict(zip(tables, locate(list(tables.values()), named, needed=pairs is None), strict=True))
+    own = {role: tables[f"{role}s"] for role in ("user", "unit") if f"{role}s" in tables}
+    if "user" in own and "sessions" not in tables:
+        check_not_a_log(own["user"], named.get("user"))
+    return Inputs(own, pairs, tables.get("sessions"), named)
+
+
+def _read(source: Source, name: str, expected: list[str], is_bare: bool) -> Table:
+    """`is_bare` says that no column of values was named."""
+    if isinstance(source, str | os.PathLike):
+        return network_tables.require_rows(read_table(source, expected))
+    table = network_tables.require_rows(Table.of(source, name))
+    if source.index.names != [None]:
+        return table
+    # The index names the rows of a matrix, unless it is pandas' own and the first column can.
+    is_matrix = name == "distances" and is_bare and not {"distance", "user", "unit"} & set(table.keys)
+    has_no_ids = table.headers[0].isdigit() or all(kind.kind == "f" for kind in source.dtypes)
+    if is_matrix and (has_no_ids or not has_row_numbers(source)):
+        return Table.of(source.reset_index(names="", allow_duplicates=True), name)
+    if source.index.dtype.kind not in "iu":
+        table.notes.append(f"Not used in {table.name}: its index. Name it id if it holds the ids.")
+    return table
+
+
+def _check_named(named: dict[str, str], tables: list[Table]) -> None:
+    for quantity, name in named.items():
+        for header in id_columns.split_names(name, tables) if quantity in id_columns.IDS else [name]:
+            if all(table.find(header) is None for table in tables):
+                hint = suggest(header, [name for table in tables for name in table.headers])
+                where = " or ".join(table.source for table in tables)
+                hint += " For a matrix of signal, give --signal-unit in its place." * (quantity == "signal")
+                raise InputError(f"--{quantity}-column: there is no column {quote(header)} in {where}. {hint}")

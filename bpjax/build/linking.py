@@ -1,0 +1,79 @@
+"""Which pairs become links, and the count of those that do not."""
+
+from typing import Any
+
+import numpy as np
+
+from bpjax.build.pairs import Pairs
+from bpjax.build.signals import Signal
+from bpjax.build.users_and_units import Side
+from bpjax.errors import InputError
+from bpjax.network import geometry
+from bpjax.network.geometry import Reach
+from bpjax.remarks import WARNING, counted, quote
+from bpjax.tables import unread_columns, validation
+from bpjax.tables.table import Table
+
+
+def reach_by_places(values: dict[str, Any], own: dict[str, Table], nearest: int, notes: list[str]) -> Reach:
+    """`values` has the coordinates."""
+    for role, table in own.items():
+        if values[f"{role}_coordinates"] is None:
+            table.require_header()
+            near = [unread_columns.near_match(table, axis) for axis in ("latitude", "longitude")]
+            guess = " and ".join(quote(table.headers[column]) for column in near if column is not None)
+            raise InputError(
+                f"{table.source} needs the columns latitude and longitude, or x and y. Name others with "
+                "--latitude-column and --longitude-column, --x-column and --y-column, or --coordinates-column. "
+                + (
+                    f"Did you mean {guess}?"
+                    if None not in near
+                    else f"It has: {', '.join(map(quote, table.headers[:12]))}."
+                )
+            )
+    if not values["geographic"]:
+        notes.append("Distances are straight lines in x and y, which are not taken as degrees.")
+    return geometry.nearest_with_ties(
+        values["user_coordinates"], values["unit_coordinates"], nearest, values["geographic"]
+    )
+
+
+def reach_by_pairs(
+    pairs: Pairs, user: Side, unit: Side, nearest: int, signal: Signal | None, notes: list[str]
+) -> Reach:
+    """A signal is negated, so that the strongest is the nearest."""
+    table = pairs.table
+    validation.check_distinct_links(user.of_pair, unit.of_pair, table.row)
+    reach = Reach(user.of_pair, unit.of_pair, pairs.values if signal is None else -pairs.values)
+    if (gaps := np.isnan(pairs.values)).any():
+        row = int(gaps.argmax())
+        notes.append(
+            f"Left out as unreachable: {counted(gaps.sum(), 'pair')} with an empty, NaN, null or Inf cell "
+            f"in {table.name}, "
+            f"such as {quote(user.ids[reach.user[row]])} and {quote(unit.ids[reach.unit[row]])}."
+        )
+        reach = reach.select(~gaps)
+    if signal is not None:
+        weak = -reach.distance < signal.floor
+        notes.append(
+            f"Left out as too weak: {counted(weak.sum(), 'pair')} below {round(signal.floor, 4):g} "
+            f"{signal.unit} (--min-signal)."
+        )
+        if weak.mean() > 0.5 and len(np.unique(reach.user[~weak])) < len(user.ids) / 2:
+            notes.append(f"{WARNING}most users have no signal that is strong enough. Check --noise and --min-signal.")
+        reach = reach.select(~weak)
+    kept = geometry.keep_nearest(reach, nearest)
+    if cut := len(reach.user) - len(kept.user):
+        notes.append(f"Left out by --nearest: {counted(cut, 'pair')} of {table.name}.")
+    return kept
+
+
+def within(reach: Reach, max_distance: float, nearest: int, notes: list[str]) -> Reach:
+    if (far := reach.distance > max_distance).any():
+        notes.append(f"Left out by --max-distance: {counted(far.sum(), 'link')}.")
+    reach = reach.select(~far)
+    if tied := int((np.bincount(reach.user) > nearest).sum()):
+        notes.append(
+            f"Units that tie at the --nearest cut are all kept, which gives more links to {counted(tied, 'user')}."
+        )
+    return reach

@@ -1,0 +1,45 @@
+"""How much of the time, and of each part of the day, sessions fill."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from bpjax.tables.times import DAY
+
+Seconds = Float[np.ndarray, " sessions"]
+Owners = Int[np.ndarray, " sessions"]
+
+
+def _running(owner: Owners, start: Seconds, end: Seconds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At every start and end, owner by owner: whose it is, when, and how many sessions then run."""
+    owners, times = np.tile(owner, 2), np.concatenate([start, end])
+    step = np.repeat([1, -1], len(owner))
+    order = np.lexsort((step, times, owners))  # one session may end as the next begins
+    return owners[order], times[order], np.cumsum(step[order])
+
+
+def merged(owner: Owners, start: Seconds, end: Seconds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Stretches that do not overlap, and in which an owner has some session."""
+    owners, times, running = _running(owner, start, end)
+    busy = np.flatnonzero(running > 0)
+    return owners[busy], times[busy], times[busy + 1]
+
+
+def most_at_once(owner: Owners, start: Seconds, end: Seconds, size: int) -> Int[np.ndarray, " size"]:
+    owners, _, running = _running(owner, start, end)
+    most = np.ones(size, np.int64)
+    np.maximum.at(most, owners, running)
+    return most
+
+
+def by_period(
+    owner: Owners, start: Seconds, end: Seconds, size: int, periods: int
+) -> Float[np.ndarray, "periods size"]:
+    """The seconds that each owner's sessions spend in each of the day's equal periods."""
+    length = DAY / periods
+    (first_day, first), (last_day, last) = np.divmod(start, DAY), np.divmod(end, DAY)
+    whole_days = (last_day - first_day) * length
+
+    def within(time: np.ndarray, period: int) -> np.ndarray:
+        return np.clip(time - period * length, 0, length)
+
+    return np.array([np.bincount(owner, whole_days + within(last, p) - within(first, p), size) for p in range(periods)])

@@ -1,0 +1,127 @@
+"""The users or the units: their ids, and the columns that describe them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpjax.build import id_columns
+from bpjax.errors import InputError
+from bpjax.remarks import quote
+from bpjax.tables import network_tables, suspicious_rows, validation
+from bpjax.tables.table import Table
+
+QUANTITIES = {"user": ("presence", "count", "load"), "unit": ("capacity", "cost", "availability")}
+
+
+@dataclass(frozen=True)
+class Side:
+    role: str
+    ids: tuple[str, ...]
+    own: Table | None
+    pairs: Table | None
+    of_pair: np.ndarray
+    """For each row of `pairs`, the index of its id."""
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in (self.own, self.pairs) if table is not None]
+
+    def quantities(self, named: dict[str, str], measure: int | None) -> dict[str, Any]:
+        """`measure` is the column of distances, which a table of pairs often calls "cost"."""
+        values = {}
+        for name in QUANTITIES[self.role]:
+            for table in self.tables:
+                column = table.find(named.get(name, name))
+                if column is not None and not (table is self.pairs and column == measure):
+                    values[name] = self._numbers(table, column, name)
+                    break
+            if name in named and name not in values:
+                raise InputError(
+                    f"--{name}-column: {quote(named[name])} is not in {self.tables[0].source}, "
+                    f"which describes the {self.role}s. Name a column of that table."
+                )
+        return values
+
+    def periods(self) -> dict[str, Any]:
+        table = next(filter(network_tables.period_columns, self.tables), self.tables[0])
+        columns = network_tables.period_columns(table)
+        by_period = [self._numbers(table, column, "presence") for column in columns.values()]
+        return {"periods": tuple(columns), "period_presence": by_period}
+
+    def doubts(self, other: "Side") -> list[str]:
+        if self.own is not None:
+            return suspicious_rows.about_ids(self.ids, self.role)
+        order = np.argsort(self.of_pair, kind="stable")
+        starts = np.searchsorted(self.of_pair[order], np.arange(len(self.ids) + 1))
+
+        @cache
+        def partners(index: int) -> set[int]:
+            return set(other.of_pair[order[starts[index] : starts[index + 1]]].tolist())
+
+        # A slip takes the place of the right spelling, so the two are never paired with the same partner.
+        return suspicious_rows.about_ids(self.ids, self.role, lambda one, two: partners(one).isdisjoint(partners(two)))
+
+    def _numbers(self, table: Table, column: int, quantity: str) -> np.ndarray:
+        values = table.numbers(column, quantity)
+        return values if table is self.own else self.one_for_each(table, column, quantity, values)
+
+    def one_for_each(self, table: Table, column: int, quantity: str, values: np.ndarray) -> np.ndarray:
+        """From the `values` of a column of the pairs, which must agree on all rows of a user or unit."""
+        seen, first = np.unique(self.of_pair, return_index=True)
+        if len(seen) < len(self.ids):
+            raise InputError(
+                f"{table.source} gives the {quantity} of only some {self.role}s. "
+                f"Move that column to {self.tables[0].source}."
+            )
+        if (differs := values != values[first][self.of_pair]).any():
+            row = int(differs.argmax())
+            raise InputError(
+                f"{table.where(column)(row)} differs from {table.row(first[self.of_pair[row]])} for the same "
+                f"{self.role}. Give each {self.role} one {quantity}, or rename the column."
+            )
+        return values[first]
+
+
+def own_ids(table: Table, column: int) -> tuple[str, ...]:
+    return validation.as_ids(table.text(column).str.strip().tolist(), table.where(column))
+
+
+def ids_in(table: Table, column: int) -> tuple[tuple[str, ...], np.ndarray]:
+    """The ids of a column in which they repeat, in the order of their first rows, and each row's index."""
+    codes, names = pd.factorize(table.text(column))
+    of_row = pd.factorize(network_tables.loosely(names))[0][codes]
+    first, where = np.unique(of_row, return_index=True)[1], table.where(column)
+    return validation.as_ids(names[codes[first]].str.strip(), lambda index: where(first[index])), of_row
+
+
+def read_side(
+    role: str, own: Table | None, pairs: Table | None, name: str | None, taken: Collection[int | None], notes: list[str]
+) -> Side:
+    """`name` is that of the column of ids, if it was given. `taken` are columns of `pairs` that hold something else."""
+    if pairs is None:
+        assert own is not None
+        return Side(role, _ids_of_places(own, role, name, notes), own, None, np.zeros(0, np.int64))
+    if own is None:
+        key = pairs.require(*([name] if name else id_columns.IDS[role]), remedy=id_columns.remedy(role))
+        ids, of_pair = ids_in(pairs, key)
+        return Side(role, ids, None, pairs, of_pair)
+    key, column = id_columns.key_columns(pairs, own, role, name, taken)
+    ids = own_ids(own, column)
+    if own.keys[column] != pairs.keys[key] and (own.keys[column], pairs.keys[key]) != ("id", role):
+        notes.append(id_columns.join_note(pairs, key, own, column, role))
+    source = f"column {quote(own.headers[column])} of {own.source}"
+    return Side(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
+
+
+def _ids_of_places(table: Table, role: str, name: str | None, notes: list[str]) -> tuple[str, ...]:
+    column = table.require(name, remedy=id_columns.remedy(role)) if name else id_columns.id_column(table, role)
+    if column is None:
+        notes.append(f"Ids of {role}s are 0, 1, 2, ... in the order of their rows (--{role}-column).")
+        return tuple(map(str, range(len(table))))
+    if not name and table.keys[column] != "id":
+        notes.append(f"Ids of {role}s come from column {quote(table.headers[column])} (--{role}-column).")
+    return own_ids(table, column)

@@ -1,0 +1,93 @@
+"""`bpjax build`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bpjax.cli.flags import AsJson, Force, number, whole
+from bpjax.cli.saving import Folder, save_and_summarise
+
+
+def _file(holds: str) -> Any:
+    return typer.Option(metavar="FILE", help=holds)
+
+
+def _column(holds: str) -> Any:
+    return typer.Option(metavar="NAME", help=holds, rich_help_panel="Columns with other names")
+
+
+def build(
+    output: Folder,
+    users: Annotated[
+        Path | None,
+        _file("Where the users are: CSV, .xlsx, Parquet, GeoJSON, GeoPackage or shapefile, plain or packed."),
+    ] = None,
+    units: Annotated[Path | None, _file("Where the units are.")] = None,
+    distances: Annotated[
+        Path | None, _file("A row for each user and unit, or a matrix, in place of coordinates.")
+    ] = None,
+    sessions: Annotated[Path | None, _file("A log with a start and an end on each row, in place of --users.")] = None,
+    nearest: Annotated[int, whole("How many units each user reaches. Ties are all kept.")] = 5,
+    max_load: Annotated[int, whole("The load of the longest link.")] = 15,
+    max_distance: Annotated[float | None, number("Drop longer links. In metres for latitude and longitude.")] = None,
+    capacity: Annotated[float | None, number("If no column gives it. Default: 20.")] = None,
+    presence: Annotated[float | None, number("If no column gives it. Default: 0.5.", "presence")] = None,
+    cost: Annotated[float | None, number("If no column gives it. Default: 1.")] = None,
+    resolution: Annotated[
+        float | None,
+        number("The step that loads and capacities are rounded to. Default: automatic."),
+    ] = None,
+    signal_unit: Annotated[
+        str | None, typer.Option(metavar="dBm|dB|percent", help="Of the signal; dB is a SINR. Default: by its header.")
+    ] = None,
+    noise: Annotated[
+        float | None, number("The noise under the signal, in dBm. Default: -95, or -123 for RSRP.", "signal")
+    ] = None,
+    min_signal: Annotated[float | None, number("Drop weaker links. Default: 10 dB below the noise.", "signal")] = None,
+    per: Annotated[
+        str | None,
+        typer.Option(
+            metavar="device|place", help="What --sessions makes a user of. Default: device, if the log names it."
+        ),
+    ] = None,
+    periods: Annotated[int | None, whole("How many equal periods --sessions cuts the day into. Default: 6.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 01/02/2024 in --sessions.")
+    ] = None,
+    user_column: Annotated[
+        str | None, _column("The users' ids. A=B joins column A of the pairs with B of the users.")
+    ] = None,
+    unit_column: Annotated[str | None, _column("The units' ids, likewise.")] = None,
+    distance_column: Annotated[str | None, _column("The distance, in --distances.")] = None,
+    signal_column: Annotated[str | None, _column("The signal, in --distances: a higher value is better.")] = None,
+    start_column: Annotated[str | None, _column("When a session starts.")] = None,
+    end_column: Annotated[str | None, _column("When a session ends.")] = None,
+    latitude_column: Annotated[str | None, _column("Degrees north.")] = None,
+    longitude_column: Annotated[str | None, _column("Degrees east.")] = None,
+    x_column: Annotated[str | None, _column("Flat coordinate, to the east.")] = None,
+    y_column: Annotated[str | None, _column("Flat coordinate, to the north.")] = None,
+    coordinates_column: Annotated[str | None, _column("Both coordinates, as WKT or as 'latitude, longitude'.")] = None,
+    presence_column: Annotated[str | None, _column("The probability that a user is present.")] = None,
+    count_column: Annotated[str | None, _column("How many like users a row stands for.")] = None,
+    load_column: Annotated[str | None, _column("A user's own load, in place of the paper's rule.")] = None,
+    capacity_column: Annotated[str | None, _column("A unit's capacity.")] = None,
+    cost_column: Annotated[str | None, _column("The cost of keeping a unit on.")] = None,
+    availability_column: Annotated[str | None, _column("The probability that a unit works.")] = None,
+    area_column: Annotated[str | None, _column("A user's area, such as its suburb.")] = None,
+    name_column: Annotated[str | None, _column("A unit's name, for reports.")] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make a network from places, distances, measured signal or a log of sessions."""
+    settings = {name: value for name, value in locals().items() if value is not None}
+
+    from bpjax.build.builder import built
+    from bpjax.store.folder import FILES
+    from bpjax.tables.files import check_output
+    from bpjax.tables.table_files import split_sheet
+
+    inputs = [split_sheet(path)[0] for path in (users, units, distances, sessions) if path]
+    for name in FILES:
+        check_output(output / name, inputs=inputs, overwrite=True)
+    save_and_summarise(built(settings), output, force, as_json)

@@ -1,1 +1,0 @@
-"""The steps of `build`, one to a file."""

@@ -1,0 +1,64 @@
+"""The pieces of our messages, and other people's text made safe to show in them."""
+
+import difflib
+import logging
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from bpjax.errors import for_caller
+
+WARNING = "Warning: "
+"""Opens a sentence about something that is probably a mistake."""
+FALLBACK = "The method is arrivals, not mirror."
+"""Opens the one warning that is shown before the result."""
+LOG = logging.getLogger("bpjax")
+_DIRECTION_MARKS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
+
+
+def announce(sentences: Iterable[str]) -> None:
+    """Python shows the warnings unless told otherwise. The command shows the rest too."""
+    for sentence in sentences:
+        LOG.log(logging.WARNING if sentence.startswith(WARNING) else logging.INFO, "%s", plain(for_caller(sentence)))
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (int(number) != 1)}"
+
+
+def some(texts: Sequence[str], most: int) -> str:
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def not_used(keyword: str, value: object, reason: str) -> str:
+    shown = f"{value:.12g}" if isinstance(value, float) else str(value)[:60]
+    return f"{WARNING}{flag(keyword)} {shown} is not used: {reason}."
+
+
+def plain(text: object) -> str:
+    """`text` with control characters written out, as in \\x1b.
+
+    It leaves brackets alone: print it with `typer.echo`, or hand it to rich as a `Text`.
+    """
+    return "".join(ascii(character)[1:-1] if _is_control(character) else character for character in str(text))
+
+
+def _is_control(character: str) -> bool:
+    return unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") or ord(character) in _DIRECTION_MARKS
+
+
+def quote(text: object) -> str:
+    """Someone's text as a message shows it: short, and with control characters escaped."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def suggest(word: str, choices: Sequence[str]) -> str:
+    """A sentence that offers the nearest of the choices, or else lists the first few."""
+    by_lower = {choice[:100].lower(): choice for choice in choices[:20_000]}
+    for match in difflib.get_close_matches(word[:100].lower(), by_lower, n=1):
+        return f"Did you mean {quote(by_lower[match])}?"
+    return f"There are: {', '.join(map(quote, choices[:12]))}{', ...' if len(choices) > 12 else '.'}"

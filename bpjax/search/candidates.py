@@ -1,0 +1,69 @@
+"""What greedy remembers from step to step about switching off each unit."""
+
+import numpy as np
+from jaxtyping import Int
+
+from bpjax.estimate.estimator import each_off
+from bpjax.network.neighbours import Neighbours
+from bpjax.search.goal import Outcomes
+from bpjax.search.judge import Judge, Rank, Verdict
+
+
+class Prospects:
+    """A switch-off changes little far away, so a judge with a `shortlist` need not try far units again."""
+
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._change = np.full((2, judge.game.num_units), np.nan)
+        """In loss and unserved users, when the unit was last tried. NaN if it must be tried again."""
+        self.hidden = np.zeros(judge.game.num_units)
+        """The loss that showed only when the unit was assessed in full, as where it brings a district near collapse.
+
+        It makes the search pass the unit over until nothing better is left.
+        """
+        self._before_learning = self.hidden.copy()
+
+    def _outcomes(self, now: Verdict, units: Int[np.ndarray, " batch"]) -> Outcomes:
+        loss, unserved = self._change[:, units]
+        loss = now.outcome.loss + loss + self.hidden[units]
+        return Outcomes(each_off(now.on, units), loss, now.outcome.unserved + unserved)
+
+    def _try(self, now: Verdict, units: Int[np.ndarray, " batch"], rank: Rank) -> None:
+        def with_hidden(outcomes: Outcomes) -> np.ndarray:
+            return rank(outcomes._replace(loss=outcomes.loss + self.hidden[units]))
+
+        found, _ = self._judge.compare(each_off(now.on, units), now, with_hidden)
+        self._change[:, units] = found.loss - now.outcome.loss, found.unserved - now.outcome.unserved
+
+    def race(self, now: Verdict, units: Int[np.ndarray, " batch"], rank: Rank) -> Outcomes:
+        """Outcomes of the units that were tried at this step. No other seemed better when it was last tried."""
+        size, tried = self._judge.shortlist or len(units), np.zeros(len(units), bool)
+        while not tried.all():
+            unknown = np.isnan(self._change[0, units])
+            merit = np.where(unknown, np.inf, rank(self._outcomes(now, units)))
+            if merit[~tried].max() < merit[tried].max(initial=-np.inf):
+                break
+            waiting = np.flatnonzero(~tried)
+            count = size * max(1, -(-unknown[waiting].sum() // size))
+            chosen = np.sort(waiting[np.argsort(-merit[waiting], kind="stable")[:count]])
+            self._try(now, units[chosen], rank)
+            tried[chosen] = True
+        return self._outcomes(now, units[tried])
+
+    def learn(self, now: Verdict, surprises: list[tuple[Verdict, float]], taken: Verdict | None) -> None:
+        self._before_learning = self.hidden.copy()
+        for verdict, loss in surprises:
+            self.hidden[now.on & ~verdict.on] += loss
+        if taken is None or not (surprises or self._judge.shortlist):
+            return
+        neighbours, gone = Neighbours(self._judge.game, now.on), now.on & ~taken.on
+        self._change[:, neighbours.around(gone, 1)] = np.nan
+        if any(verdict is taken for verdict, _ in surprises):
+            # The district may have tipped, and then its other units have less to hide.
+            district = neighbours.around(gone, 2)
+            self._change[:, district], self.hidden[district] = np.nan, 0
+
+    def blame(self, unit: int, loss: float) -> None:
+        """The last step's surprises were the doing of `unit`, which is on again."""
+        self.hidden, self._change[:] = self._before_learning, np.nan
+        self.hidden[unit] += loss

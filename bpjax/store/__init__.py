@@ -1,0 +1,1 @@
+"""Our own formats: folders, plans and exports."""

@@ -1,0 +1,219 @@
+"""A network's folder: three tables, and `network.json` for what they cannot hold."""
+
+import dataclasses
+import io
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bpjax import remarks, size_limits
+from bpjax.errors import InputError
+from bpjax.network.network import Network
+from bpjax.remarks import quote
+from bpjax.tables import files, suspicious_rows, table_files, validation
+from bpjax.tables.column_names import free_header, is_taken
+from bpjax.tables.files import PathLike
+from bpjax.tables.network_tables import HEADERS, read_network
+from bpjax.tables.reference_systems import in_one_system
+from bpjax.tables.table import Table
+
+FORMAT = 2
+"""Of `network.json`. A folder without that file is format 1."""
+MANIFEST = "network.json"
+FILES = (*(f"{name}.csv" for name in HEADERS), MANIFEST)
+
+_EDITED = "The tables were edited after the network was saved, so the assumptions above may no longer hold."
+_UNFINISHED = {"format": FORMAT, "unfinished": True}
+_KINDS = {
+    "resolution": (int, float),
+    "assumptions": list,
+    "guarded_ids": bool,
+    "kept_columns": dict,
+    "fingerprint": str,
+}
+
+
+def is_network_file(path: Path) -> bool:
+    """Whether a folder would read a file of this name as a part of its network."""
+    return path.name.lower() in {MANIFEST, *(name + suffix for name in HEADERS for suffix in table_files.SUFFIXES)}
+
+
+def load(path: PathLike, *, resolution: float | None = None) -> Network:
+    """Read a network's folder.
+
+    Args:
+        path: The folder, with users.csv, units.csv and links.csv.
+        resolution: The step that belief propagation rounds loads and capacities to, in place of the saved or automatic
+            one.
+    """
+    folder = Path(path)
+    if not folder.is_dir():
+        raise InputError(
+            f"{folder} is not a folder. Give the folder that holds users.csv, units.csv and links.csv, "
+            "or make one with `bpjax build`."
+        )
+    manifest = _read_manifest(folder)
+    if manifest.get("unfinished"):
+        raise InputError(f"Saving {folder} was interrupted, so its tables may not match. Save it again.")
+    parts = [table_files.read_table(_table_path(folder, name), headers) for name, headers in HEADERS.items()]
+    if manifest.get("guarded_ids"):
+        parts = list(map(_unguarded, parts))
+    kept = {}
+    for index, role in enumerate(("user", "unit")):
+        parts[index], kept[role] = _set_aside(parts[index], manifest.get("kept_columns", {}).get(role))
+    users, units = in_one_system(parts[:2], {})
+    values = read_network(users, units, parts[2])
+    for role, known in kept.items():
+        for header, cells in values[f"{role}_columns"].items():
+            known[free_header(header, role, known)] = cells
+        values[f"{role}_columns"] = known
+    near = suspicious_rows.about_ids(values["user_ids"], "user") + suspicious_rows.about_ids(values["unit_ids"], "unit")
+    remarks.announce(line for line in values["assumptions"] + near if line not in manifest.get("assumptions", []))
+    values["assumptions"] = list(dict.fromkeys([*map(str, manifest.get("assumptions", [])), *values["assumptions"]]))
+    network = Network.from_arrays(**values, resolution=manifest.get("resolution"))
+    if "fingerprint" in manifest and manifest["fingerprint"] != network.fingerprint:
+        network = network.replace(assumptions=dict.fromkeys([*network.given_assumptions, _EDITED]))
+    return network if resolution is None else network.replace(resolution=resolution)
+
+
+def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a network's folder, whole or not at all.
+
+    Args:
+        network: The network.
+        path: The folder. Other files in it are left alone.
+        overwrite: Whether to replace a different network that is already there.
+    """
+    folder = Path(path)
+    kept = network.user_columns, network.unit_columns, ()
+    content = dict(zip(FILES, map(table_files.csv_bytes, network.to_frames(), kept), strict=False))
+    if manifest := _manifest(network):
+        content[MANIFEST] = json.dumps({"format": FORMAT, **manifest}, indent=2).encode() + b"\n"
+    for name, data in content.items():
+        size_limits.check_size(
+            len(data), size_limits.MAX_FILE_BYTES, f"bytes for {name}", "Use shorter ids, or fewer links."
+        )
+    with files.explained(folder):
+        if not folder.exists():
+            _create(folder, content)
+        elif _needs_writing(folder, content, overwrite):
+            # Several files cannot be replaced at once, so the folder is marked until all are in place.
+            with files.staged({folder / name: data for name, data in content.items()}):
+                files.write_whole(folder / MANIFEST, json.dumps(_UNFINISHED))
+            if not manifest:
+                (folder / MANIFEST).unlink()
+
+
+def _create(folder: Path, content: dict[str, bytes]) -> None:
+    draft = files.temporary_name(folder)
+    try:
+        draft.mkdir(parents=True)
+        for name, data in content.items():
+            files.write_synced(draft / name, data)
+        files.move(draft, folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _needs_writing(folder: Path, content: dict[str, bytes], overwrite: bool) -> bool:
+    """False if the folder holds this content already. Refuses to replace what it should not."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder to save the network in.")
+    found = [path for name in HEADERS for path in _table_paths(folder, name)]
+    manifest = _read_manifest(folder)
+    if manifest.get("unfinished") or not (found or manifest):
+        return True
+    is_network = bool(manifest) or len(found) == len(HEADERS)
+    for path in found:
+        if path.name not in FILES or not is_network:
+            raise InputError(f"{path} is in the way, and is no part of a saved network. Choose another folder.")
+    old = {name: files.read_bytes(folder / name) for name in FILES if (folder / name).exists()}
+    # The same tables are the same network, however the assumptions are worded.
+    same = all(_same_table(old.get(name), content[name], name) for name in FILES[:-1]) and all(
+        manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key) for key in ("resolution", "guarded_ids")
+    )
+    if not same and not overwrite:
+        raise InputError(f"{folder} holds a different network. Choose another folder, or replace it with --force.")
+    return old != content
+
+
+def _same_table(old: bytes | None, new: bytes, name: str) -> bool:
+    """Or the same with more kept columns, so that writing it loses nothing."""
+    if old is None or old == new or name == "links.csv":
+        return old == new
+    try:
+        was, now = (pd.read_csv(io.BytesIO(data), dtype=str, keep_default_na=False) for data in (old, new))
+    except ValueError:
+        return False
+    added = [header for header in now if header not in was and not is_taken(header, name.removesuffix("s.csv"))]
+    return bool(added) and now.drop(columns=added).equals(was)
+
+
+def _manifest(network: Network) -> dict[str, Any]:
+    kept = {"user": network.user_columns, "unit": network.unit_columns}
+    entries = {
+        "resolution": network.given_resolution,
+        "assumptions": network.given_assumptions,
+        "fingerprint": network.given_assumptions and network.fingerprint,
+        "guarded_ids": any(map(table_files.needs_guard, network.user_ids + network.unit_ids)),
+        "kept_columns": {role: list(headers) for role, headers in kept.items() if headers},
+    }
+    return {key: value for key, value in entries.items() if value}
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if not path.exists():
+        return {}
+    manifest = files.parse_json(files.read_bytes(path, size_limits.MAX_LINE_BYTES), path)
+    version = manifest.get("format") if isinstance(manifest, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f'{path} has no "format" number, so bpjax did not write it. Move it out of the folder.')
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, and this bpjax reads up to {FORMAT}. Upgrade bpjax.")
+    manifest = {key: value for key, value in manifest.items() if value is not None}
+    for key, kind in _KINDS.items():
+        if key in manifest and not isinstance(manifest[key], kind):  # type: ignore[arg-type]
+            raise InputError(f'{path}: "{key}" cannot be {quote(manifest[key])}. Correct or delete it.')
+    if "resolution" in manifest:
+        validation.as_number("resolution", manifest["resolution"], f'{path}: "resolution"')
+    return manifest
+
+
+def _table_paths(folder: Path, name: str) -> list[Path]:
+    names = {name + suffix for suffix in table_files.SUFFIXES}
+    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
+
+
+def _table_path(folder: Path, name: str) -> Path:
+    found = _table_paths(folder, name) or list(folder.glob(f"{name}.csv.gz"))
+    if not found:
+        raise InputError(
+            f"{folder / name}.csv is missing. A network's folder holds users.csv, units.csv and links.csv. "
+            "Add it, or make the folder with `bpjax build`."
+        )
+    if len(found) > 1:
+        raise InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep the one that counts.")
+    return found[0]
+
+
+def _set_aside(table: Table, headers: Any) -> tuple[Table, dict[str, Any]]:
+    """The table without the columns that `save` wrote as text, whose decimal marks say nothing of the others'."""
+    names = table_files.unguard(pd.Series(table.headers, dtype=str)).tolist()
+    aside = [column for column, name in enumerate(names) if isinstance(headers, list) and name in headers]
+    if not aside or table.geometry is not None:
+        return table, {}
+    kept = {names[column]: table_files.unguard(table.cells(column).to_pandas()).tolist() for column in aside}
+    others = [column for column in range(len(names)) if column not in aside]
+    return dataclasses.replace(table, frame=table.frame.iloc[:, others]), kept
+
+
+def _unguarded(table: Table) -> Table:
+    frame = table.frame.copy()
+    for column in map(table.find, ("id", "user", "unit")):
+        if column is not None:
+            frame.isetitem(column, table_files.unguard(table.text(column)).array)
+    return dataclasses.replace(table, frame=frame)

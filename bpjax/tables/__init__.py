@@ -1,0 +1,1 @@
+"""Any file to a table of cells, and cells to checked values."""

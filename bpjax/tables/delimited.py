@@ -1,0 +1,153 @@
+"""Reading CSV and its relatives, whatever the encoding and the separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import islice
+
+import pandas as pd
+import pyarrow as pa
+
+from bpjax import size_limits
+from bpjax.errors import InputError
+from bpjax.tables.header import SEARCHED_ROWS, find_header, header_names, skipped_title
+from bpjax.tables.table import Table
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_SEPARATORS = ",;\t|"
+_CHUNK_CELLS = 200_000
+
+
+def detect_encoding(data: bytes, source: str) -> str:
+    """The encoding that the data marks, else UTF-8 if it fits, else Windows-1252."""
+    candidates = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
+    if not candidates and b"\0" in data[:2]:
+        candidates = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in candidates or ["utf-8", "cp1252"]:
+        if encoding == "cp1252" and (accent := re.search(rb"\xc3[\x80-\xbf]", data)):
+            line = data.count(b"\n", 0, accent.start()) + 1
+            raise InputError(f"{source} mixes UTF-8 (as in line {line}) with another encoding. Save it as CSV (UTF-8).")
+        decoder = codecs.getincrementaldecoder(encoding)()
+        starts = range(0, len(data) + 1, 2**20)
+        with suppress(UnicodeError):
+            if not any("\0" in decoder.decode(data[at : at + 2**20], at == starts[-1]) for at in starts):
+                return encoding
+    raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV (UTF-8) or .xlsx.")
+
+
+def read_delimited(data: bytes, source: str, expected: Collection[str]) -> Table:
+    # A polygon in WKT is one long cell. The limit is the whole process's, so it is put back.
+    usual = csv.field_size_limit(size_limits.MAX_LINE_BYTES)
+    try:
+        return _read(data, source, expected)
+    finally:
+        csv.field_size_limit(usual)
+
+
+def _read(data: bytes, source: str, expected: Collection[str]) -> Table:
+    _check_size(data, source)
+    encoding = detect_encoding(data, source)
+
+    def records(separator: str, padded: bool = True, strict: bool = False) -> Iterator[list[str]]:
+        text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+        return csv.reader(text, delimiter=separator, skipinitialspace=padded, strict=strict)
+
+    def first_rows(separator: str, padded: bool = True) -> list[list[str]]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):  # reported below, if this is the separator
+            rows.extend(islice(records(separator, padded), SEARCHED_ROWS))
+        return rows
+
+    def fit(separator: str) -> tuple[int, int]:
+        rows = first_rows(separator)
+        index, matches = find_header(rows, expected)
+        width = len(rows[index]) if rows else 0
+        return matches, sum(len(row) == width for row in rows[index:]) if width > 1 or matches else 0
+
+    separator = max(_SEPARATORS, key=fit)
+    rows = first_rows(separator)
+    if rows and re.fullmatch("sep=.", separator.join(rows[0])):  # Excel's hint, which is no header
+        rows[0] = []
+    if not rows:
+        next(_numbered(records(separator), source), None)
+    index, _ = find_header(rows, expected)
+    names = header_names(rows, index, source)
+    # "a, b, c" pads every cell. Otherwise a leading space belongs to the id.
+    padded = first_rows(separator, padded=False)[index : index + 1] != [rows[index]]
+    body = islice(_numbered(records(separator, padded, strict=True), source), index + 1, None)
+    notes = skipped_title(rows, index, source)
+    if encoding == "cp1252":
+        notes.append(f"{source} is not UTF-8, and was read as Windows-1252.")
+    # Where semicolons separate, 1.234 is as likely to be thousands.
+    mark = None if separator == ";" else "."
+    return Table(_to_frame(body, names, separator, source), source, decimal_mark=mark, notes=notes)
+
+
+def _check_size(data: bytes, source: str) -> None:
+    size = size_limits.MAX_LINE_BYTES
+    for start in range(0, len(data) - size, size):
+        if data.find(b"\n", start, start + size) < 0 and data.find(b"\r", start, start + size) < 0:
+            raise InputError(f"{source} has a line of over {size:,} bytes. Save it as a table, a row to a line.")
+    remedy = "Delete what is not needed, or split the area."
+    size_limits.check_size(
+        max(map(data.count, b"\n\r")), size_limits.MAX_LINKS + SEARCHED_ROWS, f"rows in {source}", remedy
+    )
+    size_limits.check_size(
+        max(map(data.count, _SEPARATORS.encode())), size_limits.MAX_CELLS, f"cells in {source}", remedy
+    )
+
+
+def _numbered(records: Iterator[list[str]], source: str) -> Iterator[tuple[int, list[str]]]:
+    number = 0
+    try:
+        for number, record in enumerate(records, 1):
+            yield number, record
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, row {number + 1} cannot be read ({error}). "
+            'Close its quotes, and write a quote inside a cell as "".'
+        ) from None
+
+
+def _to_frame(body: Iterator[tuple[int, list[str]]], names: list[str], separator: str, source: str) -> pd.DataFrame:
+    """Chunk by chunk into Arrow, where a cell costs a few bytes and not a Python object."""
+    width = len(names)
+    chunks: list[pa.Table] = []
+    numbers: list[int] = []
+    cells: list[str] = []
+
+    def flush() -> None:
+        columns = [pa.array(cells[column::width], pa.large_string()) for column in range(width)]
+        chunks.append(pa.table([pa.array(numbers, pa.int64()), *columns], list(map(str, range(width + 1)))))
+        size_limits.check_size(
+            len(chunks) * _CHUNK_CELLS, size_limits.MAX_CELLS + _CHUNK_CELLS, f"cells in {source}", "Split it."
+        )
+        numbers.clear()
+        cells.clear()
+
+    for number, row in body:
+        if not "".join(row).strip():
+            continue
+        if len(row) != width:
+            if "".join(row[width:]).strip():
+                raise InputError(
+                    f"{source}, row {number} has {len(row)} cells, and the header {width}. "
+                    f"Put quotes around cells that hold {separator!r}, or name every column."
+                )
+            row = row[:width] + [""] * (width - len(row))
+        numbers.append(number)
+        cells += row
+        if len(cells) >= _CHUNK_CELLS:
+            flush()
+    flush()
+    frame = pa.concat_tables(chunks).to_pandas(types_mapper={pa.large_string(): pd.StringDtype("pyarrow")}.get)
+    return frame.set_index("0").rename_axis(None).set_axis(names, axis=1)

@@ -1,0 +1,66 @@
+"""Finding the header among the first rows of a sheet."""
+
+import os
+import re
+from collections.abc import Collection, Sequence
+
+from bpjax import size_limits
+from bpjax.errors import InputError
+from bpjax.remarks import counted, quote
+from bpjax.tables.table import cell_text, header_key
+
+SEARCHED_ROWS = 50
+
+
+def find_header(rows: Sequence[Sequence[object]], expected: Collection[str]) -> tuple[int, int]:
+    """The header's index, and how many of the `expected` names it holds.
+
+    It is the first row with the most expected names; with none, the first that is wider than a title.
+    """
+    wanted = set(map(header_key, expected)) - {""}
+
+    def score(index: int) -> tuple[int, int]:
+        cells = [text for cell in rows[index][: size_limits.MAX_COLUMNS] if (text := cell_text(cell).strip())]
+        return len(wanted & set(map(header_key, cells))), min(len(cells), 2)
+
+    index = max(range(len(rows)), key=score, default=None)
+    if index is None:
+        return 0, 0
+    # In a matrix a user may be called "x". Its row of numbers is then no header, if one as wide stands above.
+    if score(index)[0] == 1 and _has_numbers(rows[index]):
+        width = len(rows[index])
+        above = [at for at in range(index) if len(rows[at]) == width and all(map(cell_text, rows[at][1:]))]
+        index = above[0] if above and not _has_numbers(rows[above[0]]) else index
+    return index, score(index)[0]
+
+
+def _has_numbers(row: Sequence[object]) -> bool:
+    return any(re.fullmatch(r"-?\d+([.,]\d+)?", cell_text(cell).strip()) for cell in row[1 : size_limits.MAX_COLUMNS])
+
+
+def header_names(rows: Sequence[Sequence[object]], index: int, source: str) -> list[str]:
+    names = [cell_text(cell).strip() for cell in rows[index]] if rows else []
+    while names and not names[-1]:
+        names.pop()
+    if not names:
+        raise InputError(f"{source} is empty. It needs a header row, and the data below it.")
+    check_columns(len(names), source)
+    return names
+
+
+def skipped_title(rows: Sequence[Sequence[object]], index: int, source: str) -> list[str]:
+    """A remark on the rows above the header, if any of them holds something."""
+    texts = [" ".join(filter(None, map(cell_text, row))).strip() for row in rows[:index]]
+    if not (filled := list(filter(None, texts))):
+        return []
+    return [
+        f"The header of {os.path.basename(source)} is row {index + 1}. Not used: "
+        f"{counted(len(filled), 'row')} above it, "
+        f"from {quote(filled[0])} on."
+    ]
+
+
+def check_columns(columns: int, source: str) -> None:
+    size_limits.check_size(
+        columns, size_limits.MAX_COLUMNS, f"columns in {source}", "Delete those that are not needed."
+    )

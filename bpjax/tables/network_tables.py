@@ -1,0 +1,150 @@
+"""A network to and from its three tables."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bpjax import size_limits
+from bpjax.errors import InputError
+from bpjax.remarks import quote, suggest
+from bpjax.tables import coordinates, suspicious_rows, unread_columns, validation
+from bpjax.tables.table import Table
+
+HEADERS = {
+    "users": ("id", "presence", "count", *coordinates.NAMES),
+    "units": ("id", "capacity", "cost", "availability", *coordinates.NAMES),
+    "links": ("user", "unit", "load", "satisfaction"),
+}
+
+_PERIOD = re.compile(r"presence[_ ]\s*([^\s%(\[].*?)(?: ?[(\[]%[)\]]| %)?", re.IGNORECASE | re.DOTALL)
+MEAN_PRESENCE = "Presence is the plain mean over the periods, as there is no presence column."
+
+
+def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
+    """The arguments of `Network.from_arrays`, checked here so that a message can name the row."""
+    size_limits.check_network_size(len(users), len(units), len(links))
+    user_ids, unit_ids = read_ids(users, users.require("id")), read_ids(units, units.require("id"))
+    link_user = look_up(links, links.require("user"), user_ids, users.source)
+    link_unit = look_up(links, links.require("unit"), unit_ids, units.source)
+    validation.check_distinct_links(link_user, link_unit, links.row)
+    values: dict[str, Any] = {}
+
+    periods = period_columns(users)
+    by_period = [users.numbers(column, "presence") for column in periods.values()]
+    if periods and users.find("presence") is None:
+        values["presence"] = np.mean(by_period, axis=0)
+        users.notes.append(MEAN_PRESENCE)
+    else:
+        values["presence"] = users.numbers(users.require("presence"), "presence")
+    for table, name in ((units, "capacity"), (links, "load"), (links, "satisfaction")):
+        values[name] = table.numbers(table.require(name), name)
+    suspicious_rows.check_totals(users, "user", linked=link_user)
+    suspicious_rows.check_totals(units, "unit", linked=link_unit)
+    for table, name in ((users, "count"), (units, "cost"), (units, "availability")):
+        if (column := table.find(name)) is not None:
+            values[name] = table.numbers(column, name)
+    values |= coordinates.read_places(users, units)
+    for table, role in ((users, "user"), (units, "unit")):
+        values[f"{role}_columns"] = unread_columns.kept_columns(table, role, unread_columns.label_column(table, role))
+    notes = [*users.notes, *units.notes, *links.notes]
+    return {
+        **values,
+        "assumptions": notes + _left_out(users, units, links, values),
+        "user_ids": user_ids,
+        "unit_ids": unit_ids,
+        "link_user": link_user,
+        "link_unit": link_unit,
+        "periods": tuple(periods),
+        "period_presence": by_period,
+    }
+
+
+def _left_out(users: Table, units: Table, links: Table, values: dict[str, Any]) -> list[str]:
+    """The columns that were not used, and the defaults that were taken."""
+    optional = {"count": "user", "cost": "unit", "availability": "unit"}
+    notes = []
+    for table, role in ((users, "user"), (units, "unit"), (links, "link")):
+        wanted = [name for name in optional if optional[name] == role and name not in values]
+        if role != "link" and values[f"{role}_coordinates"] is None:
+            wanted += ["latitude", "longitude"]
+        notes += unread_columns.unused_columns(table, dict.fromkeys(wanted, "Rename it."))
+    # Saving leaves out a count or an availability of 1, so their absence alone is nothing to remark on.
+    if notes or "cost" not in values:
+        notes += [
+            f"{name.capitalize()} is 1 for every {role} (a default, as there is no {name} column)."
+            for name, role in optional.items()
+            if name not in values
+        ]
+    return notes
+
+
+def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The tables of a network's fields: the reverse of `read_network`."""
+    users: dict[str, Any] = {"id": values["user_ids"], "presence": values["presence"]}
+    units: dict[str, Any] = {"id": values["unit_ids"], "capacity": values["capacity"], "cost": values["cost"]}
+    for table, points in ((users, values["user_coordinates"]), (units, values["unit_coordinates"])):
+        if points is not None and values["geographic"]:
+            table.update(latitude=points[:, 1], longitude=points[:, 0])
+        elif points is not None:
+            table.update(x=points[:, 0], y=points[:, 1])
+    for table, name in ((users, "count"), (units, "availability")):
+        if (values[name] != 1).any():
+            table[name] = values[name]
+    for period, presence in zip(values["periods"], values["period_presence"], strict=True):
+        users[f"presence_{period}"] = presence
+    links = {
+        "user": pd.Index(values["user_ids"])[values["link_user"]],
+        "unit": pd.Index(values["unit_ids"])[values["link_unit"]],
+        "load": values["load"],
+        "satisfaction": values["satisfaction"],
+    }
+    return (
+        pd.DataFrame(users | values["user_columns"]),
+        pd.DataFrame(units | values["unit_columns"]),
+        pd.DataFrame(links),
+    )
+
+
+def require_rows(table: Table) -> Table:
+    if not len(table):
+        raise InputError(f"{table.source} has no rows below its header. Add at least one.")
+    return table
+
+
+def read_ids(table: Table, column: int) -> tuple[str, ...]:
+    return validation.as_ids(require_rows(table).text(column).tolist(), table.where(column))
+
+
+def loosely(ids: pd.Index) -> pd.Index:
+    """Ids without the differences that cannot be seen: padding, and accents stored apart (as on macOS)."""
+    return ids.str.strip().str.normalize("NFC")
+
+
+def look_up(table: Table, column: int, ids: tuple[str, ...], source: str) -> np.ndarray:
+    """The index in `ids` of each cell. Spelling is compared `loosely` where that leaves no doubt."""
+    codes, names = pd.factorize(table.text(column))
+    known = pd.Index(ids)
+    index = known.get_indexer(names)
+    if (index < 0).any() and (bare := loosely(known)).is_unique:
+        index = bare.get_indexer(loosely(names))
+    if (unknown := index[codes] < 0).any():
+        row = int(unknown.argmax())
+        name = names[codes[row]]
+        raise InputError(
+            f"{table.where(column)(row)} is {quote(name)}, which is no id in {source}. "
+            f"Correct it, or add it there. {suggest(name, ids)}"
+        )
+    return index[codes]
+
+
+def period_columns(table: Table) -> dict[str, int]:
+    """The period and the column of each header such as `presence_night`."""
+    periods: dict[str, int] = {}
+    for column, header in enumerate(table.headers):
+        match = None if column in table.hidden else _PERIOD.fullmatch(header)
+        if match and periods.setdefault(match[1], column) != column:
+            raise InputError(f"{table.source} has two columns {quote(header)}. Rename one.")
+    return periods
