@@ -10,8 +10,8 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from bpjax.api.entropy import entropy_curve as entropy_curve
     from bpjax.api.evaluate import evaluate as evaluate
+    from bpjax.api.evaluate_many import evaluate_many as evaluate_many
     from bpjax.api.evaluation import Evaluation as Evaluation
-    from bpjax.api.many import evaluate_many as evaluate_many
     from bpjax.api.plan import plan as plan
     from bpjax.api.plan import trade_off as trade_off
     from bpjax.api.plan_result import Interrupted as Interrupted
@@ -47,7 +47,7 @@ _HOMES = {
     "build": "build.builder",
     "entropy_curve": "api.entropy",
     "evaluate": "api.evaluate",
-    "evaluate_many": "api.many",
+    "evaluate_many": "api.evaluate_many",
     "export": "store.exports",
     "generate": "network.generate",
     "load": "store.folder",

@@ -1,7 +1,6 @@
 """What a planner should know before acting on a plan, in plain words."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from jaxtyping import Bool
@@ -9,14 +8,17 @@ from jaxtyping import Bool
 from bpjax.api.display import listed
 from bpjax.api.plan_result import Comparison, Plan
 from bpjax.errors import for_caller
-from bpjax.estimate.workload import WEIGHTED
+from bpjax.estimate.methods import WEIGHTED
 from bpjax.network.cutoff import recorded_cutoff
-from bpjax.network.game import Weighting
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
 from bpjax.network.summary import nothing_to_lose, usable
 from bpjax.remarks import counted, quote
-from bpjax.search.goal import ROUNDING
+from bpjax.settings import Settings
+from bpjax.task import Task
+from bpjax.verify.limits import Check, readings, worst_of
+from bpjax.verify.pattern_check import MARGIN
+from bpjax.verify.verifier import On, Verifier
 
 _BEHAVIOUR = {
     "mirror": "if users end up in any equilibrium (mirror)",
@@ -24,33 +26,26 @@ _BEHAVIOUR = {
 }
 _LARGE_SHARE = 0.1
 """From here on, a bare share is more likely a percentage without its sign."""
+_WORTH_SAYING = 0.005
+"""How far the check's loss must be above mirror's, beyond its own error, for a warning."""
 _SHOWN_AS_ZERO, _SOME_USERS = 0.00005, 0.05
 
 
-def broken_limits(name: str, comparison: Comparison, settings: Mapping[str, Any]) -> dict[str, str]:
-    """A sentence for each, under the limit's name."""
-    advice = "" if settings["method"] in (name, "both") else " Plan with --method both to hold the limit under both."
-    broken, behaviour, share = {}, _BEHAVIOUR[name], settings.get("on_days")
-    if (limit := settings["max_loss"]) is not None and comparison.loss > limit + ROUNDING:
-        broken["max_loss"] = (
-            f"The loss is {comparison.loss:.2%} {behaviour}, above the limit of {100 * limit:g}%.{advice}"
-        )
-    worst = comparison.result.details.get("worst_area")
-    if (limit := settings.get("max_area_loss")) is not None and worst and worst["loss"] > limit + ROUNDING:
-        broken["max_area_loss"] = (
-            f"Area {quote(worst['area'])} loses {worst['loss']:.2%} {behaviour}, "
-            f"above the limit of {100 * limit:g}%.{advice}"
-        )
-    before, after = (
-        side.unserved if share is None else side.details.get("unserved_on_days", 0)
-        for side in (comparison.baseline, comparison.result)
-    )
-    if (limit := settings["max_unserved"]) is not None and after > limit + ROUNDING:
-        when = "" if share is None else f" on the worst of {100 * share:g}% of days"
-        broken["max_unserved"] = f"{after:,.2f} users go unserved{when} {behaviour}, above the limit of {limit:g}." + (
-            f" With all units on it is {before:,.2f}." if before > limit else advice
-        )
-    return broken
+def broken_limits(verifier: Verifier, method: str, on: On) -> Iterator[str]:
+    """A sentence for each limit, and of the areas for the worst."""
+    settings, behaviour = verifier.settings, _BEHAVIOUR[method]
+    advice = "" if method in settings.methods else " Plan with --method both to hold the limit under both."
+    before = {limit.name: limit for limit in readings(verifier.under(method, verifier.all_on), settings)}
+    for limit in worst_of(readings(verifier.under(method, on), settings)):
+        if limit.breaks() and limit.name == "max_unserved":
+            when = "" if settings.on_days is None else f" on the worst of {100 * settings.on_days:g}% of days"
+            anyway = before[limit.name]
+            yield f"{limit.value:,.2f} users go unserved{when} {behaviour}, above the limit of {limit.limit:g}." + (
+                f" With all units on it is {anyway.value:,.2f}." if anyway.breaks() else advice
+            )
+        elif limit.breaks():
+            who = "The loss is" if limit.area is None else f"Area {quote(limit.area)} loses"
+            yield f"{who} {limit.value:.2%} {behaviour}, above the limit of {100 * limit.limit:g}%.{advice}"
 
 
 def bare_limit(max_loss: float | None) -> Iterator[str]:
@@ -101,31 +96,58 @@ def unserved_for_free(name: str, comparison: Comparison) -> Iterator[str]:
         )
 
 
-def unlike_plan(plan: Plan, method: str, weighting: Weighting) -> Iterator[str]:
+def unlike_plan(plan: object, task: Task) -> Iterator[str]:
     """For figures of a plan that are not worked out the way that the plan was."""
-    own = plan.settings["method"]
-    if method not in (_BEHAVIOUR if own == "both" else (own,)):
-        yield for_caller(f"These figures are by --method {method}, and the plan was made with --method {own}.")
-    for name in ("penalty", *["beta"] * (method in WEIGHTED)):
-        if (here := getattr(weighting, name)) != (then := plan.settings.get(name, 0)):
-            yield for_caller(f"--{name} is {here:g} here, and the plan was made with {then:g}.")
+    if not isinstance(plan, Plan):
+        return
+    then, now = Settings.stored(plan.settings), task.settings
+    if now.method not in (then.method, *then.methods):
+        yield for_caller(
+            f"These figures are by --method {now.method}, and the plan was made with --method {then.method}."
+        )
+    for name in ("penalty", *["beta"] * (now.method in WEIGHTED)):
+        if getattr(now, name) != getattr(then, name):
+            yield for_caller(
+                f"--{name} is {getattr(now, name):g} here, and the plan was made with {getattr(then, name):g}."
+            )
+    if plan.fingerprint != task.network.fingerprint:
+        yield "The plan was made for another network."
 
 
-def cautions(
-    network: Network,
-    on: Bool[np.ndarray, " units"],
-    methods: Mapping[str, Comparison],
-    settings: Mapping[str, Any],
-) -> Iterator[str]:
-    yield from bare_limit(settings["max_loss"])
-    yield from bare_limit(settings.get("max_area_loss"))
+def of_check(check: Check, mirror_loss: float, settings: Settings, limited: bool) -> Iterator[str]:
+    failed = f"The check did not converge on {check.failed:,} of {check.samples:,} patterns"
+    if not check.converged:
+        yield f"{failed}, so nothing is known of the plan's busy days. Plan with --method arrivals."
+        return
+    if check.failed:
+        yield f"{failed}. Each counts with the worst loss of any."
+    if not limited and check.loss - 2 * check.stderr > mirror_loss + _WORTH_SAYING:
+        yield (
+            f"Mirror's loss of {mirror_loss:z.2%} is too small: over all days it is {check.loss:.2%}. "
+            "Give --max-loss, which is held to that figure."
+        )
+    for limit in readings(check, settings):
+        if limit.name == "max_unserved" and limit.breaks(MARGIN):
+            yield (
+                f"The check finds {limit.value:,.2f} ± {limit.stderr:,.2f} users unserved with all units on, "
+                f"so the limit of {limit.limit:g} cannot be promised."
+                if settings.on_days is None
+                else f"With all units on, the check can promise only {limit.value:,.2f} users unserved on "
+                f"{100 * settings.on_days:g}% of days, so the limit of {limit.limit:g} cannot be held."
+            )
+
+
+def of_plan(verifier: Verifier, on: On, methods: Mapping[str, Comparison]) -> Iterator[str]:
+    network, settings = verifier.task.network, verifier.settings
+    yield from bare_limit(settings.max_loss)
+    yield from bare_limit(settings.max_area_loss)
     yield from nothing_to_lose(network)
     for name, comparison in methods.items():
-        yield from broken_limits(name, comparison, settings).values()
+        yield from broken_limits(verifier, name, on)
         yield from unserved_for_free(name, comparison)
         if not on.all():
             yield from (f"{name}, under the plan: {warning}" for warning in comparison.result.warnings)
         yield from (f"{name}, with all units on: {warning}" for warning in comparison.baseline.warnings)
     # A curve that runs to its end strands everybody, and nobody is asked to act on that.
-    if on.any() or not settings.get("curve"):
+    if on.any() or not settings.curve:
         yield from stranded(network, on)

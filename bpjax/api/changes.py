@@ -1,41 +1,39 @@
 """What changes between two evaluations: who moves where, and what each area loses."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from bpjax.errors import InputError
 from bpjax.network.areas import Areas, area_losses
+from bpjax.network.network import Network
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from bpjax.api.evaluation import Evaluation
 
-NO_AREAS = "The network has no areas. Add a column area to users.csv, or build it with --area-column."
+class Uses(Protocol):
+    """What this needs of an evaluation."""
 
-
-def _present(evaluation: "Evaluation") -> np.ndarray:
-    network = evaluation.network
-    return np.bincount(network.link_user, evaluation.link_use, network.num_users) + evaluation.user_unserved
-
-
-def _check_alike(before: "Evaluation", after: "Evaluation") -> None:
-    alike = type(before) is type(after) and before.network.fingerprint == after.network.fingerprint
-    if alike and before.converged and after.converged:
-        alike = np.allclose(_present(before), _present(after), rtol=1e-3, atol=1e-4)
-    if not alike or before.method != after.method:
-        raise InputError(
-            "Give as the baseline an evaluation of the same network, by the same method, samples and seed."
-        )
+    @property
+    def network(self) -> Network: ...
+    @property
+    def link_use(self) -> np.ndarray: ...
+    @property
+    def user_unserved(self) -> np.ndarray: ...
 
 
-def handovers(before: "Evaluation", after: "Evaluation") -> "DataFrame":
-    """What a user's links lose goes to its links that gain, in proportion. Being unserved counts as one more link."""
+def present(side: Uses) -> np.ndarray:
+    return np.bincount(side.network.link_user, side.link_use, side.network.num_users) + side.user_unserved
+
+
+def handovers(before: Uses, after: Uses, was: "DataFrame", now: "DataFrame") -> "DataFrame":
+    """What a user's links lose goes to its links that gain, in proportion. Being unserved counts as one more link.
+
+    `was` and `now` are the two tables of units.
+    """
     import pandas as pd
     from scipy.sparse import csr_array
 
-    _check_alike(before, after)
     network = after.network
     users, units = network.num_users, network.num_units
     user = np.append(network.link_user, np.arange(users))
@@ -46,7 +44,6 @@ def handovers(before: "Evaluation", after: "Evaluation") -> "DataFrame":
     shares = gained / np.where(total > 0, total, 1)[user]
     leaving, joining = (csr_array((values, (user, unit)), (users, units + 1)) for values in (lost, shares))
     flows = (leaving.T @ joining).tocoo()
-    was, now = before.units(), after.units()
     off = np.append(~now["on"], False)
     order = np.lexsort((-flows.data, flows.row, ~off[flows.row]))
     order = order[flows.data[order] > 0]
@@ -60,19 +57,16 @@ def handovers(before: "Evaluation", after: "Evaluation") -> "DataFrame":
     return pd.DataFrame(columns)
 
 
-def by_area(before: "Evaluation", after: "Evaluation", areas: Areas | None) -> "DataFrame":
+def by_area(before: Uses, after: Uses, areas: Areas, penalty: float) -> "DataFrame":
     """The area that loses most comes first."""
     import pandas as pd
 
-    _check_alike(before, after)
-    if areas is None:
-        raise InputError(NO_AREAS)
     game = after.network.fine_game
     was, now = (areas.totals(game, side.link_use, side.user_unserved) for side in (before, after))
     columns = {
         "area": areas.names,
         "present": areas.summed(game, game.expected),
-        "loss": area_losses(was, now, after.penalty),
+        "loss": area_losses(was, now, penalty),
         "satisfaction_before": was[0],
         "satisfaction": now[0],
         "unserved_before": was[1],

@@ -1,20 +1,37 @@
-"""A plan's figures under the method that it was not made with. They come after the plan, and at a bounded cost."""
+"""A plan's figures under one method. Those under the other come after the plan, and at a bounded cost."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from bpjax.api.cautions import cautions
-from bpjax.api.evaluate import Ledger, units_on
-from bpjax.api.fresh import Measure
+from bpjax.api import cautions
+from bpjax.api.figures import Figures
+from bpjax.api.ledger import figures_of, with_rounding
 from bpjax.api.plan_result import Comparison, Plan
+from bpjax.api.unit_lists import units_on
 from bpjax.errors import InputError
-from bpjax.estimate.workload import Reach
-from bpjax.network.network import Network
+from bpjax.task import Task
+from bpjax.verify.verifier import On, Verifier
 
 _METHODS = ("mirror", "arrivals")
 _MOST_SECONDS = 20
-"""For the two solves under mirror, by `Reach`'s estimate."""
+"""For the two solves under mirror, by the workload's estimate."""
+
+
+def comparison(verifier: Verifier, method: str, on: On) -> Comparison:
+    def figures(units: On, last: bool) -> Figures:
+        estimate, check = verifier.estimate(method, units), verifier.under(method, units)
+        if last:
+            (estimate,) = with_rounding(verifier.task, verifier.estimator(method), units[None], [estimate])
+        details = dict(estimate.details)
+        if check.areas and not units.all():
+            worst = max(check.areas, key=lambda area: check.areas[area]["loss"])
+            details["worst_area"] = {"area": worst, "loss": check.areas[worst]["loss"]}
+        if check.unserved_on_days is not None:
+            details["unserved_on_days"] = check.unserved_on_days
+        return figures_of(verifier.task, method, units, replace(estimate, details=details))
+
+    result = figures(on, last=True)
+    # With no unit off, it is the baseline that must say what rounding can change.
+    return Comparison(result if on.all() else figures(verifier.all_on, last=False), result)
 
 
 def _missing(plan: Plan) -> str | None:
@@ -36,23 +53,17 @@ def without_remark(plan: Plan) -> Plan:
     return replace(plan, warnings=tuple(warning for warning in plan.warnings if warning not in remarks))
 
 
-def compared(network: Network, plan: Plan) -> Plan:
+def with_comparison(task: Task, plan: Plan) -> Plan:
     """The plan with the other method's figures, or with a warning that says why there are none."""
     if (name := _missing(plan)) is None:
         return plan
-    on = units_on(network, plan)
+    on, verifier = units_on(task.network, plan), Verifier(task)
     try:
-        if name == "mirror" and (obstacle := Reach.of(network).obstacle(2, _MOST_SECONDS)):
+        if name == "mirror" and (obstacle := task.workload.obstacle(2, _MOST_SECONDS)):
             raise InputError(obstacle)
-        other = {name: _comparison(network, plan, name, on)}
+        other = {name: comparison(verifier, name, on)}
     except InputError as error:
         return replace(plan, warnings=(*plan.warnings, _skipped(name, str(error))))
     methods = {**plan.methods, **other}
-    warnings = tuple(dict.fromkeys((*plan.warnings, *cautions(network, on, other, plan.settings))))
+    warnings = tuple(dict.fromkeys((*plan.warnings, *cautions.of_plan(verifier, on, other))))
     return replace(plan, methods={name: methods[name] for name in _METHODS}, warnings=warnings)
-
-
-def _comparison(network: Network, plan: Plan, name: str, on: np.ndarray) -> Comparison:
-    settings = plan.settings
-    ledger = Ledger.of(network, settings)
-    return Measure(ledger, ledger.estimator(name, settings["samples"], settings["seed"]), settings).comparison(on)

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bpjax.api import options
 from bpjax.api.display import Printable, Rows
-from bpjax.api.evaluate import Ledger, evaluate, units_on
+from bpjax.api.evaluate import evaluate
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
+from bpjax.api.unit_lists import Ids, units_on
 from bpjax.errors import InputError
-from bpjax.estimate.workload import game_for
 from bpjax.network.network import Network
+from bpjax.settings import Settings
+from bpjax.task import Task
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -102,16 +103,16 @@ def _checked_betas(network: Network, betas: Iterable[float] | None, penalty: flo
     if (
         isinstance(betas, str)
         or not isinstance(betas, Iterable)
-        or not (values := sorted(set(map(options.beta, betas))))
+        or not (values := sorted({Settings.checked(beta=beta).beta for beta in betas}))
     ):
         raise InputError("--betas must be a list of numbers, such as 0,0.1,0.3.")
-    game_for(network, "mirror", Ledger(network, penalty, 0.0, max(values, key=abs)).weighting)
+    Task(network, Settings(penalty=penalty, beta=max(values, key=abs))).game("mirror")  # refuses too large a beta
     return values
 
 
 def entropy_curve(
     network: Network,
-    off: options.Ids | Plan = (),
+    off: Ids | Plan = (),
     *,
     betas: Iterable[float] | None = None,
     penalty: float = 0.0,
@@ -134,11 +135,11 @@ def entropy_curve(
     Returns:
         The curve, which prints as a table. `plot_entropy` draws it.
     """
-    mask, penalty = ~units_on(network, off), options.amount(penalty, "--penalty")
-    values, warnings = _checked_betas(network, betas, penalty), []
+    mask, settings = ~units_on(network, off), Settings.checked(penalty=penalty, samples=samples, seed=seed)
+    values, warnings = _checked_betas(network, betas, settings.penalty), []
     if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
         warnings.append("The plan was made for another network.")
-    Ledger(network, penalty, 0.0).estimator("arrivals", samples, seed)  # refuses bad samples before the work
+    Task(network, settings).estimator("arrivals")  # refuses too many samples before the work
     points, behaviours = {}, {}
     for beta in values:
         points[beta] = evaluate(network, mask, method="mirror", penalty=penalty, beta=beta)

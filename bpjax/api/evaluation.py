@@ -9,7 +9,8 @@ from jaxtyping import Float
 from bpjax.api import changes
 from bpjax.api.display import listed
 from bpjax.api.figures import Figures
-from bpjax.network.areas import Areas
+from bpjax.errors import InputError
+from bpjax.network.areas import NO_AREAS, Areas
 from bpjax.network.network import Network
 
 if TYPE_CHECKING:
@@ -80,7 +81,8 @@ class Evaluation(Figures):
         Args:
             baseline: The evaluation before the change.
         """
-        return changes.handovers(baseline, self)
+        self._check_baseline(baseline)
+        return changes.handovers(baseline, self, baseline.units(), self.units())
 
     def areas(self, baseline: "Evaluation") -> "DataFrame":
         """Each area's loss, the worst first.
@@ -88,7 +90,19 @@ class Evaluation(Figures):
         Args:
             baseline: The evaluation before the change.
         """
-        return changes.by_area(baseline, self, Areas.of(self.network.user_columns.get("area")))
+        self._check_baseline(baseline)
+        if (areas := Areas.of(self.network.user_columns.get("area"))) is None:
+            raise InputError(NO_AREAS)
+        return changes.by_area(baseline, self, areas, self.penalty)
+
+    def _check_baseline(self, before: "Evaluation") -> None:
+        alike = isinstance(before, Evaluation) and before.network.fingerprint == self.network.fingerprint
+        if alike and before.converged and self.converged:
+            alike = np.allclose(changes.present(before), changes.present(self), rtol=1e-3, atol=1e-4)
+        if not alike or before.method != self.method:
+            raise InputError(
+                "Give as the baseline an evaluation of the same network, by the same method, samples and seed."
+            )
 
     def _notes(self) -> list[str]:
         return [f"Off: {listed(self.off)}." if self.off else "All units are on.", *super()._notes()]

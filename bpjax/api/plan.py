@@ -5,13 +5,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bpjax.api import options
-from bpjax.api.evaluate import Ledger
 from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.settings import ITERATIONS, STARTS, Settings, checked_settings, goal_for, judge_for, settle_method
-from bpjax.api.write_up import WriteUp
+from bpjax.api.unit_lists import Ids, kept_ids
+from bpjax.api.write_up import write_up
 from bpjax.errors import InputError
-from bpjax.estimate.workload import Reach, game_for
 from bpjax.network.network import Network
 from bpjax.search.exhaustive import exhaustive
 from bpjax.search.found import Found, Move
@@ -19,6 +16,8 @@ from bpjax.search.goal import Goal
 from bpjax.search.greedy import greedy
 from bpjax.search.judge import Judge
 from bpjax.search.refine import refine
+from bpjax.settings import ITERATIONS, STARTS, Settings
+from bpjax.task import Task
 
 if TYPE_CHECKING:
     import optax
@@ -26,59 +25,42 @@ if TYPE_CHECKING:
 Progress = Callable[[int, float | None], None]
 """Called with the number of units off so far, and the share of the work done if that is known."""
 _PATIENCE = 60
-"""The seconds, by `Reach`'s estimate, that `refine` under arrivals spends on mirror's gradients."""
+"""The seconds, by the workload's estimate, that `refine` under arrivals spends on mirror's gradients."""
 
 
-def _gradient(
-    network: Network, judge: Judge, goal: Goal, settings: Settings, optimiser: Any, by_greedy: Found | None = None
-) -> Iterator[Found]:
+def _gradient(task: Task, judge: Judge, goal: Goal, optimiser: Any, by_greedy: Found | None = None) -> Iterator[Found]:
     from bpjax.search.gradient import gradient  # optax is slow to import
 
-    weighting = Ledger.of(network, settings).weighting
-    game = game_for(network, "mirror", weighting, "The gradient search needs it: use --search refine")
-    return gradient(
-        judge, game, goal, optimiser, settings["starts"], settings["iterations"], settings["seed"], by_greedy
-    )
+    game, settings = task.game("mirror", "The gradient search needs it: use --search refine"), task.settings
+    return gradient(judge, game, goal, optimiser, settings.starts, settings.iterations, settings.seed, by_greedy)
 
 
-def _search(
-    network: Network, judge: Judge, goal: Goal, settings: Settings, optimiser: Any, taken: tuple[Move, ...]
-) -> Iterator[Found]:
-    rounded = partial(_gradient, network, judge, goal, settings, optimiser)
-    if settings["search"] == "gradient":
+def _search(task: Task, judge: Judge, goal: Goal, optimiser: Any, taken: tuple[Move, ...]) -> Iterator[Found]:
+    settings, rounded = task.settings, partial(_gradient, task, judge, goal, optimiser)
+    if settings.search == "gradient":
         return rounded()
-    if settings["search"] == "exhaustive":
+    if settings.search == "exhaustive":
         return exhaustive(judge, goal)
-    if settings["search"] == "refine":
-        affordable = settings["method"] != "arrivals" or not Reach.of(network).obstacle(
-            settings["iterations"], _PATIENCE
-        )
-        return refine(judge, goal, rounded if affordable else None, one_at_a_time=settings["one_at_a_time"])
-    return greedy(judge, goal, one_at_a_time=settings["one_at_a_time"], taken=taken)
+    if settings.search == "refine":
+        affordable = settings.method != "arrivals" or not task.workload.obstacle(settings.iterations, _PATIENCE)
+        return refine(judge, goal, rounded if affordable else None, one_at_a_time=settings.one_at_a_time)
+    return greedy(judge, goal, one_at_a_time=settings.one_at_a_time, taken=taken)
 
 
-def _planned(
-    network: Network,
-    settings: Settings,
-    optimiser: Any,
-    progress: Progress | None,
-    compare: bool,
-    taken: tuple[Move, ...] = (),
+def planned(
+    task: Task, progress: Progress | None, compare: bool, optimiser: Any = None, taken: tuple[Move, ...] = ()
 ) -> Plan:
-    why = settle_method(network, settings)
-    began = time.perf_counter()
-    judge = judge_for(network, settings)
-    goal = goal_for(network, settings, judge.baseline.estimates[0].satisfaction)
-    write_up = WriteUp(Ledger.of(network, settings), judge, goal, settings, compare, why)
-    found = Found(judge.baseline)
+    began, judge = time.perf_counter(), task.judge()
+    goal, found = task.goal(judge.baseline.estimates[0].satisfaction), Found(judge.baseline)
     try:
         # Losses mean nothing without a baseline.
-        for found in _search(network, judge, goal, settings, optimiser, taken) if judge.baseline.converged else ():
+        for found in _search(task, judge, goal, optimiser, taken) if judge.baseline.converged else ():
             if progress is not None:
                 progress(int((~found.verdict.on).sum()), found.done)
-        return write_up.plan(found, time.perf_counter() - began)
+        return write_up(task, judge, goal, found, time.perf_counter() - began, compare=compare)
     except KeyboardInterrupt:
-        raise Interrupted(write_up.plan(found, time.perf_counter() - began, partial=True)) from None
+        seconds = time.perf_counter() - began
+        raise Interrupted(write_up(task, judge, goal, found, seconds, compare=compare, partial=True)) from None
 
 
 def plan(
@@ -93,7 +75,7 @@ def plan(
     cover: int | None = None,
     penalty: float = 0.0,
     beta: float = 0.0,
-    keep: options.Ids = (),
+    keep: Ids = (),
     search: str = "greedy",
     method: str | None = None,
     compare: bool = True,
@@ -150,8 +132,7 @@ def plan(
     """
     if optimiser is not None and search not in ("gradient", "refine"):
         raise InputError('An optimiser is for the gradient search. Add search="gradient".')
-    settings = checked_settings(
-        network,
+    settings = Settings.checked(
         steps=steps,
         max_loss=max_loss,
         alpha=alpha,
@@ -161,7 +142,7 @@ def plan(
         cover=cover,
         penalty=penalty,
         beta=beta,
-        keep=keep,
+        keep=kept_ids(network, keep),
         search=search,
         method=method,
         samples=samples,
@@ -173,7 +154,7 @@ def plan(
         starts=starts,
         iterations=iterations,
     )
-    return _planned(network, settings, optimiser, progress, compare)
+    return planned(Task.to_plan(network, settings), progress, compare, optimiser)
 
 
 def trade_off(
@@ -183,7 +164,7 @@ def trade_off(
     after: Plan | None = None,
     penalty: float = 0.0,
     beta: float = 0.0,
-    keep: options.Ids = (),
+    keep: Ids = (),
     method: str | None = None,
     compare: bool = True,
     samples: int | None = None,
@@ -208,19 +189,23 @@ def trade_off(
     Returns:
         A plan whose `to_frame()` is the trade-off curve.
     """
-    steps = network.num_units if steps is None else steps
-    method = after.settings["method"] if method is None and after is not None else method
-    settings = checked_settings(
-        network, steps=steps, penalty=penalty, beta=beta, keep=keep, method=method, samples=samples, seed=seed
+    made = None if after is None else Settings.stored(after.settings)
+    settings = Settings.checked(
+        keep=kept_ids(network, keep),
+        steps=network.num_units if steps is None else steps,
+        penalty=penalty,
+        beta=beta,
+        method=method or (made and made.method),
+        samples=samples,
+        seed=seed,
+        curve=True,
     )
-    settings["curve"] = True
     taken: tuple[Move, ...] = ()
-    if after is not None:
-        made_for = after.fingerprint, after.settings["method"], after.settings.get("beta", 0)
-        if made_for != (network.fingerprint, method, settings["beta"]):
+    if after is not None and made is not None:
+        if (after.fingerprint, made.method, made.beta) != (network.fingerprint, settings.method, settings.beta):
             raise InputError("The plan in `after` was made for another network, method or beta. Leave it out.")
         taken = tuple(
             Move(int(network.unit_indices([step.off])[0]), step.satisfaction, step.load, step.unserved, step.converged)
-            for step in after.steps[: settings["steps"]]
+            for step in after.steps[: settings.steps]
         )
-    return _planned(network, settings, None, progress, compare, taken)
+    return planned(Task.to_plan(network, settings), progress, compare, taken=taken)

@@ -9,8 +9,10 @@ from jaxtyping import Float
 
 from bpjax.api.display import Printable, Rows, listed
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
-from bpjax.api.options import limits_as_read, reasons
-from bpjax.verify.pattern_check import Check
+from bpjax.network.network import Network
+from bpjax.settings import Settings
+from bpjax.task import Task
+from bpjax.verify.limits import Check
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -78,9 +80,12 @@ class Plan(Printable):
     """Of the units that are off, by id, if the network has names."""
 
     @property
+    def _settings(self) -> Settings:
+        return Settings.stored(self.settings)
+
+    @property
     def _judged_by(self) -> list[Comparison]:
-        method = self.settings["method"]
-        return [self.methods[name] for name in (("mirror", "arrivals") if method == "both" else (method,))]
+        return [self.methods[name] for name in self._settings.methods]
 
     @property
     def baseline(self) -> Figures:
@@ -154,7 +159,7 @@ class Plan(Printable):
 
     def _title(self) -> str:
         marks = "NOT CONVERGED, not an answer. " * (not self.converged) + "PARTIAL. " * self.partial
-        if self.settings.get("curve"):
+        if self._settings.curve:
             return f"{marks}The trade-off: how far each loss goes. Choose one, and make a plan with it as the limit."
         if not self.off:
             return f"{marks}Switch off no unit."
@@ -164,7 +169,7 @@ class Plan(Printable):
         )
 
     def _rows(self) -> Rows:
-        return self._milestones() if self.settings.get("curve") else self._method_rows()
+        return self._milestones() if self._settings.curve else self._method_rows()
 
     def _milestones(self) -> Rows:
         rows = [("loss of at most", "units off", "cost saved", "unserved")]
@@ -194,9 +199,9 @@ class Plan(Printable):
             )
         return rows
 
-    def _prospects(self) -> list[str]:
+    def _stop_and_bound(self) -> list[str]:
         """What stopped the plan, and how far any could go."""
-        notes = [f"Stopped by: {'; '.join(reasons(self.stopped_by, self.settings))}."] if self.stopped_by else []
+        notes = [f"Stopped by: {'; '.join(self._settings.reasons(self.stopped_by))}."] if self.stopped_by else []
         if self.bound is not None:
             share = self.bound.saved / (self.baseline.cost or 1)
             notes.append(
@@ -217,18 +222,25 @@ class Plan(Printable):
         if self.converged and areas:
             notes.append("The area that loses most is {1}, with {0:z.2%}.".format(*max(areas)))
         if self.converged and (known := [most for most in days if most is not None]):
-            notes.append(f"On {100 * self.settings['on_days']:g}% of days at most {max(known):,.2f} users go unserved.")
+            notes.append(
+                f"On {100 * (self._settings.on_days or 0):g}% of days at most {max(known):,.2f} users go unserved."
+            )
         return notes
 
     def _notes(self) -> list[str]:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        weighted = f", weighted with beta {beta:g}" if (beta := self.settings.get("beta")) else ""
-        if self.settings.get("curve"):
+        weighted = f", weighted with beta {beta:g}" if (beta := self._settings.beta) else ""
+        if self._settings.curve:
             return [f"Figures are by {self.result.method}{weighted}, and no step is checked as a plan is.", *warnings]
         meaning = f"mirror: the average over all equilibria{weighted}. arrivals: users come in random order."
         if self.check is not None:
             meaning += f" check: mirror's average, taken day by day on {self.check.patterns}."
-        return [limits_as_read(self.settings), *self._prospects(), *self._guards(), meaning, *warnings]
+        return [self._settings.limits_as_read(), *self._stop_and_bound(), *self._guards(), meaning, *warnings]
+
+
+def task_of(network: Network, plan: Plan) -> Task:
+    """The task that a plan answers."""
+    return Task(network, plan._settings)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -11,20 +11,19 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from bpjax.api.evaluate import Ledger
 from bpjax.bp.implicit import Inputs, Point
 from bpjax.bp.layout import Layout
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY
 from bpjax.bp.user import MOST_CONTRAST, Weights
 from bpjax.errors import InputError
-from bpjax.estimate.workload import WITHOUT_SLOPES, game_for
 from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, totals_at
 from bpjax.fixed_points.tiles import Solver, x64_enabled
-from bpjax.network.game import Weighting
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
 from bpjax.remarks import quote
+from bpjax.settings import Settings
 from bpjax.tables import validation
+from bpjax.task import WITHOUT_SLOPES, Task, as_network
 
 
 class RelaxedTotals(NamedTuple):
@@ -99,7 +98,7 @@ def _results(
 
 class _Totals:
     def __init__(self, network: Network, penalty: float) -> None:
-        solver = Solver(game := game_for(network, "mirror", Weighting(0.0, penalty), WITHOUT_SLOPES))
+        solver = Solver(game := Task(network, Settings(penalty=penalty)).game("mirror", WITHOUT_SLOPES))
         self._network, self._capacity = network, solver.packing.capacity.max()
         padding = solver.shape.users - game.num_users, solver.shape.units - game.num_units
         self._given = _Constants(
@@ -139,19 +138,21 @@ class _Totals:
 
 
 class _Objective:
-    def __init__(self, ledger: Ledger, has_aux: bool) -> None:
-        game_for(ledger.network, "mirror", ledger.weighting, WITHOUT_SLOPES)  # refuses too large a beta
-        self._totals, self._ledger, self._has_aux = _Totals(ledger.network, ledger.penalty), ledger, has_aux
+    def __init__(self, network: Network, settings: Settings, has_aux: bool) -> None:
+        Task(network, settings).game("mirror", WITHOUT_SLOPES)  # refuses too large a beta
+        self._totals = _Totals(network, settings.penalty)
+        self._network, self._settings, self._has_aux = network, settings, has_aux
 
     def __reduce__(self) -> tuple[Any, ...]:
-        ledger = self._ledger
-        remake = partial(relaxed_objective, beta=ledger.beta, has_aux=self._has_aux)
-        return remake, (ledger.network, ledger.alpha, ledger.penalty)
+        remake = partial(relaxed_objective, beta=self._settings.beta, has_aux=self._has_aux)
+        return remake, (self._network, self._settings.alpha, self._settings.penalty)
 
     def __call__(self, x: ArrayLike) -> Any:
-        ledger = self._ledger
-        found = self._totals(x := _vector(x, ledger.network.unit_ids, "x"), beta=ledger.beta)
-        value = found.satisfaction - ledger.penalty * found.unserved - (ledger.alpha * ledger.network.cost * x).sum()
+        network, settings = self._network, self._settings
+        found = self._totals(x := _vector(x, network.unit_ids, "x"), beta=settings.beta)
+        value = (
+            found.satisfaction - settings.penalty * found.unserved - ((settings.alpha or 0) * network.cost * x).sum()
+        )
         value = value * jnp.where(found.converged, 1, jnp.nan)
         info = SolveInfo(found.converged, found.residual, found.sweeps, jax.lax.stop_gradient(found.entropy))
         return (value, info) if self._has_aux else value
@@ -189,7 +190,7 @@ def relaxed_totals(network: Network, *, penalty: float = 0.0) -> Callable[..., R
         is on. `presence` has one for each row of users, by default the network's. An equilibrium has the weight
         exp(`beta` x payoff). If a solve fails or an argument is out of range, values and derivatives are NaN.
     """
-    return _Totals(network, Ledger.checked(network, penalty, 0.0, 0.0).penalty)
+    return _Totals(as_network(network), Settings.checked(penalty=penalty).penalty)
 
 
 def relaxed_objective(
@@ -210,4 +211,4 @@ def relaxed_objective(
     Returns:
         A function of x. Where the solve fails, or x is outside [0, 1], its value and derivatives are NaN.
     """
-    return _Objective(Ledger.checked(network, penalty, alpha, beta), has_aux)
+    return _Objective(as_network(network), Settings.checked(penalty=penalty, alpha=alpha, beta=beta), has_aux)

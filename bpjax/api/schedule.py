@@ -2,19 +2,18 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from bpjax import size_limits
-from bpjax.api import options
 from bpjax.api.display import listed
-from bpjax.api.evaluate import Ledger
 from bpjax.api.plan import Progress
 from bpjax.api.plan_result import Interrupted, Plan
 from bpjax.api.schedule_result import Schedule
-from bpjax.api.settings import checked_settings, goal_for, judge_for, settle_method
-from bpjax.api.write_up import WriteUp
+from bpjax.api.unit_lists import Ids, kept_ids
+from bpjax.api.write_up import write_up
 from bpjax.errors import InputError
 from bpjax.network.labels import by_label, has_row_numbers, labels_of
 from bpjax.network.network import Network
@@ -22,8 +21,10 @@ from bpjax.remarks import counted, quote
 from bpjax.search.day import plan_day, plan_period
 from bpjax.search.found import Found
 from bpjax.search.judge import Judge
+from bpjax.settings import Settings, amount
 from bpjax.tables import validation
 from bpjax.tables.spelling import is_only_total
+from bpjax.task import Task
 
 Profile = Mapping[str, float] | Sequence[float]
 
@@ -93,7 +94,7 @@ def schedule(
     cover: int | None = None,
     penalty: float = 0.0,
     beta: float = 0.0,
-    keep: options.Ids = (),
+    keep: Ids = (),
     method: str | None = None,
     samples: int | None = None,
     seed: int = 0,
@@ -133,8 +134,7 @@ def schedule(
     Raises:
         Interrupted: On Ctrl-C. Its `plan` is the schedule of the periods that were reached.
     """
-    settings = checked_settings(
-        network,
+    settings = Settings.checked(
         max_loss=max_loss,
         max_unserved=max_unserved,
         on_days=on_days,
@@ -142,25 +142,24 @@ def schedule(
         cover=cover,
         penalty=penalty,
         beta=beta,
-        keep=keep,
+        keep=kept_ids(network, keep),
         method=method,
         samples=samples,
         seed=seed,
         check=check,
         bound=bound,
     )
-    began = time.perf_counter()
-    switch_cost = options.amount(switch_cost, "--switch-cost")
+    began, task = time.perf_counter(), Task.to_plan(network, settings)
+    switch_cost = amount(switch_cost, "--switch-cost")
     presence = _presence_by_period(network, profile)
     lengths = _lengths(hours, list(presence))
     assumed = [f"Each period lasts {lengths[0]:g} hours (a default; set --hours)."] if hours is None else []
     if profile is not None and network.periods:
         assumed.append(f"The network's own periods are not used, as --profile is given: {listed(network.periods, 8)}.")
-    networks = [network.replace(presence=np.minimum(values, 1)) for values in presence.values()]
-
-    why = settle_method(network, settings)
+    chances = np.minimum(list(presence.values()), 1)
+    tasks = [replace(task, network=network.replace(presence=values)) for values in chances]
     # Cover is for those who come in any period.
-    goal = goal_for(network.replace(presence=np.max([each.presence for each in networks], axis=0)), settings, 1)
+    goal = replace(task, network=network.replace(presence=chances.max(axis=0))).goal()
     judges: list[Judge] = []
     day: list[Found] = []
     plans: dict[str, Plan] = {}
@@ -169,25 +168,24 @@ def schedule(
     def written_up(finished: int | None) -> Schedule:
         """`finished` counts the periods whose search had ended, if there was an interrupt."""
         seconds = (time.perf_counter() - began) / (len(day) or 1)
-        for index, (period, each, judge, found) in enumerate(zip(presence, networks, judges, day, strict=False)):
+        for index, (period, each, judge, found) in enumerate(zip(presence, tasks, judges, day, strict=False)):
             if period not in plans:
-                write_up = WriteUp(Ledger.of(each, settings), judge, goal, settings, opening=why)
                 steadied = bool(alone) and goal.saved(found.verdict.on) < goal.saved(alone[index].verdict.on)
                 stops = ("switch_cost",) if steadied else ()
-                plans[period] = write_up.plan(found, seconds, partial=index == finished, stops=stops)
+                plans[period] = write_up(each, judge, goal, found, seconds, partial=index == finished, stops=stops)
         warnings = tuple(_warnings(network, presence, lengths, plans))
         by_period = dict(zip(presence, lengths.tolist(), strict=True))
         return Schedule(plans, by_period, switch_cost, warnings, tuple(assumed), finished is not None, network)
 
     finished = 0
     try:
-        for each in networks:
-            judges.append(judge_for(each, settings))
+        for each in tasks:
+            judges.append(each.judge())
             for found in plan_period(judges[-1], goal):
                 day[finished:] = [found]
             finished += 1
             if progress is not None:
-                progress(finished, finished / len(networks) / (2 if switch_cost else 1))
+                progress(finished, finished / len(tasks) / (2 if switch_cost else 1))
         alone = day
         day = plan_day(judges, goal, alone, lengths, switch_cost)
         return written_up(None)

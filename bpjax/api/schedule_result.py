@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bpjax.api.display import Printable, Rows, listed
-from bpjax.api.options import limits_as_read
 from bpjax.api.plan_result import Plan
 from bpjax.network.network import Network
 
@@ -105,8 +104,8 @@ class Schedule(Printable):
 
     def _notes(self) -> list[str]:
         off = [
-            " ".join([f"Off in {period}: {listed(plan.off) or 'none'}.", *plan._prospects()])
+            " ".join([f"Off in {period}: {listed(plan.off) or 'none'}.", *plan._stop_and_bound()])
             for period, plan in self.plans.items()
         ]
-        limits = [limits_as_read(plan.settings) for plan in self.plans.values()][:1]
+        limits = [plan._settings.limits_as_read() for plan in self.plans.values()][:1]
         return [*off, *limits, *self.assumptions] + [f"Warning: {warning}" for warning in self.warnings]

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.api import options
 from bpjax.api.display import Printable, Rows
-from bpjax.api.evaluate import Ledger, units_on
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
+from bpjax.api.ledger import evaluation_of
 from bpjax.api.plan_result import Plan
+from bpjax.api.unit_lists import Ids, units_on
 from bpjax.estimate.mirror import Mirror
-from bpjax.estimate.workload import WITHOUT_SLOPES, game_for
 from bpjax.fixed_points.slopes import gradients_at
 from bpjax.network.network import Network
+from bpjax.settings import Settings
+from bpjax.task import WITHOUT_SLOPES, Task
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -75,7 +76,7 @@ class Sensitivities(Printable):
 
 
 def sensitivities(
-    network: Network, off: options.Ids | Plan = (), *, penalty: float = 0.0, alpha: float = 0.0, beta: float = 0.0
+    network: Network, off: Ids | Plan = (), *, penalty: float = 0.0, alpha: float = 0.0, beta: float = 0.0
 ) -> Sensitivities:
     """The objective's derivatives by each unit's x and each user's presence, under mirror.
 
@@ -89,11 +90,13 @@ def sensitivities(
     Returns:
         The slopes, in `by_unit` and `by_user`. They are an answer only if `converged`.
     """
-    on, ledger = units_on(network, off), Ledger.checked(network, penalty, alpha, beta)
-    mirror = Mirror(game := game_for(network, "mirror", ledger.weighting, WITHOUT_SLOPES))
+    on, task = units_on(network, off), Task(network, Settings.checked(penalty=penalty, alpha=alpha, beta=beta))
+    mirror = Mirror(game := task.game("mirror", WITHOUT_SLOPES))
     estimate = mirror.estimate(on)
-    found = gradients_at(mirror.solver, ledger.penalty, mirror.chance_on(on)[None], estimate.state.messages[None])
-    by_unit = found.by_x[0, : game.num_units] * network.availability - ledger.alpha * network.cost
+    found = gradients_at(
+        mirror.solver, task.settings.penalty, mirror.chance_on(on)[None], estimate.state.messages[None]
+    )
+    by_unit = found.by_x[0, : game.num_units] * network.availability - (task.settings.alpha or 0) * network.cost
     by_user = np.bincount(game.user_row, found.by_presence[0, : game.num_users], network.num_users)
     converged = estimate.converged and found.converged[0] and np.isfinite(by_unit.sum() + by_user.sum())
-    return Sensitivities(ledger.evaluation("mirror", on, estimate), np.asarray(by_unit), by_user, bool(converged))
+    return Sensitivities(evaluation_of(task, mirror, on, estimate), np.asarray(by_unit), by_user, bool(converged))

@@ -15,7 +15,7 @@ import numpy as np
 from bpjax import size_limits
 from bpjax.batch import keys
 from bpjax.errors import InputError
-from bpjax.estimate.workload import WEIGHTED
+from bpjax.estimate.methods import WEIGHTED
 from bpjax.remarks import quote, suggest
 from bpjax.tables import files
 

@@ -6,8 +6,9 @@ from contextlib import contextmanager, suppress
 
 import jax
 
-from bpjax.api.evaluate import Ledger, units_on, with_rounding
+from bpjax.api.ledger import figures_of, with_rounding
 from bpjax.api.plan import plan
+from bpjax.api.unit_lists import units_on
 from bpjax.batch import rows
 from bpjax.batch.rows import Row
 from bpjax.batch.runs import Run
@@ -17,6 +18,8 @@ from bpjax.estimate.sampled import Sampled
 from bpjax.fixed_points.stacks import STACK, shared_packing
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.network import Network
+from bpjax.settings import Settings
+from bpjax.task import Task
 
 Job = list[Run]
 Done = list[tuple[bytes, Row]]
@@ -42,16 +45,17 @@ def _prepare(run: Run, network: Network, batch: MirrorBatch) -> Callable[[], Row
     options = run.options
     if run.task == "plan":
         return lambda: rows.of_plan(plan(network, **options))
-    method, on = options["method"], units_on(network, options.get("off", ()))
-    ledger = Ledger.checked(network, *(options.get(name, 0.0) for name in ("penalty", "alpha", "beta")))
-    estimator = ledger.estimator(method, options.get("samples"), options["seed"])
+    on = units_on(network, options.pop("off", ()))
+    task = Task(network, Settings.checked(**options))
+    estimator = task.estimator()
     ticket = batch.add(estimator, on) if run.batched and isinstance(estimator, Mirror) else None
     if isinstance(estimator, Sampled):
         estimator.solver = Solver(estimator.game, *shared_packing(estimator.game))
 
     def finish() -> Row:
         estimate = estimator.estimate(on) if ticket is None else batch.estimate(ticket)
-        return rows.of_figures(ledger.figures(method, on, with_rounding(network, estimator, on, estimate)))
+        (estimate,) = with_rounding(task, estimator, on[None], [estimate])
+        return rows.of_figures(figures_of(task, estimator.name, on, estimate))
 
     return finish
 

@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from bpjax.api import options
-from bpjax.api.settings import PLAN_METHODS, SEARCHES
 from bpjax.errors import InputError
 from bpjax.estimate.methods import METHODS
 from bpjax.network.generate import SCENARIOS
 from bpjax.remarks import quote
+from bpjax.settings import PLAN_METHODS, SEARCHES, share, share_of_days
 from bpjax.tables import validation
 
 Check = Callable[[Any, str], Any]
@@ -44,14 +43,14 @@ def _number(quantity: str) -> Check:
 
 
 def one_of(choices: Sequence[str]) -> Check:
-    return lambda value, name: options.choice(str(value), name, choices)
+    return lambda value, name: validation.as_choice(str(value), name, choices)
 
 
 _amount = _number("cost")
 
 
 def _share(value: Any, name: str) -> float:
-    return options.share(value if isinstance(value, str) else _amount(value, name), name)
+    return share(value if isinstance(value, str) else _amount(value, name), name)
 
 
 def _switch(value: Any, name: str) -> bool:
@@ -109,7 +108,7 @@ TASKS: dict[str, dict[str, Check]] = {
         "steps": whole(0),
         "max_loss": _share,
         "max_unserved": _amount,
-        "on_days": lambda value, name: options.share_of_days(_share(value, name), name),
+        "on_days": lambda value, name: share_of_days(_share(value, name), name),
         "max_area_loss": _share,
         "cover": whole(1),
         "keep": _ids,

@@ -13,14 +13,10 @@ from bpjax.cli import (
     bench_command,
     build_command,
     cache,
-    curve_command,
-    demo_command,
-    entropy_command,
     evaluate_command,
     generate_command,
     plan_command,
     schedule_command,
-    sensitivities_command,
     sweep_command,
 )
 from bpjax.errors import explain, naming_flags
@@ -28,15 +24,15 @@ from bpjax.remarks import LOG, plain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    demo_command.demo,
+    plan_command.demo,
     generate_command.generate,
     build_command.build,
     evaluate_command.evaluate,
     plan_command.plan,
-    curve_command.curve,
+    plan_command.curve,
     schedule_command.schedule,
-    sensitivities_command.sensitivities,
-    entropy_command.entropy,
+    evaluate_command.sensitivities,
+    evaluate_command.entropy,
     sweep_command.sweep,
     bench_command.bench,
 ):

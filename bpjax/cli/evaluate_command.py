@@ -1,20 +1,19 @@
-"""`bpjax evaluate`"""
+"""`bpjax evaluate`, `sensitivities` and `entropy`"""
 
-from functools import partial
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 import bpjax
 from bpjax.cli import flags
-from bpjax.cli.outputs import Csv, GeoJson, Outputs
+from bpjax.cli.outputs import opened
 from bpjax.cli.printing import progress_bar
 
 
+@flags.takes("off", "plan", "alpha", "penalty", "beta", "samples", "seed", "geojson", *flags.RESULTS)
 def evaluate(
     folder: flags.NetworkFolder,
-    off: flags.Off = None,
-    plan: flags.SavedPlan = None,
     method: Annotated[
         str | None,
         typer.Option(
@@ -22,27 +21,42 @@ def evaluate(
             "Default: mirror, or arrivals if the network is beyond it."
         ),
     ] = None,
-    penalty: flags.Penalty = 0.0,
-    beta: flags.Beta = 0.0,
-    alpha: flags.Alpha = 0.0,
-    samples: flags.Samples = None,
-    seed: flags.Seed = 0,
-    resolution: flags.Resolution = None,
-    csv: Csv = None,
     table: Annotated[
         str | None, typer.Option(help="For --csv: units (the default), users, links, handovers or areas.")
     ] = None,
-    geojson: GeoJson = None,
-    force: flags.Force = False,
-    as_json: flags.AsJson = False,
+    **given: Any,
 ) -> None:
     """Say what users can expect, with all units on or with some off."""
-    network = bpjax.load(folder, resolution=resolution)
-    units = flags.units_off(network, off, plan)
-    outputs = Outputs(csv=csv, table=table, geojson=geojson, force=force)
-    outputs.check(network, folder, plan)
+    network, outputs, options = opened(folder, given, table)
     with progress_bar("Evaluating", "") as bar:
-        under = partial(bpjax.evaluate, network, penalty=penalty, beta=beta, alpha=alpha, samples=samples, seed=seed)
-        result = under(units, method=method, progress=lambda done: bar(0, done))
-        baseline = under(method=result.method) if outputs.compares else None
-    outputs.finish(result, as_json, baseline)
+        result = bpjax.evaluate(network, method=method, progress=lambda done: bar(0, done), **options)
+        del options["off"]
+        baseline = bpjax.evaluate(network, method=result.method, **options) if outputs.compares else None
+    outputs.finish(result, baseline)
+
+
+@flags.takes("off", "plan", "alpha", "penalty", "beta", *flags.RESULTS)
+def sensitivities(folder: flags.NetworkFolder, **given: Any) -> None:
+    """Show what each unit is worth while it is on, and what each user adds while present."""
+    network, outputs, options = opened(folder, given)
+    with progress_bar("Differentiating", ""):
+        result = bpjax.sensitivities(network, **options)
+    outputs.finish(result)
+
+
+@flags.takes("off", "plan", "penalty", "samples", "seed", *flags.RESULTS)
+def entropy(
+    folder: flags.NetworkFolder,
+    betas: Annotated[
+        str | None,
+        typer.Option(metavar="0,0.1,0.3", help="The curve's points. With decimal commas, part them by semicolons."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the curve.")] = None,
+    **given: Any,
+) -> None:
+    """Show the range of the equilibria, from poor to good, and where simulated users end up in it."""
+    network, outputs, options = opened(folder, given | {"plot": plot})
+    options["betas"] = None if betas is None else betas.split(";" if ";" in betas else ",")
+    with progress_bar("Evaluating", "") as bar:
+        result = bpjax.entropy_curve(network, progress=lambda done: bar(0, done), **options)
+    outputs.finish(result)

@@ -4,16 +4,20 @@ import csv
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+import bpjax
 from bpjax.errors import InputError
 
 if TYPE_CHECKING:
-    from bpjax.api.plan_result import Plan
     from bpjax.network.network import Network
+
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def _parser(quantity: str, whole: bool = False) -> Callable[[Any], float]:
@@ -49,26 +53,66 @@ def whole(help: str, **options: Any) -> Any:
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already at the output's place.")]
 NetworkFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The network's folder.")]
-Resolution = Annotated[float | None, number("The step that loads and capacities are rounded to.")]
-Penalty = Annotated[float, number("The satisfaction that an unserved user costs.")]
-Alpha = Annotated[float, number("The satisfaction that one unit of cost is worth.")]
-Beta = Annotated[float, number("Weight each equilibrium by exp(beta x payoff). For mirror, sampled and exact.")]
-Samples = Annotated[int | None, whole("How many samples the sampling methods draw.")]
-Seed = Annotated[int, whole("The same seed gives the same samples.")]
-Off = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="The units that are off.")]
-SavedPlan = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A saved plan, in place of --off.")]
-Keep = Annotated[list[str] | None, typer.Option(metavar="ID,ID", help="Units that must stay on.")]
-NoCheck = Annotated[bool, typer.Option("--no-check", help="The paper's procedure alone: no check on drawn patterns.")]
-Steps = Annotated[int | None, whole("Switch off this many units.")]
-MaxLoss = Annotated[
-    str | None,
-    typer.Option(metavar="1%", help="The most that payoff may fall, as a share of satisfaction. The default stop."),
-]
-MaxUnserved = Annotated[float | None, number("The most users that may go unserved: on average, or --on-days.")]
-OnDays = Annotated[str | None, typer.Option(metavar="95%", help="The share of days on which --max-unserved holds.")]
-MaxAreaLoss = Annotated[str | None, typer.Option(metavar="5%", help="The loss limit for every area by itself.")]
-Cover = Annotated[int | None, whole("Each user keeps this many usable units on, or all that it has.")]
-NoBound = Annotated[bool, typer.Option("--no-bound", help="Do not work out the most that any plan could save.")]
+NoCompare = Annotated[bool, typer.Option("--no-compare", help="Leave out the figures under the other method.")]
+
+
+def _text(metavar: str, help: str, *names: str, kind: Any = str) -> tuple[Any, None]:
+    return Annotated[kind | None, typer.Option(*names, metavar=metavar, help=help)], None
+
+
+def _switch(name: str, help: str) -> tuple[Any, bool]:
+    return Annotated[bool, typer.Option(name, help=help)], False
+
+
+_SHARED: dict[str, tuple[Any, Any]] = {
+    "off": _text("ID,ID", "The units that are off.", kind=list[str]),
+    "plan": _text("FILE", "A saved plan, in place of --off.", "--plan", kind=Path),
+    "steps": (Annotated[int | None, whole("Switch off this many units.")], None),
+    "max_loss": _text("1%", "The most that payoff may fall, as a share of satisfaction. The default stop."),
+    "max_unserved": (Annotated[float | None, number("The most users unserved: on average, or --on-days.")], None),
+    "on_days": _text("95%", "The share of days on which --max-unserved holds."),
+    "max_area_loss": _text("5%", "The loss limit for every area by itself."),
+    "cover": (Annotated[int | None, whole("Each user keeps this many usable units on, or all that it has.")], None),
+    "keep": _text("ID,ID", "Units that must stay on.", kind=list[str]),
+    "method": _text(
+        "mirror|arrivals|both",
+        "How users are taken to behave. Default: mirror, or arrivals if the network is beyond it.",
+    ),
+    "alpha": (Annotated[float, number("The satisfaction that one unit of cost is worth.")], 0.0),
+    "penalty": (Annotated[float, number("The satisfaction that an unserved user costs.")], 0.0),
+    "beta": (Annotated[float, number("Weight equilibria by exp(beta x payoff). For mirror, sampled and exact.")], 0.0),
+    "samples": (Annotated[int | None, whole("How many samples the sampling methods draw.")], None),
+    "seed": (Annotated[int, whole("The same seed gives the same samples.")], 0),
+    "no_check": _switch("--no-check", "The paper's procedure alone: no check on drawn patterns."),
+    "no_bound": _switch("--no-bound", "Do not work out the most that any plan could save."),
+    "resolution": (Annotated[float | None, number("The step that loads and capacities are rounded to.")], None),
+    "output": _text("FILE.json", "Save the plan.", "--output", "-o", kind=Path),
+    "report": _text("FILE.html", "Write a page for those who decide.", kind=Path),
+    "csv": _text("FILE.csv", "Write a table of the results.", "--csv", kind=Path),
+    "geojson": _text("FILE.geojson", "Write the units and users as points.", "--geojson", kind=Path),
+    "force": (Force, False),
+    "as_json": (AsJson, False),
+}
+"""The type and the default of each flag. Most are named after a keyword of the public functions."""
+LIMITS = ("max_loss", "max_unserved", "on_days", "max_area_loss", "cover", "keep")
+MODEL = ("method", "penalty", "beta", "samples", "seed")
+RESULTS = ("resolution", "csv", "force", "as_json")
+
+
+def takes(*names: str) -> Callable[[_Command], _Command]:
+    """Gives a command these shared flags, which arrive in its `**given`."""
+
+    def extend(command: _Command) -> _Command:
+        own = [each for each in signature(command).parameters.values() if each.kind is not Parameter.VAR_KEYWORD]
+        shared = [
+            Parameter(name, Parameter.KEYWORD_ONLY, annotation=_SHARED[name][0], default=_SHARED[name][1])
+            for name in names
+        ]
+        command.__signature__ = Signature(own + shared)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in own + shared}
+        return command
+
+    return extend
 
 
 def split_ids(network: "Network", values: list[str] | None) -> list[str]:
@@ -83,9 +127,14 @@ def split_ids(network: "Network", values: list[str] | None) -> list[str]:
     return ids
 
 
-def units_off(network: "Network", off: list[str] | None, plan: Path | None) -> "list[str] | Plan":
-    from bpjax.store.plans import load_plan
-
-    if off and plan:
-        raise InputError("Give --off or --plan, not both.")
-    return load_plan(plan) if plan else split_ids(network, off)
+def as_keywords(network: "Network", given: dict[str, Any]) -> dict[str, Any]:
+    """Flags as the public functions take them: --no-check is check=False, and --plan stands in for --off."""
+    keywords: dict[str, Any] = {
+        name.removeprefix("no_"): not value if name.startswith("no_") else value for name, value in given.items()
+    }
+    keywords |= {name: split_ids(network, given[name]) for name in ("off", "keep") if name in given}
+    if (plan := keywords.pop("plan", None)) is not None:
+        if given["off"]:
+            raise InputError("Give --off or --plan, not both.")
+        keywords["off"] = bpjax.load_plan(plan)
+    return keywords

@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import typer
 
+import bpjax
+from bpjax.cli.flags import as_keywords
 from bpjax.cli.printing import (
     INTERRUPTED,
     exit_if_unsound,
@@ -31,20 +33,6 @@ if TYPE_CHECKING:
     from bpjax.network.network import Network
     from bpjax.store.exports import Result
 
-Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Write a table of the results.")]
-GeoJson = Annotated[
-    Path | None, typer.Option("--geojson", metavar="FILE.geojson", help="Write the units and users as points.")
-]
-Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page for those who decide.")]
-Method = Annotated[
-    str | None,
-    typer.Option(
-        metavar="mirror|arrivals|both",
-        help="How users are taken to behave. Default: mirror, or arrivals if the network is beyond it.",
-    ),
-]
-NoCompare = Annotated[bool, typer.Option("--no-compare", help="Leave out the figures under the other method.")]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Outputs:
@@ -57,6 +45,7 @@ class Outputs:
     plot: Path | None = None
     table: str | None = None
     force: bool = False
+    as_json: bool = False
 
     @property
     def compares(self) -> bool:
@@ -80,15 +69,15 @@ class Outputs:
         if not paths:
             return
 
-        from bpjax.api.changes import NO_AREAS
-        from bpjax.api.options import choice
+        from bpjax.network.areas import NO_AREAS
         from bpjax.report.marker import is_plot, is_report
         from bpjax.store import exports, plans
         from bpjax.store.folder import is_network_file
         from bpjax.tables import files
+        from bpjax.tables.validation import as_choice
 
         if self.table:
-            choice(self.table, "--table", tables or exports.TABLES)
+            as_choice(self.table, "--table", tables or exports.TABLES)
         if self.table == "areas" and "area" not in network.user_columns:
             raise InputError(NO_AREAS)
         if self.plot and self.plot.suffix.lower() != ".png":
@@ -112,7 +101,7 @@ class Outputs:
                 files.check_output(path, inputs=inputs, ours=ours[name], overwrite=self.force)
                 _check_place(path, folder)
 
-    def finish(self, result: "Result", as_json: bool, baseline: "Evaluation | None" = None) -> None:
+    def finish(self, result: "Result", baseline: "Evaluation | None" = None) -> None:
         """Write the tables of a result, and print it even if that fails: it may have taken an hour to find."""
         try:
             self._export(result, result, baseline)
@@ -123,14 +112,14 @@ class Outputs:
                 write_whole(self.plot, entropy_png(cast("EntropyCurve", result)))
         except BaseException:
             with suppress(typer.Exit):
-                show(result, as_json)
+                show(result, self.as_json)
             raise
-        show(result, as_json)
+        show(result, self.as_json)
 
-    def finish_schedule(self, network: "Network", schedule: "Schedule", as_json: bool) -> None:
+    def finish_schedule(self, network: "Network", schedule: "Schedule") -> None:
         """Print first, so that no failure to write loses the day."""
         with suppress(typer.Exit):
-            show(schedule, as_json)
+            show(schedule, self.as_json)
         self._export(schedule, schedule)
         if self.report:
             from bpjax.report.page import write_report
@@ -138,28 +127,27 @@ class Outputs:
             write_report(network, schedule, self.report, overwrite=self.force)
         exit_if_unsound(schedule)
 
-    def finish_plan(
-        self, network: "Network", plan: "Plan", as_json: bool, *, compare: bool = True, curve: bool = True
-    ) -> None:
+    def finish_plan(self, network: "Network", plan: "Plan", *, compare: bool = True, curve: bool = True) -> None:
         """Save and print a plan that has no comparison yet, and only then begin what may take time.
 
         JSON is one object, so it waits for the comparison.
         """
-        from bpjax.api.comparison import compared, without_remark
+        from bpjax.api.comparison import with_comparison, without_remark
+        from bpjax.api.plan_result import task_of
 
         alone = without_remark(plan)
         try:
             try:
                 self._save(plan)
             finally:
-                if not as_json:
+                if not self.as_json:
                     print_result(alone, details=step_rows(plan))
             if compare:
                 with progress_bar("Comparing", ""):
-                    plan = compared(network, alone)
+                    plan = with_comparison(task_of(network, plan), alone)
                 self._save(plan)
         finally:
-            if as_json:
+            if self.as_json:
                 print_json(plan.to_dict())
             else:
                 print_comparison(alone, plan)
@@ -188,7 +176,7 @@ class Outputs:
         from bpjax.report.page import write_report
 
         curve = searched(curve_beyond, network, plan, label="The report's curve") if with_curve else plan
-        if len(curve.off) <= len(plan.off) < network.num_units - len(plan.settings["keep"]):
+        if len(curve.off) <= len(plan.off) < network.num_units - len(plan._settings.keep):
             typer.echo("Note: the report's curve does not go past the plan.", err=True)
         with progress_bar("Writing the report", ""):
             write_report(network, plan, self.report, curve=curve, overwrite=self.force)
@@ -207,6 +195,23 @@ class Outputs:
         if self.geojson:
             files.check_output(self.geojson, ours=exports.is_geojson_export, overwrite=self.force)
             files.write_whole(self.geojson, exports.as_geojson(for_geojson))
+
+
+def opened(
+    folder: Path,
+    given: dict[str, Any],
+    table: str | None = None,
+    tables: tuple[str, ...] = (),
+    source: Path | None = None,
+) -> "tuple[Network, Outputs, dict[str, Any]]":
+    """From a command's shared flags: the network, the outputs once checked, and the keywords for the work."""
+    network = bpjax.load(folder, resolution=given.pop("resolution"))
+    outputs = Outputs(
+        table=table, **{each.name: given.pop(each.name) for each in fields(Outputs) if each.name in given}
+    )
+    keywords = as_keywords(network, given)
+    outputs.check(network, folder, source or given.get("plan"), tables)
+    return network, outputs, keywords
 
 
 def _real(path: Path) -> Path:

@@ -52,7 +52,7 @@ def print_comparison(plan: "Plan", compared: "Plan") -> None:
     """What the comparison adds to a plan that is printed already."""
     (header, *rows), shown = compared._method_rows(), plan._method_rows()
     if rows := [row for row in rows if row not in shown]:
-        typer.echo("For comparison, at the last step:" if plan.settings.get("curve") else "For comparison:")
+        typer.echo("For comparison, at the last step:" if plan._settings.curve else "For comparison:")
         print_table([header, *rows])
     for warning in compared.warnings:
         if warning not in plan.warnings:

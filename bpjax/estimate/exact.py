@@ -108,7 +108,9 @@ class Exact(Estimator):
         days = np.array([satisfaction, load, _left(present.sum(axis=1), served)])
         warning = f"There are too many patterns to enumerate, so this is the mean of {len(present):,} random ones."
         warnings = () if self.samples else (warning,)
-        return replace(self._result(use / len(present), present.mean(axis=0), summarise(*days), warnings), days=days)
+        return replace(
+            self._result(use / len(present), present.mean(axis=0), summarise(game.demand, days), warnings), days=days
+        )
 
     def _uses(self, presence: np.ndarray, running: np.ndarray, work: float) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield some cases and their link use, in chunks that fit in memory, until all are done.

@@ -10,3 +10,6 @@ from bpjax.estimate.sampled import Sampled
 METHODS: dict[str, type[Estimator]] = {
     estimator.name: estimator for estimator in (Mirror, Sampled, Exact, Arrivals, BestResponse)
 }
+ON_THE_GRID = ("mirror", "sampled")
+WEIGHTED = (*ON_THE_GRID, "exact")
+"""Those that average over equilibria, and so take a beta."""

@@ -48,6 +48,6 @@ class Sampled(Estimator):
             converged=not failed and bool(np.isfinite(totals).all()),
             link_use=link_use / samples,
             user_unserved=user_unserved / samples,
-            details=summarise(*totals) | {"failed": failed},
+            details=summarise(self.game.demand, totals) | {"failed": failed},
             warnings=(warning,) if failed else (),
         )

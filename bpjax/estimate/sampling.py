@@ -7,6 +7,7 @@ from jaxtyping import Bool, Float
 
 from bpjax.errors import InputError
 from bpjax.estimate.estimator import TOTALS
+from bpjax.network.demand import Demand
 from bpjax.network.game import Game
 
 MAX_SAMPLES = 1_000_000
@@ -32,35 +33,28 @@ def draw(
     """Draw who is present, and which units work if they are on. More samples extend fewer."""
     check(game, samples, seed)
     for_users, for_units = np.random.default_rng(seed).spawn(2)
-    return _toss(for_users, game.presence, samples), _toss(for_units, game.availability, samples)
-
-
-def _toss(rng: np.random.Generator, chance: np.ndarray, samples: int) -> np.ndarray:
-    heads = np.empty((samples, len(chance)), bool)
-    rows = max(1, _DRAWS_AT_ONCE // max(1, len(chance)))
+    present, working = np.empty((samples, game.num_users), bool), np.empty((samples, game.num_units), bool)
+    rows = max(1, _DRAWS_AT_ONCE // (game.num_users + game.num_units))
     for start in range(0, samples, rows):
-        part = heads[start : start + rows]
-        np.less(rng.random(part.shape), chance, out=part)
-    return heads
+        part = range(start, min(start + rows, samples))
+        present[part] = game.demand.present(game, part, for_users)
+        working[part] = for_units.random((len(part), game.num_units)) < game.availability
+    return present, working
 
 
-def summarise(
-    satisfaction: Float[np.ndarray, " samples"],
-    load: Float[np.ndarray, " samples"],
-    unserved: Float[np.ndarray, " samples"],
-) -> dict[str, Any]:
+def summarise(demand: Demand, days: Float[np.ndarray, "3 samples"]) -> dict[str, Any]:
     """The `samples`, `stderr` and `quantiles` of an estimate's details, from each sample's totals.
 
     A figure that is not finite becomes None, which strict JSON can hold.
     """
-    totals = dict(zip(TOTALS, np.array([satisfaction, load, unserved], np.float64), strict=True))
-    samples = len(satisfaction)
+    totals = dict(zip(TOTALS, np.asarray(days, np.float64), strict=True))
+    samples = len(totals["load"])
     if samples < 2:
         raise InputError(f"A standard error needs 2 samples or more, not {samples}: raise --samples.")
     with np.errstate(invalid="ignore", over="ignore"):
         return {
             "samples": samples,
-            "stderr": {name: _plain(totals[name].std(ddof=1) / np.sqrt(samples)) for name in TOTALS},
+            "stderr": {name: _plain(demand.stderr(totals[name])) for name in TOTALS},
             "quantiles": {
                 name: {f"{percent}%": _plain(np.percentile(totals[name], percent)) for percent in PERCENTS}
                 for name in ("satisfaction", "unserved")
@@ -68,5 +62,5 @@ def summarise(
         }
 
 
-def _plain(value: float) -> float | None:
+def _plain(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None

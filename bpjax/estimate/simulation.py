@@ -121,7 +121,7 @@ class Simulation(Estimator):
             converged=not failed and bool(np.isfinite(days).all()),
             link_use=np.empty(0),
             user_unserved=np.empty(0),
-            details=summarise(*days) | {"failed": failed} | ({"slices": slices} if slices else {}),
+            details=summarise(self.game.demand, days) | {"failed": failed} | ({"slices": slices} if slices else {}),
             warnings=(warning,) if failed else (),
             state=on,
             days=days,

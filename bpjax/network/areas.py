@@ -9,6 +9,8 @@ from jaxtyping import Float, Int
 from bpjax.network.columns import NO_AREA
 from bpjax.network.game import Game
 
+NO_AREAS = "The network has no areas. Add a column area to users.csv, or build it with --area-column."
+
 AreaTotals = Float[np.ndarray, "2 areas ..."]
 """Satisfaction, and unserved users."""
 

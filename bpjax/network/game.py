@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from bpjax import size_limits
+from bpjax.network.demand import INDEPENDENT, Demand
 
 
 class Weighting(NamedTuple):
@@ -43,6 +44,8 @@ class Game:
     """How many people each user stands for, if they are not written out."""
     weighting: Weighting = UNIFORM
     """For the methods that average over equilibria."""
+    demand: Demand = INDEPENDENT
+    """For the methods that work pattern by pattern."""
 
     @property
     def stakes(self) -> float:

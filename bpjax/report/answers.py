@@ -12,6 +12,7 @@ from bpjax.api.plan_result import Plan
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
 from bpjax.network.summary import fitting
+from bpjax.settings import Settings
 from bpjax.verify.pattern_check import daily_quantiles
 
 _TAKERS, _FEW = 3, 0.005
@@ -29,7 +30,8 @@ def headline_loss(plan: Plan) -> float:
     """The figure that the limit was held to: the check's in place of mirror's, and for both methods the larger."""
     if plan.check is None:
         return plan.loss
-    return max(plan.check.loss, plan.methods["arrivals"].loss) if plan.settings["method"] == "both" else plan.check.loss
+    others = Settings.stored(plan.settings).methods[1:]
+    return max([plan.check.loss, *(plan.methods[name].loss for name in others)])
 
 
 def _split(sentences: Iterable[str], test: Callable[[str], object]) -> tuple[list[str], list[str]]:
@@ -80,7 +82,7 @@ def _around_units(network: Network) -> Areas:
 def worst_areas(plan: Plan, before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
     """With the check's losses, where it has them."""
     areas = Areas.of(after.network.user_columns.get("area")) or _around_units(after.network)
-    table = by_area(before, after, areas)
+    table = by_area(before, after, areas, after.penalty)
     if plan.check is not None and plan.check.areas.keys() == set(areas.names):
         table["loss"] = [plan.check.areas[name]["loss"] for name in table["area"]]
     return table[table["loss"] >= 0.00005].nlargest(_WORST_AREAS, "loss").to_dict("records")

@@ -8,12 +8,13 @@ import numpy as np
 from jaxtyping import Int
 
 from bpjax.api.comparison import without_remark
-from bpjax.api.evaluate import evaluate
+from bpjax.api.evaluate import evaluated
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan import Progress, trade_off
-from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.estimate.workload import game_for
+from bpjax.api.plan_result import Interrupted, Plan, task_of
+from bpjax.api.unit_lists import units_on
 from bpjax.network.network import Network
+from bpjax.settings import Settings
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000
 """Up to these sizes the curve covers the whole range."""
@@ -24,9 +25,8 @@ _NOISE = 1e-4
 
 def evaluation_under(network: Network, plan: Plan, off: Iterable[str]) -> Evaluation:
     """With the method and the random numbers behind the plan's own figures."""
-    settings = {name: plan.settings[name] for name in ("penalty", "samples", "seed")}
-    settings["beta"] = plan.settings.get("beta", 0.0)
-    return evaluate(network, off, method=plan.result.method, alpha=plan.settings["alpha"] or 0.0, **settings)
+    task = task_of(network, plan).but(method=plan.result.method)
+    return evaluated(task, units_on(network, off))
 
 
 def _seconds_for(plan: Plan) -> float:
@@ -38,10 +38,12 @@ def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None)
     """The greedy curve, as far past the plan as is affordable. An unfinished plan stands for its own curve."""
     if plan.partial or not plan.converged:
         return plan
-    small = network.num_units <= SMALL_UNITS and game_for(network, plan.result.method).num_links <= SMALL_LINKS
+    made = Settings.stored(plan.settings)
+    small = (
+        network.num_units <= SMALL_UNITS and task_of(network, plan).game(plan.result.method).num_links <= SMALL_LINKS
+    )
     further = network.num_units if small else max(10, network.num_units // 20)
-    settings = {name: plan.settings[name] for name in ("method", "penalty", "keep", "samples", "seed")}
-    settings["beta"] = plan.settings.get("beta", 0.0)
+    settings = {name: getattr(made, name) for name in ("method", "penalty", "beta", "keep", "samples", "seed")}
     steps, seconds = min(len(plan.off) + further, network.num_units), _seconds_for(plan)
     deadline, late = time.perf_counter() + seconds, False
 

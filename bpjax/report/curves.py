@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from bpjax.api.plan_result import Plan
 from bpjax.report.style import BLUE, INK, MUTED, ORANGE, tidy
+from bpjax.settings import Settings
 
 _PERCENT = FuncFormatter(lambda share, _: f"{round(100 * share, 6) + 0:,g}%")
 _STEEP = 0.2
@@ -35,9 +36,9 @@ def draw_curve(ax: Axes, curve: Plan, chosen: Plan | None, figure: str) -> None:
             value = comparison.loss if figure == "loss" else comparison.result.unserved
             failed = "" if comparison.converged else " (not converged)"
             ax.plot(at, value, ls="", mew=1.2, label=f"the plan, {name}{failed}", **mark)
-    settings = (chosen or curve).settings
+    settings = Settings.stored((chosen or curve).settings)
     # A limit on some days is no line for the mean.
-    if (limit := settings[f"max_{figure}"]) is not None and not (figure == "unserved" and settings.get("on_days")):
+    if (limit := getattr(settings, f"max_{figure}")) is not None and not (figure == "unserved" and settings.on_days):
         ax.axhline(limit, color=MUTED, lw=1, ls=(0, (4, 3)), label="the limit", zorder=1)
 
     ax.set_xlabel("Cost saved" if cost else "Units off")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from bpjax.api.evaluation import Evaluation
-from bpjax.api.options import reasons, stops_in_words
 from bpjax.api.plan_result import Plan
 from bpjax.api.schedule_result import Schedule
 from bpjax.errors import InputError
@@ -20,6 +19,7 @@ from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import filled
 from bpjax.report.timetable import render_schedule
+from bpjax.settings import Settings
 from bpjax.tables import files
 
 
@@ -55,7 +55,7 @@ def write_report(
 
 
 def render(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation) -> str:
-    network = after.network
+    network, settings = after.network, Settings.stored(plan.settings)
     was, now = (side.users()[["id", "satisfaction", "unserved"]] for side in (before, after))
     users = now.assign(satisfaction_before=was["satisfaction"]).iloc[losers(before, after)]
     units = after.units().drop(columns=list(network.unit_columns)).assign(load_before=before.units()["load"])
@@ -71,8 +71,9 @@ def render(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation) -> st
         partial=plan.partial,
         names=dict(zip(network.unit_ids, network.unit_names, strict=True)),
         loss=answers.headline_loss(plan),
-        limits=stops_in_words(plan.settings),
-        stops=reasons(plan.stopped_by, plan.settings),
+        settings=settings,
+        limits=settings.stops,
+        stops=settings.reasons(plan.stopped_by),
         warnings=answers.sorted_warnings(plan.warnings),
         placeholders=answers.placeholders(network),
         handovers=answers.handovers(before, after),
@@ -101,7 +102,7 @@ def _bars(before: Evaluation, after: Evaluation) -> str:
 def _draw_curves(figure: Figure, curve: Plan, plan: Plan) -> None:
     """Under the plan's own method alone. The other's figures are at the foot of the page."""
     method = plan.result.method
-    if plan.settings["method"] == method:
+    if Settings.stored(plan.settings).method == method:
         plan = replace(plan, methods={method: plan.methods[method]})
     loss, unserved = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     draw_curve(loss, curve, plan, "loss")

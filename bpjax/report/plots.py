@@ -11,6 +11,7 @@ from bpjax.report.curves import draw_curve
 from bpjax.report.entropy_plot import draw_entropy
 from bpjax.report.maps import draw_bars, draw_places
 from bpjax.report.style import BLUE, axis_or_new, mark_failure, tidy
+from bpjax.settings import Settings
 
 
 def plot_map(evaluation: Evaluation, ax: Axes | None = None, *, baseline: Evaluation | None = None) -> Axes:
@@ -83,7 +84,8 @@ def plot_entropy(curve: EntropyCurve, ax: Axes | None = None) -> Axes:
 
 def check_comparable(curve: Plan, plan: Plan) -> None:
     _expect(Plan, curve, plan)
-    if len({(each.fingerprint, each.settings["penalty"], each.settings.get("beta", 0)) for each in (curve, plan)}) > 1:
+    first, second = (Settings.stored(each.settings) for each in (curve, plan))
+    if (curve.fingerprint, first.penalty, first.beta) != (plan.fingerprint, second.penalty, second.beta):
         raise InputError(
             "The curve and the plan differ in network or penalty, or in beta. Give trade_off those of the plan."
         )

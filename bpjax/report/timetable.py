@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.options import stops_in_words
 from bpjax.api.schedule_result import Schedule
 from bpjax.network.network import Network
 from bpjax.report import answers
 from bpjax.report.templating import filled
+from bpjax.settings import Settings
 
 
 def render_schedule(network: Network, schedule: Schedule) -> str:
@@ -38,7 +38,7 @@ def render_schedule(network: Network, schedule: Schedule) -> str:
         edges=edges,
         rows=sorted(rows, key=lambda row: -row["hours"]),
         losses=losses,
-        limits=[stops_in_words(plan.settings) for plan in schedule.plans.values()],
+        limits=[Settings.stored(plan.settings).stops for plan in schedule.plans.values()],
         placeholders=answers.placeholders(network),
         warnings=answers.sorted_warnings(schedule.warnings),
     )

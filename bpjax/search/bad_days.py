@@ -4,12 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
-from scipy.special import bdtr, pdtr
+from scipy.special import pdtr
 
-_CONFIDENCE = 0.95
-MOST_DAYS = 0.999
-"""A larger share would take too many samples to show."""
+from bpjax.network.demand import CONFIDENCE
 
 
 class BadDays(NamedTuple):
@@ -28,19 +25,12 @@ class BadDays(NamedTuple):
 
 def fewest_days(share: float) -> int:
     """Below this, not even a sample without a bad day shows the share."""
-    return max(2, math.ceil(math.log(1 - _CONFIDENCE) / math.log(share)))
+    return max(2, math.ceil(math.log(1 - CONFIDENCE) / math.log(share)))
 
 
 def enough_days(share: float) -> int:
     """A power of two that leaves room for a bad day or two."""
     return 1 << (2 * fewest_days(share) - 1).bit_length()
-
-
-def assured(unserved: Float[np.ndarray, " days"], share: float) -> float:
-    """What `share` of all days stay within, with 95% confidence: an order statistic of the sample."""
-    days = len(unserved)
-    rank = np.searchsorted(bdtr(np.arange(days), days, share), _CONFIDENCE)
-    return float(np.append(np.sort(unserved), np.inf)[rank])
 
 
 def guessed(mean: float, mean_before: float, share: float) -> float:

@@ -10,7 +10,7 @@ from bpjax.estimate.estimator import Estimate, Estimator, Scores, Totals, each_o
 from bpjax.estimate.foresight import Foresight
 from bpjax.network.areas import Areas, area_losses
 from bpjax.network.game import Game
-from bpjax.search.bad_days import assured, guessed
+from bpjax.search.bad_days import guessed
 from bpjax.search.goal import Batch, Outcomes
 
 Rank = Callable[[Outcomes], Batch]
@@ -106,7 +106,7 @@ class Judge:
             losses = np.max(by_method, axis=0)
             outcome = outcome._replace(area_loss=losses.max())
         if (share := self._on_days) is not None:
-            days = [assured(estimate.days[2], share) for estimate in estimates if estimate.days is not None]
+            days = [self.game.demand.on_days(each.days[2], share) for each in estimates if each.days is not None]
             if (outlook := estimates[0].outlook) is not None and (usual := self._before[0].outlook) is not None:
                 days.append(guessed(outlook.unserved, usual.unserved, share))
             outcome = outcome._replace(bad_day=max(days))

@@ -72,12 +72,6 @@ class Queues:
         self.steps = _rounded(parties @ links.rows + 4 * spread)
         """It rarely falls short, so all samples and seeds share compiled code."""
 
-    def present(self, samples: int, rng: np.random.Generator) -> Int[np.ndarray, "samples users"]:
-        game = self.game
-        if game.people.max() > 1:
-            return rng.binomial(game.people, game.presence, (samples, game.num_users))
-        return (rng.random((samples, game.num_users)) < game.expected).view(np.int8)
-
     def parties(self, present: Int[np.ndarray, "samples users"], rng: np.random.Generator) -> Parties:
         sample, user = np.divmod(np.flatnonzero((present > 0) & ~self._crowd), self.game.num_users)
         if present.max() > 1:

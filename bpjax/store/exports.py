@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from bpjax.api import options
 from bpjax.api.entropy import EntropyCurve
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
@@ -20,6 +19,7 @@ from bpjax.network.network import Network
 from bpjax.remarks import quote
 from bpjax.tables import files
 from bpjax.tables.table_files import csv_bytes
+from bpjax.tables.validation import as_choice
 
 Result = Evaluation | Plan | Sensitivities | Schedule | EntropyCurve
 
@@ -86,10 +86,10 @@ def as_csv(result: Result, table: str | None = None, baseline: Evaluation | None
     if isinstance(result, EntropyCurve) and table is None:
         return csv_bytes(result.to_frame())
     if isinstance(result, Schedule):
-        by_unit = options.choice(table or "units", "--table", SCHEDULE_TABLES) == "units"
+        by_unit = as_choice(table or "units", "--table", SCHEDULE_TABLES) == "units"
         frame = result.units().assign(converged=result.converged) if by_unit else result.to_frame()
         return csv_bytes(frame.assign(partial=result.partial), result.network.unit_columns if result.network else ())
-    evaluation, table = _evaluation(result), options.choice(table or "units", "--table", TABLES)
+    evaluation, table = _evaluation(result), as_choice(table or "units", "--table", TABLES)
     if table in CHANGES:
         if baseline is None:
             raise InputError(f"The table of {table} compares two evaluations. Add baseline=bpjax.evaluate(network).")
@@ -114,7 +114,7 @@ def check_geographic(network: Network) -> None:
 def as_geojson(result: Result, table: str | None = None) -> bytes:
     evaluation = _evaluation(result)
     check_geographic(evaluation.network)
-    names = TABLES[:2] if table is None else [options.choice(table, "The table for GeoJSON", TABLES[:2])]
+    names = TABLES[:2] if table is None else [as_choice(table, "The table for GeoJSON", TABLES[:2])]
     collection = {
         "type": "FeatureCollection",
         "bpjax": {"kind": _KIND, "format": FORMAT, "evaluation": evaluation.to_dict()},

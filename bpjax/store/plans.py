@@ -11,7 +11,7 @@ from bpjax.api.figures import NUMBERS, Figures, Step
 from bpjax.api.plan_result import FORMAT, KIND, Bound, Comparison, Plan
 from bpjax.errors import InputError
 from bpjax.tables import files
-from bpjax.verify.pattern_check import Check
+from bpjax.verify.limits import Check
 
 _Figures = TypeVar("_Figures", bound=Figures)
 _STOP = int | float | None

@@ -1,7 +1,7 @@
 """What each quantity may be, in one place for arrays, tables and flags."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpjax.errors import InputError
-from bpjax.remarks import quote
+from bpjax.remarks import quote, suggest
 from bpjax.size_limits import MAX_ID_LENGTH, MAX_USERS, MAX_VALUE, MIN_LOAD
 
 Where = Callable[[int], str]
@@ -115,6 +115,12 @@ def spelled(quantity: str, text: str, name: str) -> float:
             f"Write {readings[1]:.12g} or {readings[0]:.12g}."
         )
     return spelling.as_share(readings[0]) if percent else readings[0]
+
+
+def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise InputError(f"{name} cannot be {quote(value)}. {suggest(str(value), choices)}")
+    return value
 
 
 def as_whole(value: Any, name: str, low: int = 1) -> int:

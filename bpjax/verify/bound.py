@@ -18,6 +18,7 @@ from bpjax.estimate.estimator import Chances
 from bpjax.network.areas import AreaTotals
 from bpjax.network.game import Game, usable
 from bpjax.search.goal import Goal
+from bpjax.verify.verifier import On, Verifier
 
 MOST_LINKS, MOST_SECONDS = 20_000, 20.0
 _SLACK = 1e-5
@@ -30,6 +31,31 @@ class Promise(NamedTuple):
     group: Int[np.ndarray, " users"]
     before: AreaTotals
     max_loss: float
+
+
+def bound_beside(verifier: Verifier, goal: Goal, on: On) -> float | None:
+    """A bound informs if it rules out at least half of the cost that the plan leaves and might have saved."""
+    if (most := ceiling(verifier, goal)) is None:
+        return None
+    saved = float(goal.saved(on))
+    left, noise = goal.cost[~goal.keep].sum() - saved, 1e-9 * goal.cost.sum()
+    return max(most, saved) if -noise <= most - saved <= left / 2 + noise else None
+
+
+def ceiling(verifier: Verifier, goal: Goal) -> float | None:
+    """The most that a plan can save, if its limits hold on the verifier's figures."""
+    # Under both methods either bound holds, and that of arrivals is the tighter.
+    method, areas, game = verifier.settings.methods[-1], verifier.task.areas, verifier.task.network.fine_game
+    before, estimator, promises = verifier.estimate(method, verifier.all_on), verifier.estimator(method), []
+    if goal.max_loss is not None:
+        totals = np.array([[before.satisfaction], [before.unserved]])
+        promises.append(Promise(np.zeros(game.num_users, int), totals, goal.max_loss))
+    if goal.max_area_loss is not None and areas is not None:
+        totals = areas.totals(estimator.game, before.link_use, before.user_unserved)
+        promises.append(Promise(areas.of_row[game.user_row], totals, goal.max_area_loss))
+    if not promises or not before.converged:
+        return None
+    return most_saved(game, lambda: estimator.chances(game), goal, verifier.settings.penalty, promises)
 
 
 def most_saved(

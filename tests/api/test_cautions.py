@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import bpjax
-from bpjax.api import cautions, options
+from bpjax.api import cautions
 from bpjax.api.plan_result import Comparison
+from bpjax.settings import share
 
 HAMLET = pd.DataFrame({"id": ["hamlet"], "x": 0, "y": 0, "count": 7})
 ROAD = pd.DataFrame({"x": [1, 2, 30], "y": 0})
@@ -37,7 +38,7 @@ def test_people_are_never_unserved_for_no_loss_unremarked(payoff, unserved, warn
 
 @pytest.mark.parametrize(("limit", "warned"), [("0.5", True), (0.25, True), ("50%", False), ("0.02", False)])
 def test_a_large_bare_limit_is_warned_of(limit, warned):
-    assert any(cautions.bare_limit(options.share(limit, "--max-loss"))) == warned
+    assert any(cautions.bare_limit(share(limit, "--max-loss"))) == warned
 
 
 def tiny(**changes):

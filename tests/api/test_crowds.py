@@ -114,7 +114,7 @@ def test_a_long_wait_for_mirror_is_announced_before_it_begins(monkeypatch, caplo
     def stop(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("bpjax.api.plan.judge_for", stop)
+    monkeypatch.setattr("bpjax.task.Task.judge", stop)
     with pytest.raises(KeyboardInterrupt), caplog.at_level(logging.WARNING, "bpjax"):
         bpjax.plan(town([900, 900], count=10_000), method="mirror")
     assert "minutes on two cores" in caplog.text
@@ -142,13 +142,13 @@ def folder(small, tmp_path):
 
 
 def test_the_plan_is_printed_and_saved_before_the_comparison(folder, run, monkeypatch, capsys, tmp_path):
-    compared, seen = comparison.compared, []
+    compared, seen = comparison.with_comparison, []
 
     def watched(network, plan):
         seen.extend([capsys.readouterr().out, bpjax.load_plan(tmp_path / "plan.json")])
         return compared(network, plan)
 
-    monkeypatch.setattr(comparison, "compared", watched)
+    monkeypatch.setattr(comparison, "with_comparison", watched)
     status, rest, _ = run("plan", folder, "--steps", 2, "--method", "arrivals", "-o", tmp_path / "plan.json")
     assert status == 0 and "Switch off 2 units" in seen[0] and list(seen[1].methods) == ["arrivals"]
     assert rest.startswith("For comparison") and "mirror" in rest

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bpjax.api import options
+from bpjax.api.unit_lists import named_units
 from bpjax.errors import InputError, naming_flags
 from bpjax.network.generate import generate
+from bpjax.settings import share
 from bpjax.tables import validation
 
 NUMBERED = generate("s1", units=4)
@@ -27,7 +28,7 @@ NAMED = NUMBERED.replace(unit_ids=list("abcd"))
     ],
 )
 def test_units_by_id_or_by_mask(given):
-    assert options.named_units(NAMED, given, "--off").tolist() == [False, True, False, True]
+    assert named_units(NAMED, given, "--off").tolist() == [False, True, False, True]
 
 
 @pytest.mark.parametrize(
@@ -43,12 +44,12 @@ def test_units_by_id_or_by_mask(given):
 )
 def test_a_vector_is_not_taken_for_ids(given, message):
     with pytest.raises(InputError, match=message):
-        options.named_units(NUMBERED, given, "--off")
+        named_units(NUMBERED, given, "--off")
 
 
 def test_the_ids_0_and_1_are_still_ids():
-    assert options.named_units(NUMBERED, np.array([0, 1]), "--off").tolist() == [True, True, False, False]
-    assert options.named_units(NUMBERED, np.int64(1), "--off").tolist() == [False, True, False, False]
+    assert named_units(NUMBERED, np.array([0, 1]), "--off").tolist() == [True, True, False, False]
+    assert named_units(NUMBERED, np.int64(1), "--off").tolist() == [False, True, False, False]
 
 
 @pytest.mark.parametrize(
@@ -76,9 +77,9 @@ def test_flags_refuse_what_tables_refuse(run, text, message):
 
 
 def test_a_share_remembers_how_it_was_written():
-    bare, percent = options.share("0,5", "--max-loss"), options.share("50%", "--max-loss")
+    bare, percent = share("0,5", "--max-loss"), share("50%", "--max-loss")
     assert bare == percent == 0.5 and pickle.loads(pickle.dumps(bare)).bare
-    assert not options.share(percent, "--max-loss").bare
+    assert not share(percent, "--max-loss").bare
 
 
 def test_errors_name_keywords_in_python_and_flags_in_the_command():

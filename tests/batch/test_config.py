@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpjax import InputError
-from bpjax.api.options import Share
 from bpjax.batch.config import read_config
 from bpjax.batch.keys import TASKS
+from bpjax.settings import Share
 
 FULL = """format = 1
 task = "plan"

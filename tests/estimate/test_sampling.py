@@ -5,6 +5,7 @@ import pytest
 
 from bpjax.errors import InputError
 from bpjax.estimate.sampling import draw, summarise
+from bpjax.network.demand import INDEPENDENT
 from tests.estimate.oracles import make_game
 
 GAME = make_game([0, 0.3, 1], [1, 1, 1], [], availability=[1, 0.3, 0])
@@ -42,7 +43,7 @@ def test_a_negative_seed_is_refused():
 
 
 def test_summary():
-    details = summarise(np.array([0, 100]), np.array([1, 7]), np.array([2, 2]))
+    details = summarise(INDEPENDENT, np.array([[0, 100], [1, 7], [2, 2]]))
     assert details["samples"] == 2
     assert details["stderr"] == pytest.approx({"satisfaction": 50, "load": 3, "unserved": 0})
     assert details["quantiles"]["satisfaction"] == {"5%": 5, "25%": 25, "50%": 50, "75%": 75, "95%": 95}
@@ -50,10 +51,10 @@ def test_summary():
 
 
 def test_summary_is_strict_json_even_of_failed_samples():
-    details = summarise(np.array([np.nan, 1]), np.array([np.inf, 1]), np.ones(2))
+    details = summarise(INDEPENDENT, np.array([[np.nan, 1], [np.inf, 1], [1, 1]]))
     assert json.loads(json.dumps(details, allow_nan=False))["stderr"]["load"] is None
 
 
 def test_one_sample_has_no_summary():
     with pytest.raises(InputError, match="2 samples"):
-        summarise(*np.ones((3, 1)))
+        summarise(INDEPENDENT, np.ones((3, 1)))

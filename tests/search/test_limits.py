@@ -11,8 +11,9 @@ from scipy.stats import binom
 
 import bpjax
 from bpjax import InputError
+from bpjax.network.demand import INDEPENDENT
 from bpjax.search import greedy, judge
-from bpjax.search.bad_days import assured, fewest_days
+from bpjax.search.bad_days import fewest_days
 from bpjax.search.cover import Cover
 
 SEARCHES = ["greedy", "refine", "exhaustive", "gradient"]
@@ -105,9 +106,9 @@ def test_cover_is_a_count_for_each_user(seed, least):
 
 @pytest.mark.parametrize(("days", "share"), [(59, 0.95), (512, 0.95), (128, 0.8)])
 def test_the_assured_figure_is_the_least_with_95_percent_confidence(days, share):
-    rank = assured(np.arange(days)[::-1], share)
+    rank = INDEPENDENT.on_days(np.arange(days)[::-1], share)
     assert binom.cdf(rank - 1, days, share) < 0.95 <= binom.cdf(rank, days, share)
-    assert assured(np.zeros(fewest_days(share) - 1), share) == np.inf
+    assert INDEPENDENT.on_days(np.zeros(fewest_days(share) - 1), share) == np.inf
 
 
 @pytest.mark.parametrize(("method", "town"), [("arrivals", 26), ("mirror", 26), ("mirror", 12)])

@@ -8,11 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bpjax
-from bpjax.api.bounding import ceiling
-from bpjax.api.evaluate import Ledger
-from bpjax.api.fresh import Measure
-from bpjax.search.goal import Goal
+from bpjax.settings import Settings
+from bpjax.task import Task
 from bpjax.verify import bound
+from bpjax.verify.verifier import Verifier
 
 SETS = np.array(list(product([True, False], repeat=4)))
 
@@ -30,11 +29,12 @@ def test_the_bound_is_never_below_the_optimum(method, seed, limit, penalty):
         satisfaction=rng.integers(4, 9, network.num_links),
     )
     # So few samples are far from the true chances, which the bound must allow for.
-    estimator = Ledger(network, 0, 0).estimator(method, None if method == "exact" else 8, seed)
-    scores, measure = estimator.score(SETS), Measure(Ledger(network, penalty, 0), estimator, {})
+    samples = None if method == "exact" else 8
+    task = Task(network, Settings(method=method, samples=samples, seed=seed, penalty=penalty, max_loss=limit))
+    scores = task.estimator().score(SETS)
     payoff = scores.satisfaction - penalty * scores.unserved
     within = scores.converged & (payoff[0] - payoff <= limit * scores.satisfaction[0])
-    most = ceiling(network, measure, Goal(network.cost, np.zeros(4, bool), max_loss=limit), penalty)
+    most = bound.ceiling(Verifier(task), task.goal())
     assert (~SETS[within] @ network.cost).max() <= most < network.cost.sum()
 
 
@@ -59,7 +59,7 @@ def test_it_is_left_out_where_it_says_nothing_or_costs_too_much(small, monkeypat
     assert bpjax.plan(small, **options).bound is not None
     assert bpjax.plan(small, steps=1, **options).bound is bpjax.plan(small, bound=False, **options).bound is None
     with monkeypatch.context() as patch:
-        patch.setattr("bpjax.api.bounding.most_saved", lambda *_: 11.0)
+        patch.setattr(bound, "most_saved", lambda *_: 11.0)
         assert bpjax.plan(small, **options).bound is None
     for name, value in (("MOST_LINKS", 100), ("MOST_SECONDS", 1e-9)):
         with monkeypatch.context() as patch:

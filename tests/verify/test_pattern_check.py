@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bpjax
-from bpjax.api.checking import longest_that_holds
-from bpjax.search.goal import Goal
+from bpjax.settings import Settings
+from bpjax.verify.back_off import longest_that_holds
+from bpjax.verify.limits import readings
 from bpjax.verify.paired import Paired, Pairs
 from bpjax.verify.pattern_check import MARGIN, check_by_drawing
 
@@ -22,6 +23,8 @@ SEED, LIMIT = 5, 0.06
 class Drawn:
     """Stands in for `Paired`, with given losses in percent."""
 
+    areas = None
+
     def __init__(self, game, losses, tipping=False, failed=()):
         self.game, self.losses, self.tipping, self.failed = game, np.resize(losses, 512), tipping, failed
 
@@ -31,8 +34,8 @@ class Drawn:
         return Pairs(before, after, ~np.isin(patterns, self.failed), np.full(last - first, self.tipping))
 
 
-def goal(**limits):
-    return Goal(np.ones(2), np.zeros(2, bool), **limits)
+def keeps(check, **limits):
+    return not any(limit.breaks(MARGIN) for limit in readings(check, Settings(**limits)))
 
 
 def exact_loss(network, plan, penalty=0.0):
@@ -52,21 +55,21 @@ def exact_loss(network, plan, penalty=0.0):
     ids=["clear", "may tip", "clearly broken", "close", "too close"],
 )
 def test_as_many_patterns_as_the_decision_needs(small, losses, tipping, samples, holds):
-    found = check_by_drawing(Drawn(small.game, losses, tipping), goal(max_loss=0.01), 0, ON)
-    assert (found.samples, found.holds(goal(max_loss=0.01))) == (samples, holds)
+    found = check_by_drawing(Drawn(small.game, losses, tipping), Settings(max_loss=0.01), ON)
+    assert (found.samples, keeps(found, max_loss=0.01)) == (samples, holds)
     assert found.loss == pytest.approx(np.mean(losses) / 100)
     assert found.stderr == pytest.approx(np.std(losses) / 100 / (samples - 1) ** 0.5)
 
 
 def test_the_penalty_and_unserved_users_count(small):
-    found = check_by_drawing(Drawn(small.game, [0.4, 0.6]), goal(max_unserved=1.4), 2, ON)
+    found = check_by_drawing(Drawn(small.game, [0.4, 0.6]), Settings(max_unserved=1.4, penalty=2), ON)
     assert (found.loss, found.unserved) == pytest.approx((0.015, 1.5))
-    assert not found.holds(goal(max_unserved=1.4)) and found.holds(goal(max_unserved=1.6))
+    assert not keeps(found, max_unserved=1.4) and keeps(found, max_unserved=1.6)
 
 
 def test_a_pattern_that_did_not_converge_counts_with_the_worst_loss(small):
     losses = [0.0] * 31 + [3.2]
-    one, many = (check_by_drawing(Drawn(small.game, losses, failed=range(n)), goal(), 0, ON) for n in (1, 3))
+    one, many = (check_by_drawing(Drawn(small.game, losses, failed=range(n)), Settings(), ON) for n in (1, 3))
     assert (one.failed, one.converged, one.loss) == (1, True, pytest.approx(0.002))
     assert not many.converged
 

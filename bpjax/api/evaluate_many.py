@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.api.evaluate import Ledger, all_with_rounding, with_cautions
+from bpjax.api.evaluate import with_cautions
 from bpjax.api.figures import NUMBERS
+from bpjax.api.ledger import figures_of, with_rounding
 from bpjax.errors import InputError
-from bpjax.estimate.workload import chosen
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
+from bpjax.settings import Settings
 from bpjax.tables import validation
+from bpjax.task import Task
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -67,15 +69,15 @@ def evaluate_many(
     """
     import pandas as pd
 
-    ledger = Ledger.checked(network, penalty, alpha, beta)
+    settings = Settings.checked(method=method, penalty=penalty, alpha=alpha, beta=beta, samples=samples, seed=seed)
+    task = Task.to_evaluate(network, settings)
     distinct, which = np.unique(_checked(network, on), axis=0, return_inverse=True)
-    method, why = chosen(network, method, planning=False, beta=ledger.beta)
-    estimator, rows = ledger.estimator(method, samples, seed), []
+    estimator, rows = task.estimator(), []
     size = int(np.clip(_MOST_CELLS // max(1, estimator.game.num_links), _LEAST_ROWS, _MOST_ROWS))
     for batch in (distinct[first : first + size] for first in range(0, len(distinct), size)):
-        estimates = all_with_rounding(network, estimator, batch, estimator.estimate_many(batch))
+        estimates = with_rounding(task, estimator, batch, estimator.estimate_many(batch))
         for row, estimate in zip(batch, estimates, strict=True):
-            figures = ledger.figures(method, row, with_cautions(network, estimator, row, estimate, why))
+            figures = figures_of(task, estimator.name, row, with_cautions(task, estimator, row, estimate))
             rows.append(figures.to_dict() | {name: getattr(figures, name) for name in NUMBERS})
         if progress is not None:
             progress(len(rows) / len(distinct))
