@@ -63,8 +63,6 @@ class Estimate:
     """What a check is likely to find, where that was asked for."""
     days: Float[np.ndarray, "3 samples"] | None = None
     """The totals of each sample, where they are kept."""
-    belies_near: bool = True
-    """False if it is known to show nothing that the estimate which it started from had missed."""
 
 
 class Chances(NamedTuple):

@@ -48,7 +48,7 @@ class Foresight:
             mean_day = mirror.estimate(on)
             known, fresh = mean_day.state, starts.afresh(solver, x, x, starts.STARTS - 1)
             found = regions.explore(self._days(x, known.messages), fresh, *known.rivals, glance=NEAR_GLANCE)
-            totals, belies = solver.totals(found.best).T, True
+            totals = solver.totals(found.best).T
             outlook = _totals(mean_day) + _SHARES @ (totals - totals[_MEAN])
         else:
             known = near.state
@@ -61,12 +61,11 @@ class Foresight:
             if regions.tipped(days.messages, earlier).any():
                 # What the earlier solve only missed is not this step's doing. It is left to the check.
                 before = regions.explore(self._days(known.x, days.messages), None, earlier).best
-            belies = bool(regions.tipped(before.messages, earlier).any())
             change = (solver.totals(days) - solver.totals(before)).T
             excess = _CAUTION * _SHARES @ (change - change[_MEAN])
             outlook = np.array(near.outlook) + _totals(mean_day) - _totals(near) + excess
         state = mean_day.state._replace(rivals=regions.rivals(found, _RIVALS), days=found.best)
-        return replace(mean_day, outlook=Totals(*outlook.tolist()), state=state, belies_near=belies)
+        return replace(mean_day, outlook=Totals(*outlook.tolist()), state=state)
 
     def _days(self, x: np.ndarray, start: np.ndarray) -> Problems:
         problems = starts.warm(self._presence, np.tile(x, (len(_SPREADS), 1)), start)

@@ -21,7 +21,6 @@ class Prospects:
 
         It makes the search pass the unit over until nothing better is left.
         """
-        self._before_learning = self.hidden.copy()
 
     def _outcomes(self, now: Verdict, units: Int[np.ndarray, " batch"]) -> Outcomes:
         loss, unserved = self._change[:, units]
@@ -51,7 +50,6 @@ class Prospects:
         return self._outcomes(now, units[tried])
 
     def learn(self, now: Verdict, surprises: list[tuple[Verdict, float]], taken: Verdict | None) -> None:
-        self._before_learning = self.hidden.copy()
         for verdict, loss in surprises:
             self.hidden[now.on & ~verdict.on] += loss
         if taken is None or not (surprises or self._judge.shortlist):
@@ -62,8 +60,3 @@ class Prospects:
             # The district may have tipped, and then its other units have less to hide.
             district = neighbours.around(gone, 2)
             self._change[:, district], self.hidden[district] = np.nan, 0
-
-    def blame(self, unit: int, loss: float) -> None:
-        """The last step's surprises were the doing of `unit`, which is on again."""
-        self.hidden, self._change[:] = self._before_learning, np.nan
-        self.hidden[unit] += loss

@@ -11,13 +11,10 @@ from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.candidates import Prospects
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import ROUNDING, Goal, Outcomes
-from bpjax.search.hindsight import WORTH_A_LOOK, overturned
 from bpjax.search.judge import Judge, Verdict
 from bpjax.search.obstacles import missed
 
 _FINALISTS = 16
-_STEPS_A_RETURN = 16
-"""Going back is dear, so it happens twice, and once more for every so many steps."""
 _APART = 2
 """The units of a round are more than this many hops from each other, and no neighbours of a better unit."""
 
@@ -46,7 +43,6 @@ def incumbent(judge: Judge, goal: Goal, known: Found | None = None) -> Found:
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
     """Greedy steps from `start` until a stop."""
     now, moves, prospects = start.verdict, start.moves, Prospects(judge)
-    trail, blamed = [start], set[int]()
     large = judge.game.num_units >= LARGE and not judge.thorough
     # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
     needed = goal.keep.copy()
@@ -68,25 +64,13 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
             advance = _step(judge, goal, now, units, prospects)
             for on in judge.vetoed:
                 needed |= now.on & ~on
-            revealing, surprise = max(judge.surprises, key=lambda pair: pair[1], default=(now, 0))
-            affordable = len(blamed) <= 1 + len(moves) // _STEPS_A_RETURN
-            if surprise > WORTH_A_LOOK and affordable and (back := overturned(judge, trail, revealing)):
-                place, verdict, hidden = back
-                culprit = trail[place + 1].moves[-1].unit
-                # Once is enough: a unit that is taken again was the best that was left.
-                if culprit not in blamed and len(trail[place + 1].moves) == len(trail[place].moves) + 1:
-                    blamed.add(culprit)
-                    prospects.blame(culprit, hidden)
-                    moves, trail, advance = trail[place].moves, trail[:place], (verdict, [])
-                    needed = goal.keep.copy()
         if advance is None:
             # Bad days are the whole network's: once all finalists fail on them, the many others are not worth a try.
             if judge.vetoed and (not large or judge.areas is not None):
                 continue
             return
         now, moves = advance[0], (*moves, *advance[1])
-        trail.append(Found(now, moves, done=goal.done(now.outcome)))
-        yield trail[-1]
+        yield Found(now, moves, done=goal.done(now.outcome))
 
 
 def _move(unit: int, estimate: Estimate) -> Move:
