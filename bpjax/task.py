@@ -9,9 +9,9 @@ from jaxtyping import Bool
 from bpjax import size_limits
 from bpjax.bp.user import MOST_CONTRAST
 from bpjax.errors import InputError
+from bpjax.estimate.check_forecast import CheckForecast
 from bpjax.estimate.estimator import Estimator
 from bpjax.estimate.exact import Exact
-from bpjax.estimate.foresight import Foresight
 from bpjax.estimate.methods import METHODS, ON_THE_GRID, WEIGHTED
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.simulation import default_samples
@@ -162,15 +162,15 @@ class Task:
         )
 
     def judge(self) -> Judge:
-        settings, foresight = self.settings, None
+        settings, forecast = self.settings, None
         estimators = list(map(self.but(seed=settings.seed + _SEARCH_SEED).estimator, settings.methods))
         if settings.check and isinstance(estimators[0], Mirror) and self.goal().limited:
-            foresight = Foresight(estimators[0], Exact.if_cheap(estimators[0].game))
+            forecast = CheckForecast(estimators[0], Exact.if_cheap(estimators[0].game))
         return Judge(
             estimators,
             settings.penalty,
             thorough=settings.thorough,
-            foresight=foresight,
+            forecast=forecast,
             areas=None if settings.max_area_loss is None else self.areas,
             on_days=settings.on_days,
         )

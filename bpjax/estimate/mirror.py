@@ -8,13 +8,13 @@ from jaxtyping import Bool, Float, Int
 from bpjax.bp import device
 from bpjax.estimate.estimator import Estimate, Estimator, Merit, Scores, in_turn
 from bpjax.fixed_points import districts, starts
-from bpjax.fixed_points.choice import FixedPoints, Known
+from bpjax.fixed_points.choice import FixedPoints, WarmStart, unlike
 from bpjax.fixed_points.legs import Hopeful, race
 from bpjax.fixed_points.problems import Solutions
-from bpjax.fixed_points.regions import NEAR_GLANCE, Regions
 from bpjax.fixed_points.slopes import Tracker
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
+from bpjax.fixed_points.trials import LONG_GLANCE, explore
 from bpjax.network.neighbours import Neighbours
 
 _RACE_TOLERANCE = 3e-4
@@ -47,14 +47,14 @@ class Mirror(Estimator):
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         solver, x = self.solver, self.chance_on(on)
         if near is not None:
-            known, regions = near.state, Regions(solver, x)
-            problems, fresh = (
-                starts.warm(solver.presence, x[None], known.messages),
-                starts.afresh(solver, x, known.x, _TRIALS),
-            )
-            found = regions.explore(problems, fresh, *known.rivals, glance=NEAR_GLANCE)
+            known = near.state
+            problems = starts.warm(solver.presence, x[None], known.messages)
+            fresh = starts.for_trials(solver, x, known.x, _TRIALS)
+            found = explore(solver, problems, fresh, *known.rivals, glance=LONG_GLANCE)
             if found.best.converged()[0]:
-                return self.conclude(on, FixedPoints(found.best, True), regions.rivals(found, _RIVALS)[:, 0])
+                others = found.others.messages[np.argsort(-found.others.entropy, kind="stable")]
+                ranked = np.concatenate([found.best.messages, others])
+                return self.conclude(on, FixedPoints(found.best, True), ranked[unlike(solver, ranked)[1:]])
         if self._last_cold is None or not np.array_equal(self._last_cold.state.x, x):
             self._last_cold = self.conclude(on, districts.find(solver, solver.presence, x))
         return self._last_cold
@@ -82,6 +82,7 @@ class Mirror(Estimator):
         best, totals = found.solutions.pick(0), solver.totals(found.solutions)
         satisfaction, load, unserved = totals[:, 0].tolist()
         beta, penalty = self.game.weighting
+        rivals = found.solutions.messages[1:] if rivals is None else rivals
         return Estimate(
             satisfaction,
             load,
@@ -98,11 +99,7 @@ class Mirror(Estimator):
             | ({"free_entropy": float(best.entropy)} if beta else {}),
             warnings=_warnings(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
-            state=Known(
-                self.chance_on(on),
-                found.solutions,
-                found.solutions.messages[1 : 1 + _RIVALS] if rivals is None else rivals,
-            ),
+            state=WarmStart(self.chance_on(on), found.solutions, rivals[:_RIVALS]),
         )
 
     def score(

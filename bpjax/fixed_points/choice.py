@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from bpjax.bp.solve import TOLERANCE
-from bpjax.fixed_points.problems import Problems, Solutions
+from bpjax.fixed_points.problems import Messages, Problems, Solutions
 from bpjax.fixed_points.tiles import Solver
 
-DIFFERENT = 0.05
-"""Two fixed points differ at a unit if one of its messages differs by this much."""
+SAME, CLOSE, COLLAPSED = 0.03, 0.1, 0.3
+"""Gaps for `apart`: within one fixed point, from a lane that is still on its way there, and from open to full."""
 
 _FAINT = 1e-3
 """A lane is in doubt if an m(blocked) + m(free) is below this."""
@@ -36,13 +36,13 @@ class FixedPoints(NamedTuple):
     converged: bool
 
 
-class Known(NamedTuple):
+class WarmStart(NamedTuple):
     """What later solves can start from."""
 
     x: Float[np.ndarray, " units"]
     found: Solutions
     """The distinct fixed points, best first."""
-    rivals: Float[np.ndarray, "rivals *days 2 ranks users"]
+    rivals: Float[np.ndarray, "rivals 2 ranks users"]
     """Other fixed points, which may become the best."""
     days: Solutions | None = None
     """The best of the same x at several levels of presence."""
@@ -95,11 +95,23 @@ def _drifting(solver: Solver, problems: Problems, lanes: Solutions) -> Int[np.nd
     return faint[~genuine(least[faint], lanes.entropy[faint], solver.run(plain.pick(faint), len(faint)).entropy)]
 
 
-def distinct(lanes: Solutions) -> Solutions:
+def apart(solver: Solver, these: Messages, those: Messages, by: float = SAME) -> Bool[np.ndarray, "lanes units"]:
+    """The units at which the chance that a link is blocked differs. With none, two lanes are the same fixed point."""
+    gap = np.abs(these[:, 0] / these[:, 1] - those[:, 0] / those[:, 1])
+    return ~(gap.reshape(len(gap), solver.layout.link_unit.size) @ solver.unit_mean <= by)
+
+
+def unlike(solver: Solver, messages: Messages) -> list[int]:
+    """The first lane of each fixed point."""
+    kept: list[int] = []
+    for lane in range(len(messages)):
+        if apart(solver, messages[kept], messages[[lane]]).any(1).all():
+            kept.append(lane)
+    return kept
+
+
+def distinct(solver: Solver, lanes: Solutions) -> Solutions:
     """The different fixed points among the verified lanes of one problem, best first."""
     ranks = standing(lanes.converged(), lanes.least(), lanes.entropy)
-    kept: list[int] = []
-    for lane in np.argsort(-ranks, kind="stable")[: np.isfinite(ranks).sum()]:
-        if all(np.abs(lanes.messages[lane] - lanes.messages[other]).max() > DIFFERENT for other in kept):
-            kept.append(lane)
-    return lanes.pick(kept)
+    order = np.argsort(-ranks, kind="stable")[: np.isfinite(ranks).sum()]
+    return lanes.pick(order[unlike(solver, lanes.messages[order])])

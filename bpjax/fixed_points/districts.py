@@ -4,7 +4,7 @@ Most of a large network converges in a few dozen sweeps, from any start. A few d
 fixed points, or take hundreds of sweeps. Solving those alone spares the rest the wait, and lets each
 district choose its best fixed point by itself. Only a sweep of the whole game counts as convergence.
 
-A small game is one district, and goes straight to `whole` and `race`.
+A small game is one district, and goes straight to `cold_solve` and `legs`.
 """
 
 import numpy as np
@@ -111,7 +111,7 @@ def _settle(solver: Solver, problems: Problems) -> FixedPoints | None:
     warm = starts.warm(problems.presence, problems.x, start)
     lanes = converge(solver, warm, len(start)).after(survey.pick([kept]))
     lanes = choice.verified(solver, warm, lanes)
-    return FixedPoints(choice.distinct(lanes), True) if lanes.converged()[0] else None
+    return FixedPoints(choice.distinct(solver, lanes), True) if lanes.converged()[0] else None
 
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:

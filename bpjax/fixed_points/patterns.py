@@ -4,10 +4,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from bpjax.fixed_points import districts, starts
-from bpjax.fixed_points.problems import Problems, Solutions
-from bpjax.fixed_points.regions import CALM, GLANCE, ROUGH, SMALL, Messages, Regions
+from bpjax.fixed_points.problems import Messages, Problems, Solutions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
+from bpjax.fixed_points.trials import CALM, GLANCE, ROUGH, SMALL, explore
 
 _FIRST, _THOROUGH = ((BLOCKED,), GLANCE), (range(STARTS), 64)
 _SECOND, _SECOND_IF_SMALL = ((HALF_BLOCKED, RANDOM[0]), GLANCE), ((HALF_BLOCKED, *RANDOM[:5]), 32)
@@ -36,21 +36,21 @@ def solve(
 
     Where the most open and the most congested start meet, there is seldom a fixed point between them.
     """
-    regions, standard = Regions(solver, x), starts.standard(solver.shape.units)
+    standard = starts.standard(solver.shape.units)
     problems = starts.warm(presence, x, solver.spread(standard.messages[OPEN]))
     if near is not None:
         # Accelerated at once, a congested district may leap to the open fixed point.
         problems = problems._replace(start=near[0].messages, accelerate_below=CALM)
     if quick:
         problems = problems._replace(tolerance=ROUGH)
-    first = regions.explore(problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
+    first = explore(solver, problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
     best, several = first.best, first.several | (near is not None and near[1])
 
     def improve(fresh: starts.Starts | None, *others: Messages, glance: int) -> None:
         doubtful = several | ~best.converged(problems.tolerance)
         if len(lanes := np.flatnonzero(doubtful | (doubtful.mean() >= _COMMON))):
             again = problems.pick(lanes)._replace(start=best.messages[lanes])
-            found = regions.explore(again, fresh, *others, glance=glance)
+            found = explore(solver, again, fresh, *others, glance=glance)
             best.put(lanes, found.best)
             several[lanes] |= found.several
 
@@ -79,7 +79,7 @@ def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
 def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, others: Messages) -> Solutions:
     """A quick solve from the fixed points of similar problems alone: `known`, or `others` where those are better."""
     problems = starts.warm(presence, x, known.messages)._replace(accelerate_below=CALM, tolerance=ROUGH)
-    return _with_fallback(solver, problems, Regions(solver, x).explore(problems, None, others).best)
+    return _with_fallback(solver, problems, explore(solver, problems, None, others).best)
 
 
 def _with_fallback(solver: Solver, problems: Problems, best: Solutions) -> Solutions:

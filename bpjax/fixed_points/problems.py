@@ -8,6 +8,8 @@ from jaxtyping import Bool, Float, Int
 
 from bpjax.bp.solve import TOLERANCE
 
+Messages = Float[np.ndarray, "lanes 2 ranks users"]
+
 _AXES = {"presence": 1, "x": 1, "start": 3}
 """The axes that one lane of a field has. The other fields hold one number for a lane."""
 

@@ -5,7 +5,7 @@ from jaxtyping import Float
 
 from bpjax.bp import device, implicit
 from bpjax.bp.implicit import Gradients, Payoff, payoff_gradients
-from bpjax.fixed_points.choice import Known
+from bpjax.fixed_points.choice import WarmStart
 from bpjax.fixed_points.starts import warm
 from bpjax.fixed_points.tiles import Solver
 
@@ -47,7 +47,7 @@ def gradients_at(
 class Tracker:
     """Follows the fixed points of a batch of x that moves in small steps, with a few sweeps for each step."""
 
-    def __init__(self, solver: Solver, penalty: float, known: Known) -> None:
+    def __init__(self, solver: Solver, penalty: float, known: WarmStart) -> None:
         self._solver, self._penalty, self._messages = solver, penalty, known.messages
         self._adjoint: np.ndarray | None = None
 

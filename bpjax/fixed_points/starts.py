@@ -54,7 +54,7 @@ def cold(solver: Solver, presence: np.ndarray, x: np.ndarray, attempt: int = 0) 
     return Problems(presence, x, solver.spread(messages), damping, accelerate_below, TOLERANCE, sweeps)
 
 
-def afresh(solver: Solver, x: np.ndarray, earlier: np.ndarray, count: int) -> Starts:
+def for_trials(solver: Solver, x: np.ndarray, earlier: np.ndarray, count: int) -> Starts:
     """Starts to try beside the fixed point of an `earlier` x, which may have stopped being the best.
 
     They change from step to step of a search. Only a unit that comes on can end a congestion.

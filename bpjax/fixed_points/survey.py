@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from bpjax.bp.solve import TOLERANCE
-from bpjax.fixed_points.choice import DIFFERENT, verified
+from bpjax.fixed_points.choice import apart, verified
 from bpjax.fixed_points.legs import race
 from bpjax.fixed_points.problems import Problems, Solutions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, standard
@@ -29,12 +29,12 @@ def survey(solver: Solver, x: Float[np.ndarray, "lanes units"]) -> tuple[Solutio
     lanes = solver.run(problems, len(every))
     owner = np.arange(len(every)) % count
 
-    def apart() -> Bool[np.ndarray, " starts"]:
-        return ~(np.abs(lanes.messages - lanes.messages[owner]).max((1, 2, 3)) < DIFFERENT)
+    def elsewhere() -> Bool[np.ndarray, " starts"]:
+        return apart(solver, lanes.messages, lanes.messages[owner]).any(1)
 
     # A congested start can linger where a fixed point has only just vanished.
-    if len(late := np.flatnonzero(apart() | ~lanes.converged(tolerance))):
+    if len(late := np.flatnonzero(elsewhere() | ~lanes.converged(tolerance))):
         more = race(solver, problems.pick(late)._replace(start=lanes.messages[late], tolerance=TOLERANCE), len(late))[0]
         lanes.put(late, more.after(lanes.pick(late)))
     first = verified(solver, problems.pick(slice(count)), lanes.pick(slice(count)))
-    return first, first.converged() & ~np.isin(np.arange(count), owner[apart()])
+    return first, first.converged() & ~np.isin(np.arange(count), owner[elsewhere()])

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import PartitionSpec
 from jaxtyping import Float
+from scipy import sparse
 
 from bpjax.bp import device
 from bpjax.bp.anderson import Pace
@@ -157,6 +158,12 @@ class Solver:
     def spread(self, messages: Float[np.ndarray, "lanes 2 units"]) -> Float[np.ndarray, "lanes 2 ranks users"]:
         """Send each unit's message down all its links."""
         return np.take(messages.astype(self.dtype), self.layout.link_unit, axis=-1)
+
+    @functools.cached_property
+    def unit_mean(self) -> sparse.csr_array:
+        """Takes values by position to their mean over each unit's links."""
+        unit, size = self.game.unit, (self.layout.link_unit.size, self.game.num_units)
+        return sparse.csr_array(((1 / np.bincount(unit)[unit]).astype(self.dtype), (self.position, unit)), shape=size)
 
     @functools.cached_property
     def possible(self) -> np.ndarray:

@@ -9,14 +9,14 @@ from bpjax.search.goal import Outcomes
 from bpjax.search.judge import Judge, Rank, Verdict
 
 
-class Prospects:
+class Candidates:
     """A switch-off changes little far away, so a judge with a `shortlist` need not try far units again."""
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
         self._change = np.full((2, judge.game.num_units), np.nan)
         """In loss and unserved users, when the unit was last tried. NaN if it must be tried again."""
-        self.hidden = np.zeros(judge.game.num_units)
+        self.late_loss = np.zeros(judge.game.num_units)
         """The loss that showed only when the unit was assessed in full, as where it brings a district near collapse.
 
         It makes the search pass the unit over until nothing better is left.
@@ -24,17 +24,17 @@ class Prospects:
 
     def _outcomes(self, now: Verdict, units: Int[np.ndarray, " batch"]) -> Outcomes:
         loss, unserved = self._change[:, units]
-        loss = now.outcome.loss + loss + self.hidden[units]
+        loss = now.outcome.loss + loss + self.late_loss[units]
         return Outcomes(each_off(now.on, units), loss, now.outcome.unserved + unserved)
 
     def _try(self, now: Verdict, units: Int[np.ndarray, " batch"], rank: Rank) -> None:
-        def with_hidden(outcomes: Outcomes) -> np.ndarray:
-            return rank(outcomes._replace(loss=outcomes.loss + self.hidden[units]))
+        def with_late_loss(outcomes: Outcomes) -> np.ndarray:
+            return rank(outcomes._replace(loss=outcomes.loss + self.late_loss[units]))
 
-        found, _ = self._judge.compare(each_off(now.on, units), now, with_hidden)
+        found, _ = self._judge.compare(each_off(now.on, units), now, with_late_loss)
         self._change[:, units] = found.loss - now.outcome.loss, found.unserved - now.outcome.unserved
 
-    def race(self, now: Verdict, units: Int[np.ndarray, " batch"], rank: Rank) -> Outcomes:
+    def try_promising(self, now: Verdict, units: Int[np.ndarray, " batch"], rank: Rank) -> Outcomes:
         """Outcomes of the units that were tried at this step. No other seemed better when it was last tried."""
         size, tried = self._judge.shortlist or len(units), np.zeros(len(units), bool)
         while not tried.all():
@@ -49,9 +49,9 @@ class Prospects:
             tried[chosen] = True
         return self._outcomes(now, units[tried])
 
-    def learn(self, now: Verdict, surprises: list[tuple[Verdict, float]], taken: Verdict | None) -> None:
+    def update(self, now: Verdict, surprises: list[tuple[Verdict, float]], taken: Verdict | None) -> None:
         for verdict, loss in surprises:
-            self.hidden[now.on & ~verdict.on] += loss
+            self.late_loss[now.on & ~verdict.on] += loss
         if taken is None or not (surprises or self._judge.shortlist):
             return
         neighbours, gone = Neighbours(self._judge.game, now.on), now.on & ~taken.on
@@ -59,4 +59,4 @@ class Prospects:
         if any(verdict is taken for verdict, _ in surprises):
             # The district may have tipped, and then its other units have less to hide.
             district = neighbours.around(gone, 2)
-            self._change[:, district], self.hidden[district] = np.nan, 0
+            self._change[:, district], self.late_loss[district] = np.nan, 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from bpjax.estimate.estimator import Estimate, each_off, in_turn
 from bpjax.network.neighbours import LARGE, Neighbours
-from bpjax.search.candidates import Prospects
+from bpjax.search.candidates import Candidates
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import ROUNDING, Goal, Outcomes
 from bpjax.search.judge import Judge, Verdict
@@ -35,14 +35,14 @@ def incumbent(judge: Judge, goal: Goal, known: Found | None = None) -> Found:
 
     `known` is greedy's plan, if that has run already.
     """
-    if judge.foresight is None and not judge.guarded and goal.cover is None:
+    if judge.forecast is None and not judge.guarded and goal.cover is None:
         return Found(judge.baseline)
     return known or [Found(judge.baseline), *greedy(judge, goal)][-1]
 
 
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
     """Greedy steps from `start` until a stop."""
-    now, moves, prospects = start.verdict, start.moves, Prospects(judge)
+    now, moves, candidates = start.verdict, start.moves, Candidates(judge)
     large = judge.game.num_units >= LARGE and not judge.thorough
     # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
     needed = goal.keep.copy()
@@ -55,13 +55,13 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
         advance = None
         if large and len(units) > _FINALISTS:
             screened = judge.screen(now, units)
-            screened = screened._replace(loss=screened.loss + prospects.hidden[units])
+            screened = screened._replace(loss=screened.loss + candidates.late_loss[units])
             order = np.argsort(-goal.step_merit(now.outcome, screened), kind="stable")
             if not one_at_a_time:
                 advance = _round(judge, goal, now, units[order], screened.pick(order), needed)
             units = units[order[:_FINALISTS]]
         if advance is None:
-            advance = _step(judge, goal, now, units, prospects)
+            advance = _step(judge, goal, now, units, candidates)
             for on in judge.vetoed:
                 needed |= now.on & ~on
         if advance is None:
@@ -77,11 +77,11 @@ def _move(unit: int, estimate: Estimate) -> Move:
     return Move(int(unit), estimate.satisfaction, estimate.load, estimate.unserved, estimate.converged)
 
 
-def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, prospects: Prospects) -> Advance | None:
+def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, candidates: Candidates) -> Advance | None:
     """Try single switch-offs as one batch, and take the best."""
     rank = partial(goal.step_merit, now.outcome)
-    best = judge.best(prospects.race(now, units, rank), now, rank)
-    prospects.learn(now, judge.surprises, best)
+    best = judge.best(candidates.try_promising(now, units, rank), now, rank)
+    candidates.update(now, judge.surprises, best)
     if best is None:
         return None
     (unit,) = np.flatnonzero(now.on & ~best.on).tolist()

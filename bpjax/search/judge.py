@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from bpjax.estimate.check_forecast import CheckForecast
 from bpjax.estimate.estimator import Estimate, Estimator, Scores, Totals, each_off
-from bpjax.estimate.foresight import Foresight
 from bpjax.network.areas import Areas, area_losses
 from bpjax.network.game import Game
 from bpjax.search.bad_days import guessed
@@ -55,7 +55,7 @@ def losses_by_area(
 class Judge:
     """With `thorough`, every candidate runs to convergence.
 
-    `foresight` stands in for the first estimator where one vector is assessed. Its outlook counts as a method.
+    `forecast` stands in for the first estimator where one vector is assessed. Its outlook counts as a method.
     With `areas` or `on_days`, a verdict also has the figures for those limits, which no batch gives.
     """
 
@@ -65,11 +65,11 @@ class Judge:
         penalty: float,
         *,
         thorough: bool = False,
-        foresight: Foresight | None = None,
+        forecast: CheckForecast | None = None,
         areas: Areas | None = None,
         on_days: float | None = None,
     ) -> None:
-        self.estimators, self.penalty, self.thorough, self.foresight = estimators, penalty, thorough, foresight
+        self.estimators, self.penalty, self.thorough, self.forecast = estimators, penalty, thorough, forecast
         self.game, self.areas, self._on_days = estimators[0].game, areas, on_days
         self.guarded = areas is not None or on_days is not None
         self.shortlist = None if thorough or len(estimators) > 1 else estimators[0].shortlist
@@ -81,7 +81,7 @@ class Judge:
         self.vetoed: list[Bool[np.ndarray, " units"]] = []
         """From the same call: rows that fell only to the limit on areas or on bad days."""
         all_on = np.ones(self.game.num_units, bool)
-        self._assessors = (foresight or estimators[0], *estimators[1:])
+        self._assessors = (forecast or estimators[0], *estimators[1:])
         self._before = tuple(assessor.estimate(all_on) for assessor in self._assessors)
         self.baseline = self._verdict(all_on, self._before)
 

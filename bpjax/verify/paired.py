@@ -8,8 +8,8 @@ from jaxtyping import Bool, Float
 from bpjax.estimate.sampling import draw
 from bpjax.fixed_points import patterns
 from bpjax.fixed_points.problems import Solutions
-from bpjax.fixed_points.regions import ROUGH
 from bpjax.fixed_points.tiles import Solver
+from bpjax.fixed_points.trials import ROUGH
 from bpjax.network.areas import Areas
 
 
@@ -32,7 +32,7 @@ class Paired:
     def __init__(self, solver: Solver, seed: int, areas: Areas | None = None) -> None:
         self.game, self._solver, self._seed, self.areas = solver.game, solver, seed, areas
         self._baselines: dict[tuple[int, int], tuple[Solutions, np.ndarray]] = {}
-        self._deepest: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._longest: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         """On a large network, the last plan that had all starts: its units that are on, its messages, and what tips."""
 
     def pairs(self, on: Bool[np.ndarray, " units"], first: int, last: int) -> Pairs:
@@ -47,13 +47,13 @@ class Paired:
             after = before
             if not on.all():
                 x = solver.pad_units(on & working[part])
-                if (deeper := self._deepest.get(key)) is not None and (on >= deeper[0]).all():
+                if (longer := self._longest.get(key)) is not None and (on >= longer[0]).all():
                     # What can collapse with these units on could collapse without them, and was found then.
-                    after, tipping = patterns.reconsider(solver, presence, x, before, deeper[1]), deeper[2]
+                    after, tipping = patterns.reconsider(solver, presence, x, before, longer[1]), longer[2]
                 else:
                     after, tipping = patterns.solve(solver, presence, x, near=(before, tipping), quick=True)
                     if self.game.num_links > patterns.SMALL:
-                        self._deepest[key] = on, after.messages, tipping
+                        self._longest[key] = on, after.messages, tipping
                     # A congested district that only the plan's solve has found would pass for a loss.
                     if len(lanes := np.flatnonzero(tipping)):
                         known, others = before.pick(lanes), after.messages[lanes]

@@ -41,7 +41,7 @@ def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
     monkeypatch.setattr("bpjax.fixed_points.legs._LEGS", (2,))
     for name in ("_FIRST", "_SECOND_IF_SMALL", "_THOROUGH"):
         monkeypatch.setattr(f"bpjax.fixed_points.patterns.{name}", ((2,), 2))
-    monkeypatch.setattr("bpjax.fixed_points.regions._LEGS", ())
+    monkeypatch.setattr("bpjax.fixed_points.trials._LEGS", ())
     found = kind(small.game, samples=3).estimate(np.ones(12, bool))
     assert not found.converged and "did not converge" in found.warnings[0]
     assert kind is Mirror or found.details["failed"] == 3
@@ -108,7 +108,7 @@ def test_reference_values(shared, make, expected):
     assert bool(found.warnings) == (make is melbourne)
 
 
-def test_crossing_combines_the_best_regions_of_two_fixed_points(shared):
+def test_grafting_combines_the_best_regions_of_two_fixed_points(shared):
     city = melbourne(shared).game
     links = np.column_stack([city.user, city.unit, city.weight, city.satisfaction]).astype(int)
     both = np.concatenate([links, links + np.array([city.num_users, city.num_units, 0, 0])])

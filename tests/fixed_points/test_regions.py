@@ -5,9 +5,9 @@ import bpjax
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampling import draw
 from bpjax.fixed_points import choice, cold_solve, patterns, starts, tipping
-from bpjax.fixed_points.regions import CALM, ROUGH, Regions
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
+from bpjax.fixed_points.trials import CALM, ROUGH, explore
 from bpjax.verify.paired import Paired
 from tests.estimate import oracles
 
@@ -31,7 +31,7 @@ def test_each_region_takes_its_own_best_fixed_point():
     solver = Solver(twins(2, [QUIET, BUSY]))
     x, standard = solver.pad_units(np.ones((1, 4))), starts.standard(solver.shape.units)
     problems = starts.warm(solver.presence, x, solver.spread(standard.messages[starts.OPEN]))
-    found = Regions(solver, x).explore(problems, standard.pick([starts.BLOCKED]))
+    found = explore(solver, problems, standard.pick([starts.BLOCKED]))
     best, several = found.best, found.several
     assert best.converged()[0] and several[0]
     assert best.entropy[0] == pytest.approx(sum(found.details["entropy"] for found in alone), abs=1e-2)
