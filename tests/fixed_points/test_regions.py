@@ -40,6 +40,15 @@ def test_each_region_takes_its_own_best_fixed_point():
     assert solver.run(extremes, 2).entropy.max() < best.entropy[0] - 0.1
 
 
+def test_lanes_are_apart_only_at_the_units_whose_messages_differ():
+    solver = Solver(twins(2, [QUIET, BUSY]))
+    blocked = solver.pad_units(np.array([[0.2, 0.2, 0.2, 0.2], [0.22, 0.2, 0.2, 0.2], [0.2, 0.2, 0.25, 0.9]]))
+    messages = solver.spread(np.stack([blocked, np.ones_like(blocked)], axis=1))
+    assert choice.apart(solver, messages, messages[[0]]).tolist() == [[0] * 4, [0] * 4, [0, 0, 1, 1]]
+    assert choice.apart(solver, messages[[2]], messages[[0]], choice.COLLAPSED).tolist() == [[0, 0, 0, 1]]
+    assert choice.unlike(solver, messages) == [0, 2]
+
+
 def test_the_terms_of_the_entropy_are_its_slopes_by_presence():
     """The entropy is stationary at a fixed point, so only the users' own terms move."""
     solver, step = Solver(twins(1, [BUSY]), double=True), np.eye(32)[3] * 1e-3
