@@ -4,13 +4,15 @@ import numpy as np
 from jaxtyping import Float
 
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY
-from bpjax.fixed_points.choice import CLOSE, FixedPoints, apart, distinct, verified
+from bpjax.fixed_points.choice import FixedPoints, distinct, verified
 from bpjax.fixed_points.problems import Problems, Solutions, joined
 from bpjax.fixed_points.regions import Regions
 from bpjax.fixed_points.starts import STARTS, cold, warm
 from bpjax.fixed_points.tiles import Solver
 
 _GRAFT_SWEEPS = 100
+_MET = 0.25
+"""In a unit's log Z. A start that is given up early can still be far off in its messages."""
 
 
 def _grafted(solver: Solver, presence: np.ndarray, x: np.ndarray, found: Solutions) -> Solutions:
@@ -46,8 +48,8 @@ def best_of(
 def _all_met(solver: Solver, problems: Problems, lanes: Solutions) -> bool:
     """Whether every start has reached one fixed point, or was given up on its way there."""
     converged = verified(solver, problems, lanes).converged()
-    astray = apart(solver, lanes.messages, lanes.messages[[converged.argmax()]], CLOSE)
-    return bool(converged.any() and not astray.any())
+    gaps = np.abs(lanes.unit_entropy - lanes.unit_entropy[converged.argmax()])
+    return bool(converged.any() and (gaps < _MET).all())
 
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
