@@ -30,7 +30,7 @@ def survey(solver: Solver, x: Float[np.ndarray, "lanes units"]) -> tuple[Solutio
     owner = np.arange(len(every)) % count
 
     def elsewhere() -> Bool[np.ndarray, " starts"]:
-        return apart(solver, lanes.messages, lanes.messages[owner]).any(1)
+        return np.asarray(apart(solver, lanes.messages, lanes.messages[owner]).any(1))
 
     # A congested start can linger where a fixed point has only just vanished.
     if len(late := np.flatnonzero(elsewhere() | ~lanes.converged(tolerance))):
