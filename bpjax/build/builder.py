@@ -1,28 +1,21 @@
 """A network from what planners hold: places, distances, measured signal, or a log of sessions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from bpjax import remarks
 from bpjax.build import defaults, distance_rule, labelling, linking
-from bpjax.build.inputs import Inputs, Source, read_inputs
+from bpjax.build.build_options import MAX_LOAD, BuildOptions, Source
+from bpjax.build.inputs import Inputs, read_inputs
 from bpjax.build.pairs import Pairs, read_pairs
-from bpjax.build.sessions import PERIODS, sum_sessions
+from bpjax.build.roster import Roster, read_roster
+from bpjax.build.sessions import sum_sessions
 from bpjax.build.signals import read_signal
-from bpjax.build.users_and_units import Side, read_side
-from bpjax.errors import InputError
 from bpjax.network.cutoff import Cutoff
 from bpjax.network.network import Network
 from bpjax.network.summary import warnings_of
-from bpjax.tables import coordinates, validation
+from bpjax.tables import coordinates
 from bpjax.tables.table import Table
-
-_MAX_LOAD = 15
-_NUMBERS = {"max_distance": "distance", "noise": "signal", "min_signal": "signal"} | {
-    name: name for name in defaults.FLAGS
-}
 
 
 def build(
@@ -32,7 +25,7 @@ def build(
     distances: Source | None = None,
     sessions: Source | None = None,
     nearest: int = 5,
-    max_load: int = _MAX_LOAD,
+    max_load: int = MAX_LOAD,
     max_distance: float | None = None,
     capacity: float | None = None,
     presence: float | None = None,
@@ -109,31 +102,32 @@ def build(
     Returns:
         The network. Its `assumptions` list every value that the input did not give, and all that was left out.
     """
-    network = built({name: value for name, value in locals().items() if value is not None})
+    columns = {
+        "user": user_column, "unit": unit_column, "distance": distance_column, "signal": signal_column,
+        "start": start_column, "end": end_column, "latitude": latitude_column, "longitude": longitude_column,
+        "x": x_column, "y": y_column, "coordinates": coordinates_column, "presence": presence_column,
+        "count": count_column, "load": load_column, "capacity": capacity_column, "cost": cost_column,
+        "availability": availability_column, "area": area_column, "name": name_column,
+    }  # fmt: skip
+    options = BuildOptions(
+        users=users, units=units, distances=distances, sessions=sessions, nearest=nearest, max_load=max_load,
+        max_distance=max_distance, capacity=capacity, presence=presence, cost=cost, resolution=resolution,
+        signal_unit=signal_unit, noise=noise, min_signal=min_signal, per=per, periods=periods, date_order=date_order,
+        columns={quantity: str(header) for quantity, header in columns.items() if header is not None},
+    )  # fmt: skip
+    network = built(options)
     remarks.announce(remarks.WARNING + warning for warning in warnings_of(network))
     return network
 
 
-def built(given: dict[str, Any]) -> Network:
-    """`build` from those of its arguments that are not None, and in silence."""
-    nearest, max_load = (validation.as_whole(given.get(name), remarks.flag(name)) for name in ("nearest", "max_load"))
-    validation.as_number("load", max_load, "--max-load")
-    flags = {
-        name: validation.as_number(kind, given[name], remarks.flag(name))
-        for name, kind in _NUMBERS.items()
-        if name in given
-    }
-    notes: list[str] = []
-    inputs = read_inputs(given, notes)
-    own, named, log = inputs.own, inputs.named, inputs.log
-    by_signal = inputs.pairs is not None and bool(given.keys() & {"signal_column", "signal_unit"})
-    notes += _idle_flags(given, by_signal)
-
+def built(options: BuildOptions) -> Network:
+    """`build`, in silence."""
+    inputs, notes = read_inputs(options), options.idle()
+    own, named, log, nearest, by_signal = inputs.own, inputs.named, inputs.log, options.nearest, options.by_signal
     if log is not None:
-        how = given.get("per"), given.get("periods", PERIODS), given.get("date_order")
-        own["user"] = sum_sessions(inputs, log, *how)
+        own["user"] = sum_sessions(inputs, log, options)
     pairs = None if inputs.pairs is None else read_pairs(inputs.pairs, own, named, by_signal)
-    user, unit = _read_sides(inputs, pairs, notes)
+    user, unit = _read_rosters(inputs, pairs, notes)
     no_places = Table(pd.DataFrame(), "")
     values = coordinates.read_places(own.get("user", no_places), own.get("unit", no_places), named)
 
@@ -142,24 +136,20 @@ def built(given: dict[str, Any]) -> Network:
         reach = linking.reach_by_places(values, own, nearest, notes)
     else:
         if by_signal:
-            signal = read_signal(pairs, given.get("signal_unit"), flags.get("noise"), flags.get("min_signal"))
+            signal = read_signal(pairs, options.signal_unit, options.noise, options.min_signal)
             notes += signal.notes
         reach = linking.reach_by_pairs(pairs, user, unit, nearest, signal, notes)
-    cutoff = Cutoff(nearest, np.inf if by_signal else flags.get("max_distance", np.inf), by_places=pairs is None)
+    farthest = np.inf if by_signal or options.max_distance is None else options.max_distance
     metres = " m" if pairs is None and values["geographic"] else ""
-    notes.append(cutoff.sentence(metres, by_signal))
-    reach = linking.within(reach, cutoff.max_distance, nearest, notes)
+    notes.append(Cutoff(nearest, farthest, by_places=pairs is None).sentence(metres, by_signal))
+    reach = linking.within(reach, farthest, nearest, notes)
 
     measure = None if pairs is None else pairs.column
     values |= user.quantities(named, measure) | unit.quantities(named, measure) | user.periods()
-    values |= {f"{side.role}_columns": labelling.columns_of(side, named) for side in (user, unit)}
-    own_load = values.get("load")
-    links = (
-        distance_rule.by_distance(reach, max_load, own_load, metres)
-        if signal is None
-        else signal.links(reach, own_load)
-    )
-    notes += links.notes + defaults.fill_in(values, flags, user, unit, log) + user.doubts(unit) + unit.doubts(user)
+    values |= {f"{roster.role}_columns": labelling.columns_of(roster, named) for roster in (user, unit)}
+    load = values.get("load")
+    links = signal.links(reach, load) if signal else distance_rule.by_distance(reach, options.max_load, load, metres)
+    notes += links.notes + defaults.fill_in(values, options, user, unit, log) + user.doubts(unit) + unit.doubts(user)
     read = [note for table in (log, *own.values(), inputs.pairs) if table is not None for note in table.notes]
     values["load"] = links.load
     return Network.from_arrays(
@@ -169,30 +159,17 @@ def built(given: dict[str, Any]) -> Network:
         link_unit=reach.unit,
         user_ids=user.ids,
         unit_ids=unit.ids,
-        resolution=given.get("resolution"),
+        resolution=options.resolution,
         assumptions=sorted(dict.fromkeys(read + notes), key=lambda line: line.startswith(remarks.WARNING)),
     )
 
 
-def _idle_flags(given: dict[str, Any], by_signal: bool) -> list[str]:
-    if by_signal and "distance_column" in given:
-        raise InputError("Give --distance-column or a signal (--signal-column, --signal-unit), not both.")
-    idle = [name for name in (("max_distance",) if by_signal else ("noise", "min_signal")) if name in given]
-    idle += ["max_load"] * (by_signal and given["max_load"] != _MAX_LOAD)
-    reason = "links follow the signal, and --min-signal cuts them" if by_signal else "it is for --signal-column"
-    return [remarks.not_used(name, given[name], reason) for name in idle]
-
-
-def _read_sides(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tuple[Side, Side]:
+def _read_rosters(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tuple[Roster, Roster]:
     named, own = inputs.named, inputs.own
-    if pairs is None:
-        user, unit = (read_side(role, own[role], None, named.get(role), (), notes) for role in ("user", "unit"))
-        return user, unit
-    table = pairs.table
-    # A side with no table of its own is found by name alone, so it goes first and its column is then spoken for.
-    taken = {table.find(named[name]) for name in named.keys() - {"user", "unit", "area", "name"}}
-    sides = {
-        role: read_side(role, own.get(role), table, pairs.keys[role], taken, notes)
-        for role in sorted(("user", "unit"), key=lambda role: (role in own, pairs.keys[role] is None))
-    }
-    return sides["user"], sides["unit"]
+    table, keys = (None, {role: named.get(role) for role in own}) if pairs is None else (pairs.table, pairs.keys)
+    # A roster with no table of its own is found by name alone, so it goes first and its column is then spoken for.
+    measures = named.keys() - {"user", "unit", "area", "name"}
+    taken = set() if table is None else {table.find(named[name]) for name in measures}
+    order = sorted(("user", "unit"), key=lambda role: (role in own, pairs is not None and keys[role] is None))
+    rosters = {role: read_roster(role, own.get(role), table, keys[role], taken, notes) for role in order}
+    return rosters["user"], rosters["unit"]

@@ -10,7 +10,6 @@ from bpjax.remarks import WARNING
 
 
 class Links(NamedTuple):
-    reach: Reach
     load: np.ndarray
     satisfaction: np.ndarray
     notes: list[str]
@@ -19,7 +18,7 @@ class Links(NamedTuple):
 def by_distance(reach: Reach, max_load: int, own_load: np.ndarray | None, unit: str) -> Links:
     """`unit` is that of the distances, for the notes."""
     load = geometry.paper_loads(reach.distance, max_load)
-    links = Links(reach, load if own_load is None else own_load[reach.user], max_load - load, [])
+    links = Links(load if own_load is None else own_load[reach.user], max_load - load, [])
     if not reach.distance.size:
         return links
     longest = reach.distance.max()

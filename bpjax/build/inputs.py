@@ -2,27 +2,17 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any, TypeAlias
-
-import pandas as pd
 
 from bpjax.build import id_columns
+from bpjax.build.build_options import BuildOptions, Source
 from bpjax.build.locate import locate
 from bpjax.build.session_spans import HEADERS, check_not_a_log
 from bpjax.errors import InputError
 from bpjax.network.labels import has_row_numbers
-from bpjax.remarks import not_used, quote, suggest
+from bpjax.remarks import quote, suggest
 from bpjax.tables import network_tables, suspicious_rows
-from bpjax.tables.files import PathLike
 from bpjax.tables.table import Table
 from bpjax.tables.table_files import read_table
-
-Source: TypeAlias = PathLike | pd.DataFrame
-
-_NEEDS = {
-    **dict.fromkeys(("distance_column", "signal_column", "signal_unit"), "distances"),
-    **dict.fromkeys(("start_column", "end_column", "per", "periods", "date_order"), "sessions"),
-}
 
 
 @dataclass
@@ -35,32 +25,16 @@ class Inputs:
     """The header that was given for each quantity."""
 
 
-def read_inputs(given: dict[str, Any], notes: list[str]) -> Inputs:
-    """`given` has the arguments of `build` that are not None."""
-    if "distances" not in given and not ("units" in given and given.keys() & {"users", "sessions"}):
-        raise InputError("Give both --users (or --sessions) and --units, or give --distances.")
-    for name, needed in _NEEDS.items():
-        if name in given and needed not in given:
-            notes.append(not_used(name, given[name], f"it is for --{needed}"))
-    named = {key.removesuffix("_column"): str(value) for key, value in given.items() if key.endswith("_column")}
+def read_inputs(options: BuildOptions) -> Inputs:
+    named = dict(options.columns)
     expected = [part for name in named.values() for part in (name, *name.split("="))]
-    expected += [
-        *network_tables.HEADERS["users"],
-        *network_tables.HEADERS["units"],
-        "distance",
-        "name",
-        *id_columns.IDS["user"],
-        *id_columns.IDS["unit"],
-    ]
-    tables: dict[str, Table] = {
-        name: _read(
-            given[name],
-            name,
-            expected + (HEADERS if name == "sessions" else []),
-            not named.keys() & {"distance", "signal"},
-        )
+    expected += [*network_tables.HEADERS["users"], *network_tables.HEADERS["units"], "distance", "name"]
+    expected += [*id_columns.IDS["user"], *id_columns.IDS["unit"]]
+    is_bare = not named.keys() & {"distance", "signal"}
+    tables = {
+        name: _read(source, name, expected + (HEADERS if name == "sessions" else []), is_bare)
         for name in ("users", "units", "sessions", "distances")
-        if name in given
+        if (source := getattr(options, name)) is not None
     }
     _check_named(named, list(tables.values()))
     for role in ("user", "unit"):

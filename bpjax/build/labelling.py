@@ -4,32 +4,29 @@ import re
 
 import numpy as np
 
-from bpjax.build.users_and_units import Side
+from bpjax.build.roster import Roster
 from bpjax.errors import InputError
 from bpjax.remarks import quote
 from bpjax.tables import unread_columns
 from bpjax.tables.column_names import LABEL
 
 
-def columns_of(side: Side, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
-    """Those of the side's own table. A table of pairs gives only the area or the name, if a flag names it."""
-    label, own = LABEL[side.role], side.own
+def columns_of(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    """Those of the roster's own table. A table of pairs gives only the area or the name, if a flag names it."""
+    label, own = LABEL[roster.role], roster.own
     if label not in named:
-        column = None if own is None else unread_columns.label_column(own, side.role)
+        if own is None:
+            return {}
+        column = unread_columns.label_column(own, roster.role)
         # In a table of polygons, "area" is usually their size.
-        if (
-            own is not None
-            and column is not None
-            and label == "area"
-            and _are_sizes(unread_columns.text_of(own, column))
-        ):
+        if column is not None and label == "area" and _are_sizes(unread_columns.text_of(own, column)):
             own.notes.append(f"Column {quote(own.headers[column])} holds sizes, not names of areas (--area-column).")
             column = None
-        return {} if own is None else unread_columns.kept_columns(own, side.role, column)
+        return unread_columns.kept_columns(own, roster.role, column)
     if own is not None and (column := own.find(named[label])) is not None:
-        return unread_columns.kept_columns(own, side.role, column)
-    return {label: _from_pairs(side, named[label])} | (
-        {} if own is None else unread_columns.kept_columns(own, side.role, None)
+        return unread_columns.kept_columns(own, roster.role, column)
+    return {label: _from_pairs(roster, named[label])} | (
+        {} if own is None else unread_columns.kept_columns(own, roster.role, None)
     )
 
 
@@ -38,12 +35,12 @@ def _are_sizes(cells: tuple[str, ...]) -> bool:
     return numbers and any(re.search(r"\d[.,]\d", cell) for cell in cells)
 
 
-def _from_pairs(side: Side, header: str) -> tuple[str, ...]:
-    label, pairs = LABEL[side.role], side.pairs
+def _from_pairs(roster: Roster, header: str) -> tuple[str, ...]:
+    label, pairs = LABEL[roster.role], roster.pairs
     if pairs is None or (column := pairs.find(header)) is None:
         raise InputError(
-            f"--{label}-column: {quote(header)} is not in {side.tables[0].source}, "
-            f"which describes the {side.role}s. Name a column of that table."
+            f"--{label}-column: {quote(header)} is not in {roster.tables[0].source}, "
+            f"which describes the {roster.role}s. Name a column of that table."
         )
     pairs.used.add(column)
-    return tuple(side.one_for_each(pairs, column, label, np.array(unread_columns.text_of(pairs, column), object)))
+    return tuple(roster.one_for_each(pairs, column, label, np.array(unread_columns.text_of(pairs, column), object)))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bpjax.build.pairs import Pairs
+from bpjax.build.roster import Roster
 from bpjax.build.signals import Signal
-from bpjax.build.users_and_units import Side
 from bpjax.errors import InputError
 from bpjax.network import geometry
 from bpjax.network.geometry import Reach
@@ -22,14 +22,10 @@ def reach_by_places(values: dict[str, Any], own: dict[str, Table], nearest: int,
             table.require_header()
             near = [unread_columns.near_match(table, axis) for axis in ("latitude", "longitude")]
             guess = " and ".join(quote(table.headers[column]) for column in near if column is not None)
+            hint = f"It has: {', '.join(map(quote, table.headers[:12]))}." if None in near else f"Did you mean {guess}?"
             raise InputError(
                 f"{table.source} needs the columns latitude and longitude, or x and y. Name others with "
-                "--latitude-column and --longitude-column, --x-column and --y-column, or --coordinates-column. "
-                + (
-                    f"Did you mean {guess}?"
-                    if None not in near
-                    else f"It has: {', '.join(map(quote, table.headers[:12]))}."
-                )
+                f"--latitude-column and --longitude-column, --x-column and --y-column, or --coordinates-column. {hint}"
             )
     if not values["geographic"]:
         notes.append("Distances are straight lines in x and y, which are not taken as degrees.")
@@ -39,7 +35,7 @@ def reach_by_places(values: dict[str, Any], own: dict[str, Table], nearest: int,
 
 
 def reach_by_pairs(
-    pairs: Pairs, user: Side, unit: Side, nearest: int, signal: Signal | None, notes: list[str]
+    pairs: Pairs, user: Roster, unit: Roster, nearest: int, signal: Signal | None, notes: list[str]
 ) -> Reach:
     """A signal is negated, so that the strongest is the nearest."""
     table = pairs.table

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bpjax import size_limits
 from bpjax.build import id_columns
-from bpjax.build.users_and_units import QUANTITIES
+from bpjax.build.roster import QUANTITIES
 from bpjax.errors import InputError
 from bpjax.remarks import WARNING, counted, quote, some
 from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bpjax.build import id_columns
 from bpjax.build.inputs import Inputs
-from bpjax.build.users_and_units import ids_in, own_ids
+from bpjax.build.roster import ids_in, own_ids
 from bpjax.errors import InputError
 from bpjax.remarks import WARNING, counted, quote
 from bpjax.tables import coordinates, network_tables

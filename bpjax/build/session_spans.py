@@ -14,30 +14,16 @@ _WORDS = {
     "start": ("start", "begin", "started", "connect", "connected", "login", "arrival", "from"),
     "end": ("end", "stop", "ended", "finish", "disconnect", "disconnected", "logout", "departure", "to"),
 }
-_FORMS = (
-    "{} time",
-    "{}",
-    "{} at",
-    "{} datetime",
-    "{} timestamp",
-    "{} ts",
-    "session {}",
-    "acct {} time",
-    "time {}",
-    "{} date",
-)
-_TIMES = {name: [form.format(word) for form in _FORMS for word in words] for name, words in _WORDS.items()}
+_FORMS = "{} time,{},{} at,{} datetime,{} timestamp,{} ts,session {},acct {} time,time {},{} date"
+_TIMES = {name: [form.format(word) for form in _FORMS.split(",") for word in words] for name, words in _WORDS.items()}
 HEADERS = [*_TIMES["start"], *_TIMES["end"]]
 
 
 def check_not_a_log(users: Table, name: str | None) -> None:
     """A log that is given as the users would make a user of every session."""
     start, end = (next((key for key in users.keys if key in map(header_key, _TIMES[edge])), None) for edge in _TIMES)
-    if (
-        start is None
-        or end is None
-        or not re.search(r"\d[:/-]\d|^\d{10}", users.cells(users.keys.index(start))[0].as_py())
-    ):
+    first = "" if start is None or end is None else users.cells(users.keys.index(start))[0].as_py()
+    if not re.search(r"\d[:/-]\d|^\d{10}", first):
         return
     advice = "has a start and an end on each row. If it is a log, give it as --sessions, to sum it into users."
     column = users.find(name) if name else users.find("id", "user_id")

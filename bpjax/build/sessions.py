@@ -5,6 +5,7 @@ import pandas as pd
 
 from bpjax import size_limits
 from bpjax.build import occupancy
+from bpjax.build.build_options import BuildOptions
 from bpjax.build.inputs import Inputs
 from bpjax.build.session_owners import Owners, homes_of, read_owners
 from bpjax.build.session_spans import read_spans
@@ -14,18 +15,17 @@ from bpjax.tables import network_tables, validation
 from bpjax.tables.table import Table
 from bpjax.tables.times import DAY
 
-PERIODS = 6
 
-
-def sum_sessions(inputs: Inputs, log: Table, per: str | None, periods: int, order: str | None) -> Table:
+def sum_sessions(inputs: Inputs, log: Table, options: BuildOptions) -> Table:
     """A row for each device or place. With a table of users, that table with their presence added."""
     users, named = inputs.own.get("user"), inputs.named
+    periods = 6 if options.periods is None else options.periods
     if validation.as_whole(periods, "--periods") > 96 or 1440 % periods:
         raise InputError(f"--periods is {periods}. Give a number up to 96 that divides the day evenly, such as 24.")
     for name in named.keys() & ({"presence", "count"} if users is None else {"presence"}):
         raise InputError(f"--{name}-column cannot go with --sessions, whose times give the {name}. Leave it out.")
-    start, end, days = read_spans(log, named, order)
-    owners = read_owners(inputs, log, per)
+    start, end, days = read_spans(log, named, options.date_order)
+    owners = read_owners(inputs, log, options.per)
     size_limits.check_size(
         len(owners.ids) * periods, size_limits.MAX_CELLS, "users times periods", "Take fewer --periods."
     )

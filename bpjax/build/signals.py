@@ -49,7 +49,7 @@ class Signal:
             "(3GPP TR 36.942).",
             f"Satisfaction is {_ATTENUATION} * log2(1 + SINR), so users prefer the stronger signal.",
         ]
-        return Links(reach, load, np.round(shannon, 6), notes)
+        return Links(load, np.round(shannon, 6), notes)
 
 
 def read_signal(pairs: Pairs, unit: str | None, noise: float | None, floor: float | None) -> Signal:

@@ -13,20 +13,20 @@ def _file(holds: str) -> Any:
     return typer.Option(metavar="FILE", help=holds)
 
 
+def _choice(words: str, holds: str) -> Any:
+    return typer.Option(metavar=words, help=holds)
+
+
 def _column(holds: str) -> Any:
     return typer.Option(metavar="NAME", help=holds, rich_help_panel="Columns with other names")
 
 
 def build(
+    context: typer.Context,
     output: Folder,
-    users: Annotated[
-        Path | None,
-        _file("Where the users are: CSV, .xlsx, Parquet, GeoJSON, GeoPackage or shapefile, plain or packed."),
-    ] = None,
+    users: Annotated[Path | None, _file("Where the users are: CSV, .xlsx, Parquet or GIS, plain or packed.")] = None,
     units: Annotated[Path | None, _file("Where the units are.")] = None,
-    distances: Annotated[
-        Path | None, _file("A row for each user and unit, or a matrix, in place of coordinates.")
-    ] = None,
+    distances: Annotated[Path | None, _file("A row for each user and unit, or a matrix, in place of places.")] = None,
     sessions: Annotated[Path | None, _file("A log with a start and an end on each row, in place of --users.")] = None,
     nearest: Annotated[int, whole("How many units each user reaches. Ties are all kept.")] = 5,
     max_load: Annotated[int, whole("The load of the longest link.")] = 15,
@@ -34,30 +34,14 @@ def build(
     capacity: Annotated[float | None, number("If no column gives it. Default: 20.")] = None,
     presence: Annotated[float | None, number("If no column gives it. Default: 0.5.", "presence")] = None,
     cost: Annotated[float | None, number("If no column gives it. Default: 1.")] = None,
-    resolution: Annotated[
-        float | None,
-        number("The step that loads and capacities are rounded to. Default: automatic."),
-    ] = None,
-    signal_unit: Annotated[
-        str | None, typer.Option(metavar="dBm|dB|percent", help="Of the signal; dB is a SINR. Default: by its header.")
-    ] = None,
-    noise: Annotated[
-        float | None, number("The noise under the signal, in dBm. Default: -95, or -123 for RSRP.", "signal")
-    ] = None,
+    resolution: Annotated[float | None, number("The step of loads and capacities. Default: automatic.")] = None,
+    signal_unit: Annotated[str | None, _choice("dBm|dB|percent", "dB is a SINR. Default: by the header.")] = None,
+    noise: Annotated[float | None, number("Under the signal, in dBm. Default: -95; -123 for RSRP.", "signal")] = None,
     min_signal: Annotated[float | None, number("Drop weaker links. Default: 10 dB below the noise.", "signal")] = None,
-    per: Annotated[
-        str | None,
-        typer.Option(
-            metavar="device|place", help="What --sessions makes a user of. Default: device, if the log names it."
-        ),
-    ] = None,
+    per: Annotated[str | None, _choice("device|place", "A user of --sessions. Default: device, if named.")] = None,
     periods: Annotated[int | None, whole("How many equal periods --sessions cuts the day into. Default: 6.")] = None,
-    date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 01/02/2024 in --sessions.")
-    ] = None,
-    user_column: Annotated[
-        str | None, _column("The users' ids. A=B joins column A of the pairs with B of the users.")
-    ] = None,
+    date_order: Annotated[str | None, _choice("dmy|mdy", "For dates such as 01/02/2024.")] = None,
+    user_column: Annotated[str | None, _column("The users' ids. A=B joins A of the pairs with B of the users.")] = None,
     unit_column: Annotated[str | None, _column("The units' ids, likewise.")] = None,
     distance_column: Annotated[str | None, _column("The distance, in --distances.")] = None,
     signal_column: Annotated[str | None, _column("The signal, in --distances: a higher value is better.")] = None,
@@ -80,8 +64,7 @@ def build(
     as_json: AsJson = False,
 ) -> None:
     """Make a network from places, distances, measured signal or a log of sessions."""
-    settings = {name: value for name, value in locals().items() if value is not None}
-
+    from bpjax.build.build_options import BuildOptions
     from bpjax.build.builder import built
     from bpjax.store.folder import FILES
     from bpjax.tables.files import check_output
@@ -90,4 +73,7 @@ def build(
     inputs = [split_sheet(path)[0] for path in (users, units, distances, sessions) if path]
     for name in FILES:
         check_output(output / name, inputs=inputs, overwrite=True)
-    save_and_summarise(built(settings), output, force, as_json)
+    flags = {name: value for name, value in context.params.items() if name in BuildOptions.__dataclass_fields__}
+    headers = {name: value for name, value in context.params.items() if name.endswith("_column") and value is not None}
+    columns = {name.removesuffix("_column"): header for name, header in headers.items()}
+    save_and_summarise(built(BuildOptions(**flags, columns=columns)), output, force, as_json)

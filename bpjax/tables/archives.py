@@ -1,18 +1,14 @@
 """A file and those beside it, on disk or packed. The limit on a file's size holds for what it unpacks to."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from bpjax import size_limits
 from bpjax.errors import InputError
@@ -21,11 +17,8 @@ from bpjax.tables import refused_formats
 from bpjax.tables.files import read_bytes
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_STREAMS: dict[bytes, tuple[str, Callable[..., Any]]] = {
-    rb"\x1f\x8b": ("gzip", gzip.open),
-    rb"BZh[1-9]1AY&SY": ("bzip2", bz2.open),
-    rb"\xfd7zXZ\0": ("xz", lzma.open),
-}
+# Their modules are loaded on use, as a Python may be built without them.
+_STREAMS = {rb"\x1f\x8b": ("gzip", "gzip"), rb"BZh[1-9]1AY&SY": ("bzip2", "bz2"), rb"\xfd7zXZ\0": ("xz", "lzma")}
 _TABLES = r"(?i).*\.(csv|tsv|xls[xm]|(geo)?parquet|geojson|gpkg|shp)(\.gz)?"
 _MOST_LAYERS = 2
 _REMEDY = "Delete what is not needed, or split the area."
@@ -67,27 +60,31 @@ def unpacked(file: File) -> File:
 def _undamaged(source: str, kind: str) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except (OSError, EOFError, ValueError, OverflowError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
+    except ImportError:
+        raise InputError(
+            f"{source} is packed as {kind.split()[0]}, which this Python was built without. Unpack it."
+        ) from None
+    except Exception:  # each library has errors of its own
         raise InputError(
             f"{source} is not a readable {kind}: it is damaged or cut short. Download or save it again."
         ) from None
 
 
+def _check_unpacked(size: int, file: File) -> None:
+    size_limits.check_size(size, size_limits.MAX_FILE_BYTES, f"bytes in {file.source} unpacked", _REMEDY)
+
+
 def _from_stream(file: File) -> File | None:
-    for mark, (kind, opened) in _STREAMS.items():
+    for mark, (kind, module) in _STREAMS.items():
         if re.match(mark, file.data):
-            with _undamaged(file.source, f"{kind} file"), opened(io.BytesIO(file.data)) as stream:
+            with _undamaged(file.source, f"{kind} file"), import_module(module).open(io.BytesIO(file.data)) as stream:
                 # These formats do not state their size reliably, so it is counted before any memory is taken.
                 size = 0
                 while block := stream.read(2**20):
-                    size_limits.check_size(
-                        size := size + len(block),
-                        size_limits.MAX_FILE_BYTES,
-                        f"bytes in {file.source} unpacked",
-                        _REMEDY,
-                    )
+                    size += len(block)
+                    _check_unpacked(size, file)
                 stream.seek(0)
                 return replace(file, data=stream.read(size))
     return None
@@ -109,9 +106,7 @@ def _from_zip(file: File) -> File | None:
     def read(member: str) -> bytes:
         nonlocal total
         about = archive.getinfo(member)
-        size_limits.check_size(
-            total := total + about.file_size, size_limits.MAX_FILE_BYTES, f"bytes in {file.source} unpacked", _REMEDY
-        )
+        _check_unpacked(total := total + about.file_size, file)
         # Only these two methods stop at the stated size.
         if about.flag_bits & 1 or about.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{file.source} is encrypted, or packed by another method than Deflate. Unpack it first.")
@@ -124,13 +119,8 @@ def _from_zip(file: File) -> File | None:
     others = [quote(other) for other in names if not other.lower().startswith(f"{stem}.")]
     note = f"{quote(name)} in {os.path.basename(file.source)} was read, and not {some(others, 8)}."
     notes = (*file.notes, note) if others and not wanted else file.notes
-    return File(
-        read(name),
-        f"{file.source}#{ascii(name)[1:-1] if not name.isprintable() else name}",
-        part or None,
-        beside,
-        notes,
-    )
+    shown = name if name.isprintable() else ascii(name)[1:-1]
+    return File(read(name), f"{file.source}#{shown}", part or None, beside, notes)
 
 
 def _is_called(name: str, wanted: str) -> bool:

@@ -2,6 +2,8 @@ import bz2
 import gzip
 import io
 import lzma
+import subprocess
+import sys
 import tarfile
 
 import pytest
@@ -80,3 +82,12 @@ def tarred():
 def test_what_is_not_read_is_refused_by_name(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read_table(write(tmp_path / "t", content))
+
+
+def test_a_python_without_lzma_or_bz2_loads_a_network(tmp_path):
+    write_folder(tmp_path)
+    write(tmp_path / "a.xz", lzma.compress(UNITS))
+    code = "import sys; sys.modules.update(_lzma=None, _bz2=None, lzma=None, bz2=None); import bpjax as b; "
+    code += "print(b.load(sys.argv[1])); b.build(distances=sys.argv[1] + '/a.xz')"
+    done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True, check=False)
+    assert "Network(" in done.stdout and "a.xz is packed as xz, which this Python was built without" in done.stderr

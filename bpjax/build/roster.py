@@ -1,4 +1,4 @@
-"""The users or the units: their ids, and the columns that describe them."""
+"""The ids of the users and the units, and their quantities."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -18,7 +18,9 @@ QUANTITIES = {"user": ("presence", "count", "load"), "unit": ("capacity", "cost"
 
 
 @dataclass(frozen=True)
-class Side:
+class Roster:
+    """All the users, or all the units, with the tables that describe them."""
+
     role: str
     ids: tuple[str, ...]
     own: Table | None
@@ -52,7 +54,7 @@ class Side:
         by_period = [self._numbers(table, column, "presence") for column in columns.values()]
         return {"periods": tuple(columns), "period_presence": by_period}
 
-    def doubts(self, other: "Side") -> list[str]:
+    def doubts(self, other: "Roster") -> list[str]:
         if self.own is not None:
             return suspicious_rows.about_ids(self.ids, self.role)
         order = np.argsort(self.of_pair, kind="stable")
@@ -98,23 +100,23 @@ def ids_in(table: Table, column: int) -> tuple[tuple[str, ...], np.ndarray]:
     return validation.as_ids(names[codes[first]].str.strip(), lambda index: where(first[index])), of_row
 
 
-def read_side(
+def read_roster(
     role: str, own: Table | None, pairs: Table | None, name: str | None, taken: Collection[int | None], notes: list[str]
-) -> Side:
+) -> Roster:
     """`name` is that of the column of ids, if it was given. `taken` are columns of `pairs` that hold something else."""
     if pairs is None:
         assert own is not None
-        return Side(role, _ids_of_places(own, role, name, notes), own, None, np.zeros(0, np.int64))
+        return Roster(role, _ids_of_places(own, role, name, notes), own, None, np.zeros(0, np.int64))
     if own is None:
         key = pairs.require(*([name] if name else id_columns.IDS[role]), remedy=id_columns.remedy(role))
         ids, of_pair = ids_in(pairs, key)
-        return Side(role, ids, None, pairs, of_pair)
+        return Roster(role, ids, None, pairs, of_pair)
     key, column = id_columns.key_columns(pairs, own, role, name, taken)
     ids = own_ids(own, column)
     if own.keys[column] != pairs.keys[key] and (own.keys[column], pairs.keys[key]) != ("id", role):
         notes.append(id_columns.join_note(pairs, key, own, column, role))
     source = f"column {quote(own.headers[column])} of {own.source}"
-    return Side(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
+    return Roster(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
 
 
 def _ids_of_places(table: Table, role: str, name: str | None, notes: list[str]) -> tuple[str, ...]:
