@@ -11,6 +11,7 @@ import numpy as np
 from bpjax.api.display import Printable, Rows
 from bpjax.api.evaluate import evaluate
 from bpjax.api.plan import plan
+from bpjax.bp import device
 from bpjax.fixed_points import starts
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.network import Network
@@ -23,12 +24,14 @@ _SWEEPS = 20
 class Timings(Printable):
     device: str
     devices: int
+    cores: int
     jax: str
     users: int
     units: int
     steps: int
     converged: bool
     seconds: dict[str, float]
+    unknown_xla_options: list[str]
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -45,6 +48,12 @@ class Timings(Printable):
             "plan": f"{self.steps} greedy steps",
         }
         return [("", "seconds"), *((label, f"{self.seconds[name]:.3g}") for name, label in labels.items())]
+
+    def _notes(self) -> list[str]:
+        notes = [f"Cores in use: {self.cores}."]
+        if names := ", ".join(self.unknown_xla_options):
+            notes.append(f"This version of XLA does not know {names}. bpjax does without, and may be slower.")
+        return notes
 
 
 def _timed(job: Callable[[], Any]) -> float:
@@ -68,12 +77,14 @@ def measure(network: Network, steps: int) -> Timings:
     result = plan(network, steps=steps)
     seconds = {"compile": max(first - again, 0), "sweep": sweep_seconds(network), "evaluate": again}
     return Timings(
-        device=jax.local_devices()[0].device_kind,
-        devices=jax.local_device_count(),
+        device=device.devices()[0].device_kind,
+        devices=len(device.devices()),
+        cores=device.cores(),
         jax=jax.__version__,
         users=network.num_users,
         units=network.num_units,
         steps=len(result.off),
         converged=result.converged,
         seconds=seconds | {"arrivals": arrivals, "plan": result.seconds},
+        unknown_xla_options=device.unknown_options(),
     )

@@ -18,7 +18,7 @@ def run_locally(jobs: Iterable[Job]) -> Generator[Done, None, None]:
     try:
         for job in jobs:
             if job[0].batched:
-                waiting.append(pool.submit(Prepared(job).finish))
+                waiting.append(pool.submit(device.on_this_device(Prepared(job).finish)))
             # Batches are stored before a long run starts, so that a crash in it cannot lose them.
             while waiting and (waiting[0].done() or len(waiting) >= _AHEAD or not job[0].batched):
                 yield waiting.popleft().result()

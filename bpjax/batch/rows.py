@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-import jax
-
 from bpjax.api.figures import NUMBERS, Figures
 from bpjax.api.plan_result import Plan
+from bpjax.bp import device
 from bpjax.errors import explain
 from bpjax.network.network import Network
 from bpjax.remarks import plain
@@ -69,7 +68,10 @@ def of_error(error: BaseException) -> Row:
     return {**dict.fromkeys(NUMBERS), "converged": False, "error": plain(message)}
 
 
-@functools.cache
 def of_machine(double: bool) -> Row:
-    versions = {f"{package}_version": version(package) for package in ("jax", "numpy")}
-    return {"device": jax.local_devices()[0].device_kind, "precision": "float64" if double else "float32", **versions}
+    return {"device": device.devices()[0].device_kind, "precision": "float64" if double else "float32", **_versions()}
+
+
+@functools.cache
+def _versions() -> Row:
+    return {f"{package}_version": version(package) for package in ("jax", "numpy")}

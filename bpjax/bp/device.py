@@ -1,14 +1,20 @@
-"""What depends on the hardware: the width of a tile, the size of a block, and how code is compiled."""
+"""What depends on the hardware: devices and cores, the width of a tile, the size of a block, how code is compiled."""
 
 import functools
+import math
 import os
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 
+from bpjax import xla
 from bpjax.bp.shape import Shape
 from bpjax.errors import InputError
+
+# The first would spread a tile over the cores, and the second would drop every `optimization_barrier`.
+_SKIPPED_PASSES = ("cpu-parallel-task-assigner", "cse_barrier_expander")
 
 _CPU_OPTIONS: dict[str, Any] = {
     # The newer emitters take twice as long to compile, and do not vectorise shifts by a load.
@@ -16,16 +22,25 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Its library of kernels takes longer to call than these small sums take.
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
-    # These two keep a tile on one core, and so in its cache. The second pass would drop every `optimization_barrier`.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    # These two keep a tile on one core, and so in its cache.
+    "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
+
+# At higher levels LLVM unrolls a simulation's loops over lanes, and then fails to vectorise them.
+WALK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+
+_WALK_MARK = "xla_cpu_small_call"
+
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 _NUMBERS_PER_LINK = 40
 """Arrays over the links that a lane holds at once, the history of the acceleration included."""
 
 _GPU_LANES = (8, 16, 64, 256, 1024)
 """Each width is compiled when it is first needed."""
+
+_P, _T = ParamSpec("_P"), TypeVar("_T")
 
 
 class Tiling(NamedTuple):
@@ -40,12 +55,63 @@ class Tiling(NamedTuple):
         return next((width for width in self.widths if width * self.devices >= count), self.widths[-1])
 
 
+def devices() -> list[Any]:
+    """The one that `jax.default_device` names in this thread, or else all of this process."""
+    chosen = jax.default_device.value
+    if chosen is None:
+        return jax.local_devices()
+    return jax.local_devices(backend=chosen)[:1] if isinstance(chosen, str) else [chosen]
+
+
+def on_this_device(job: Callable[_P, _T]) -> Callable[_P, _T]:
+    """The job, for another thread to run under this thread's `jax.default_device`, which it would not inherit."""
+    chosen = jax.default_device.value
+
+    def placed(*arguments: _P.args, **options: _P.kwargs) -> _T:
+        with jax.default_device(chosen):
+            return job(*arguments, **options)
+
+    return placed
+
+
 def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
+    return devices()[0].platform == "cpu"
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, and no more than its container's quota keeps busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, _quota(_OWN_GROUPS, _GROUPS)))
+
+
+@functools.cache
+def _quota(own_groups: Path, root: Path) -> float:
+    """In cores: the least of this process's control group and those above it.
+
+    A container may have its own group mounted as the root, and the folders below then do not exist.
+    """
+    try:
+        entries = [line.split(":", 2) for line in os.fsdecode(own_groups.read_bytes()).splitlines()]
+    except OSError:
+        return math.inf
+    quotas = [math.inf]
+    for _, controllers, path in (entry for entry in entries if len(entry) == 3):
+        group = PurePosixPath(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:  # version 2
+                quotas.append(_ratio(root / folder, "cpu.max"))
+            elif "cpu" in controllers.split(","):
+                quotas.append(_ratio(root / "cpu" / folder, "cpu.cfs_quota_us", "cpu.cfs_period_us"))
+    return min(quotas)
+
+
+def _ratio(folder: Path, *files: str) -> float:
+    """The files hold a quota and its period. No limit is written as "max" or -1."""
+    try:
+        quota, period = (int(word) for name in files for word in (folder / name).read_text().split())
+    except (OSError, ValueError):
+        return math.inf
+    return quota / period if quota > 0 and period > 0 else math.inf
 
 
 def block_chunks() -> int:
@@ -67,7 +133,7 @@ def memory_budget() -> int:
         except ValueError:
             pass
         raise InputError(f"BPJAX_MEMORY_GB is {text!r}. Set it to a positive number, such as 4, or unset it.")
-    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 4 * 10**9) // 2
+    return (devices()[0].memory_stats() or {}).get("bytes_limit", 4 * 10**9) // 2
 
 
 def lane_bytes(shape: Shape, itemsize: int) -> int:
@@ -79,27 +145,37 @@ def lane_bytes(shape: Shape, itemsize: int) -> int:
 
 def tiling(shape: Shape, itemsize: int) -> Tiling:
     """On a CPU, tiles so narrow that a few problems keep all cores busy. On a GPU, tiles as wide as the work."""
-    devices, fitting = jax.local_device_count(), max(1, memory_budget() // lane_bytes(shape, itemsize))
+    count, fitting = len(devices()), max(1, memory_budget() // lane_bytes(shape, itemsize))
     wanted = (4,) if on_cpu() else _GPU_LANES
     widths = tuple(sorted({min(width, 1 << (fitting.bit_length() - 1)) for width in wanted}))
-    return Tiling(widths, devices, min(cores(), fitting // widths[0]) if on_cpu() and devices == 1 else 1)
+    return Tiling(widths, count, min(cores(), fitting // widths[0]) if on_cpu() and count == 1 else 1)
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """The options that this version of XLA knows."""
-
-    def known(name: str) -> bool:
-        try:
-            jax.jit(lambda: None).lower().compile({name: _CPU_OPTIONS[name]})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    return {name: value for name, value in _CPU_OPTIONS.items() if on_cpu() and known(name)}
+def _accepts(cpu: Any, name: str, value: Any) -> bool:
+    try:
+        with jax.default_device(cpu):
+            jax.jit(lambda: None).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
-@functools.cache
+def unknown_options() -> list[str]:
+    """What bpjax would ask of XLA on this device, and does without because this version does not know it."""
+    if not on_cpu():
+        return []
+    options = [name for name, value in (_CPU_OPTIONS | WALK_OPTIONS).items() if not _accepts(devices()[0], name, value)]
+    return [*options, *(name for name in (*_SKIPPED_PASSES, _WALK_MARK) if not xla.knows(name)), *xla.unknown_flags()]
+
+
 def compiled(function: Callable[..., Any], **cpu_options: Any) -> Any:
-    """`jax.jit` with the best options. JAX allows options only on the outermost `jit`."""
-    return jax.jit(function, compiler_options=_compiler_options() | (cpu_options if on_cpu() else {}))
+    """`jax.jit` with the best options that XLA knows. JAX allows options only on the outermost `jit`."""
+    return _compiled(function, devices()[0], **cpu_options)
+
+
+@functools.cache
+def _compiled(function: Callable[..., Any], target: Any, **cpu_options: Any) -> Any:
+    wanted = _CPU_OPTIONS | cpu_options if target.platform == "cpu" else {}
+    known = {name: value for name, value in wanted.items() if _accepts(target, name, value)}
+    return jax.jit(function, compiler_options=known)

@@ -84,7 +84,7 @@ class Batches:
         self, queues: Queues, samples: int, seed: int, *, orders: tuple[bool, ...], lanes: tuple[int, ...]
     ) -> None:
         self.queues, self._samples, self._seed, self._orders = queues, samples, seed, orders
-        links, self._devices = queues.links, jax.local_devices()
+        links, self._devices = queues.links, device.devices()
         size = max(queues.steps, queues.game.num_users, links.units)
         self._chunk = min(64, _power_below(_CHUNK_STEPS / size))
         self._cells = len(orders) * size * links.width

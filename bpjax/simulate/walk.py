@@ -193,8 +193,7 @@ def in_turn(table: Table, on: Array, tallies: Array, *samples: Any) -> Walk:
 
 
 def compiled() -> Any:
-    # At higher levels LLVM unrolls the loops over lanes, and then fails to vectorise them.
-    return device.compiled(in_turn if device.on_cpu() else side_by_side, xla_backend_optimization_level=1)
+    return device.compiled(in_turn if device.on_cpu() else side_by_side, **device.WALK_OPTIONS)
 
 
 def walk(

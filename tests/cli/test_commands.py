@@ -127,4 +127,4 @@ def test_a_profile_from_a_file(run, folder, tmp_path):
 
 def test_bench_names_the_device(run):
     found = strict(run("bench", "--users", 100, "--units", 12, "--steps", 2, "--json")[1])
-    assert found["device"] and found["steps"] == 2 and found["seconds"]["sweep"] > 0
+    assert found["device"] and found["steps"] == 2 and found["seconds"]["sweep"] > 0 and found["cores"] >= 1

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 
 import jax
 import numpy as np
@@ -58,20 +59,66 @@ def test_tuning_counts_only_before_jax_computes_and_importing_changes_nothing():
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"XLA_FLAGS": ""}, check=True)
 
 
-def test_four_devices_give_the_plan_of_one(small):
-    script = (
-        "import json, jax, bpjax; from bpjax.fixed_points.tiles import Solver;"
-        "network = bpjax.generate('s3', users=100, units=12); plan = bpjax.plan(network, steps=4, search='exhaustive');"
-        "print(json.dumps([Solver(network.game).tiling.devices, plan.off, plan.result.satisfaction,"
-        " bpjax.plan(network, steps=4).off, bpjax.plan(network, steps=2, method='arrivals').result.satisfaction]))"
-    )
+FOUR_DEVICES = """
+import json, jax, bpjax
+from bpjax.fixed_points.tiles import Solver
+from bpjax.simulate import batches
+
+network, walk, places = bpjax.generate("s3", users=100, units=12), batches.walk, set()
+
+
+def watched(*arguments):
+    places.update(each.id for each in (end := walk(*arguments)).totals.devices())
+    return end
+
+
+def simulated():
+    places.clear()
+    satisfaction = bpjax.plan(network, steps=2, method="arrivals", compare=False).result.satisfaction
+    return [Solver(network.game).tiling.devices, sorted(places), satisfaction]
+
+
+batches.walk = watched
+plans = [bpjax.plan(network, steps=4, search=search, compare=False) for search in ("exhaustive", "greedy")]
+found = {"off": [plan.off for plan in plans], "satisfaction": plans[0].result.satisfaction, "all": simulated()}
+for name, chosen in {"third": jax.devices()[2], "by platform": "cpu"}.items():
+    with jax.default_device(chosen):
+        found[name] = simulated()
+print(json.dumps(found))
+"""
+
+
+def test_four_devices_give_the_plan_of_one_and_a_default_device_takes_all_the_work(small):
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu", "XLA_FLAGS": ""}
-    output = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True).stdout
-    devices, off, satisfaction, greedy_off, arrivals = json.loads(output)
-    expected = bpjax.plan(small, steps=4, search="exhaustive")
-    assert (devices, tuple(off), tuple(greedy_off)) == (4, expected.off, bpjax.plan(small, steps=4).off)
-    assert satisfaction == pytest.approx(expected.result.satisfaction, rel=1e-5)
-    assert arrivals == bpjax.plan(small, steps=2, method="arrivals").result.satisfaction
+    found = json.loads(subprocess.check_output([sys.executable, "-c", FOUR_DEVICES], env=environment))
+    plans = [bpjax.plan(small, steps=4, search=search, compare=False) for search in ("exhaustive", "greedy")]
+    assert found["off"] == [list(plan.off) for plan in plans]
+    assert found["satisfaction"] == pytest.approx(plans[0].result.satisfaction, rel=1e-5)
+    arrivals = bpjax.plan(small, steps=2, method="arrivals", compare=False).result.satisfaction
+    assert found["all"] == [4, [0, 1, 2, 3], arrivals]
+    assert (found["third"], found["by platform"]) == ([1, [2], arrivals], [1, [0], arrivals])
+
+
+@pytest.mark.parametrize("job", ["tiles", "sweep"])
+def test_worker_threads_keep_the_callers_default_device(job, small, tmp_path, monkeypatch):
+    chosen, seen = jax.local_devices()[0], set()
+
+    def watched(method):
+        def call(*arguments):
+            seen.add((threading.current_thread() is threading.main_thread(), jax.default_device.value))
+            return method(*arguments)
+
+        return call
+
+    monkeypatch.setattr(device, "cores", lambda: 2)
+    monkeypatch.setattr(Solver, "fill", watched(Solver.fill))
+    monkeypatch.setattr(stacks.Stack, "solve", watched(stacks.Stack.solve))
+    with jax.default_device(chosen):
+        if job == "tiles":
+            bpjax.evaluate(small)
+        else:
+            bpjax.sweep({"grid": {"scenario": "s1"}}, tmp_path)
+    assert {place for _, place in seen} == {chosen} and (False, chosen) in seen
 
 
 def test_a_small_memory_budget_gives_the_same_plan(small, monkeypatch):
