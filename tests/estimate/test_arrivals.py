@@ -55,13 +55,30 @@ def test_rows_and_calls_share_their_random_numbers(monkeypatch):
     assert Arrivals(GAME, samples=150, seed=1).estimate(ONE_OFF[35]).satisfaction != scores[0, 35]
 
 
-def test_other_batches_and_similar_networks_compile_nothing(caplog):
+@pytest.fixture
+def compilations():
+    """The names of what JAX compiles or loads from its cache. Its log is per thread, but its events are not."""
+    names = []
+
+    def listen(event, seconds, fun_name=None, **_):
+        if event.endswith("/backend_compile_duration"):
+            names.append(fun_name)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_other_batches_and_similar_networks_compile_nothing(compilations):
     Arrivals(generate("s3", 0).game, samples=2).estimate(np.ones(50, bool))
+    compilations.clear()
     other = Arrivals(generate("s3", 1).game, samples=70, seed=5)
-    with jax.log_compiles():
-        for rows in 0, 1, 70:
-            assert other.score(np.ones((rows, 50), bool)).satisfaction.shape == (rows,)
-    assert "Compiling" not in caplog.text
+    for rows in 0, 1, 70:
+        assert other.score(np.ones((rows, 50), bool)).satisfaction.shape == (rows,)
+    assert not compilations
+
+    list(other.batches.each(lambda batch: jax.jit(lambda: batch.samples)(), range(1)))
+    assert compilations, "what the workers compile goes unheard"
 
 
 @pytest.mark.parametrize("sign", [1, -1])
