@@ -123,7 +123,8 @@ def with_hub(network: bpjax.Network) -> bpjax.Network:
 
 
 def shapes(quick: bool) -> None:
-    plain = common.s3(0, True) if quick else bpjax.generate("s3", users=5000, units=250)
+    size = {"users": 100, "units": 11, "nearest": 4} if quick else {"users": 5000, "units": 250}
+    plain = bpjax.generate("s3", **size)
     networks = {"no hub": plain, f"a hub with {plain.num_users:,} links": with_hub(plain)}
     if not quick:
         networks["capacity 500, loads to 50"] = bpjax.generate("s3", **common.LARGE_CAPACITY)

@@ -66,7 +66,8 @@ def gigabytes(maxrss: float) -> float:
 def compiled(name: str, folder: Path) -> Path:
     """One of the C++ programs here."""
     source = Path(__file__).with_name(f"{name}.cpp")
-    subprocess.run(["g++", "-O3", "-march=native", "-o", folder / name, source], check=True)
+    flags = [] if "--quick" in sys.argv else ["-O3", "-march=native"]
+    subprocess.run(["g++", *flags, "-o", folder / name, source], check=True)
     return folder / name
 
 

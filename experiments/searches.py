@@ -28,6 +28,13 @@ SEARCHES = {
     "greedy, arrivals": {"method": "arrivals"},
 }
 UNEQUAL = "unequal costs"
+QUICK_SIZE = {"users": 50, "units": 6}
+"""Refine tries every set of so few units, and twelve have 4,096."""
+QUICK_OPTIONS = {"iterations": 5}
+
+
+def s3(seed: int, quick: bool) -> bpjax.Network:
+    return bpjax.generate("s3", seed, **QUICK_SIZE if quick else {})
 
 
 def alpha_for_a_third(network: bpjax.Network) -> float:
@@ -47,7 +54,7 @@ def contest(network: bpjax.Network, case: str, quick: bool) -> list[dict]:
         stop = {"alpha": alpha_for_a_third(network)}
     else:
         stop = {"steps": round(int(case[:2]) / 100 * network.num_units)}
-    stop |= {"check": False} | ({"iterations": 5} if quick else {})
+    stop |= {"check": False} | (QUICK_OPTIONS if quick else {})
     bpjax.plan(network, steps=1, search="gradient", iterations=1, check=False)  # so that no time includes compiling
     plans = {name: bpjax.plan(network, **stop, **settings) for name, settings in SEARCHES.items()}
     found = {name: (plan.off, plan.seconds) for name, plan in plans.items()}
@@ -78,7 +85,7 @@ def contest(network: bpjax.Network, case: str, quick: bool) -> list[dict]:
 
 
 def against_rivals(arguments) -> None:
-    networks = {f"S3 {seed}": common.s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 10)}
+    networks = {f"S3 {seed}": s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 10)}
     networks = common.cities(arguments.cities) | networks
     cases = ["30% off", UNEQUAL] if arguments.quick else ["16% off", "30% off", "50% off", UNEQUAL]
     folder = arguments.output / ("quick" if arguments.quick else "rows")
@@ -100,14 +107,12 @@ def against_rivals(arguments) -> None:
     print(f"{table.converged.sum()} of {len(table)} plans converged.")
 
 
-def objectives(networks: list[bpjax.Network], searches: list[str], cold: int = 0) -> pd.DataFrame:
+def objectives(networks: list[bpjax.Network], searches: list[str], quick: bool, cold: int = 0) -> pd.DataFrame:
     """The first `cold` networks also get the best of all sets by `evaluate_many`."""
-    rows = []
+    rows, options = [], {"check": False, "compare": False} | (QUICK_OPTIONS if quick else {})
     for network in networks:
         alpha = alpha_for_a_third(network)
-        plans = {
-            search: bpjax.plan(network, alpha=alpha, search=search, check=False, compare=False) for search in searches
-        }
+        plans = {search: bpjax.plan(network, alpha=alpha, search=search, **options) for search in searches}
         row = {search: plan.result.objective if plan.converged else np.nan for search, plan in plans.items()}
         row |= {f"{search}, s": plan.seconds for search, plan in plans.items()}
         if len(rows) < cold:
@@ -119,10 +124,8 @@ def objectives(networks: list[bpjax.Network], searches: list[str], cold: int = 0
 
 def against_optimum(arguments) -> None:
     seeds, searches = range(1000, 1001 if arguments.quick else 1100), ["exhaustive", "greedy", "refine", "gradient"]
-    size = (
-        {"users": 12, "units": 6, "nearest": 3, "capacity": 8, "max_load": 10} if arguments.quick else common.QUICK_SIZE
-    )
-    table = objectives([bpjax.generate("s3", seed, **size) for seed in seeds], searches, cold=5)
+    size = QUICK_SIZE if arguments.quick else common.QUICK_SIZE
+    table = objectives([bpjax.generate("s3", seed, **size) for seed in seeds], searches, arguments.quick, cold=5)
     rows = []
     for search in searches[1:]:
         # 0.001% of the satisfaction is the solver's own precision.
@@ -142,11 +145,11 @@ def against_optimum(arguments) -> None:
 
 
 def against_greedy(arguments) -> None:
-    networks = [common.s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 5)]
+    networks = [s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 5)]
     searches = ["greedy", "gradient", "refine"]
     rows = [
         [seed, *(f"{row[search]:,.1f} ({row[f'{search}, s']:.0f} s)" for search in searches)]
-        for seed, row in objectives(networks, searches).iterrows()
+        for seed, row in objectives(networks, searches, arguments.quick).iterrows()
     ]
     print(common.markdown("The objective on S3", ["seed", *searches], rows))
 

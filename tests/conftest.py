@@ -8,6 +8,9 @@ from hypothesis import settings
 
 from bpjax import xla
 
+# The small jitted steps around the kernels compile three times as fast with these. The kernels set both themselves.
+if xla.knows("xla_cpu_use_fusion_emitters"):
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
 xla.tune_for_cpu()  # as the command does
 
 # Compiling is most of the tests' time. Workers, subprocesses and notebooks all share one cache.
@@ -36,6 +39,24 @@ def small():
     import bpjax
 
     return bpjax.generate("s3", seed=0, users=100, units=12)
+
+
+@pytest.fixture
+def padded_like_small(small, monkeypatch):
+    """Pads every network that fits to the shape of `small`, for tests to which the shape is nothing.
+
+    A shape of its own takes about ten seconds to compile, and its gradient twenty more.
+    """
+    from bpjax.bp.shape import pack, pack_into
+    from bpjax.fixed_points import tiles
+
+    shape = tiles.Solver(small.game).shape
+
+    def padded(game, block_chunks):
+        packing = pack_into(game, shape)
+        return pack(game, block_chunks) if packing is None else packing._replace(shape=shape)
+
+    monkeypatch.setattr(tiles, "pack", padded)
 
 
 @pytest.fixture

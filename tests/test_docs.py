@@ -29,7 +29,9 @@ def run_line(words, run):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_page_runs(page, run, tmp_path, monkeypatch):
+def test_a_page_runs(page, run, tmp_path, monkeypatch, request):
+    if page.stem == "data":  # many tiny networks, there to be read and not to be solved
+        request.getfixturevalue("padded_like_small")
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for kind, title, code in BLOCK.findall(page.read_text()):

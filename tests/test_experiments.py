@@ -26,9 +26,11 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("benchmark", 13, 0),
     ],
 )
-def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys):
+def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys, request):
     if script in ("benchmark", "doubts") and not shutil.which("g++"):
         pytest.skip("the baseline needs g++")
+    if script in ("benchmark", "searches"):
+        request.getfixturevalue("padded_like_small")
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [script, "--quick", "-o", str(tmp_path)])
     try:

@@ -22,6 +22,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Its library of kernels takes longer to call than these small sums take.
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
+    # The default, held even where XLA_FLAGS lowers it for other code. At 0 a sweep takes thirty times as long.
+    "xla_backend_optimization_level": 3,
     # These two keep a tile on one core, and so in its cache.
     "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
@@ -40,7 +42,8 @@ _NUMBERS_PER_LINK = 40
 _GPU_LANES = (8, 16, 64, 256, 1024)
 """Each width is compiled when it is first needed."""
 
-_P, _T = ParamSpec("_P"), TypeVar("_T")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 class Tiling(NamedTuple):

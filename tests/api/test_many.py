@@ -25,7 +25,7 @@ def test_each_row_is_what_evaluate_gives(small, method):
     assert_as_evaluate(network, on, method=method, penalty=2, alpha=3, samples=8, seed=4)
 
 
-def test_rounded_loads_get_their_second_figure(small):
+def test_rounded_loads_get_their_second_figure(small, padded_like_small):
     assert_as_evaluate(small.replace(load=small.load - 0.25, resolution=1), ~np.eye(3, 12, dtype=bool))
 
 

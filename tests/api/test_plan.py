@@ -84,3 +84,10 @@ def test_a_switch_cost_stops_flapping(small):
     free, dear = (bpjax.schedule(network, max_loss="3%", switch_cost=cost, check=False) for cost in (0, 10))
     assert dear.switches == 0 < free.switches and 0 < dear.energy_saved < free.energy_saved
     assert dear.converged and all(plan.loss <= 0.03 for plan in dear.plans.values())
+
+
+@pytest.mark.parametrize(("hours", "worth_it"), [([2, 22], False), ([7, 17], True)])
+def test_the_hours_decide_whether_a_night_is_worth_its_switches(small, hours, worth_it):
+    options = {"max_loss": "3%", "method": "arrivals", "samples": 64, "bound": False}
+    day = bpjax.schedule(small, profile={"night": 0.3, "day": 1}, hours=hours, switch_cost=3, **options)
+    assert (day.switches > 0) == worth_it

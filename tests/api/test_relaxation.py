@@ -1,4 +1,5 @@
 import pickle
+from contextlib import contextmanager
 from itertools import product
 
 import jax
@@ -13,15 +14,11 @@ from bpjax.bp.curvature import derivative
 from bpjax.fixed_points.tiles import Solver
 
 
-@pytest.fixture(autouse=True)
-def tight_shapes(monkeypatch):
-    """Derivatives take long to compile, and less so without the padding that lets networks share code."""
-    monkeypatch.setattr(shape, "round_up", lambda size, usual=(), fine=False: max(1, int(np.ceil(size))))
-
-
-@pytest.fixture
-def double():
-    with jax.enable_x64(True):
+@contextmanager
+def unpadded(*, double):
+    """For code that only this file needs, which compiles sooner without the padding that lets networks share it."""
+    with pytest.MonkeyPatch.context() as patch, jax.enable_x64(double):
+        patch.setattr(shape, "round_up", lambda size, usual=(), fine=False: max(1, int(np.ceil(size))))
         yield
 
 
@@ -36,11 +33,13 @@ def central(function, z, h=1e-5):
     return np.stack([(function(z + h * e) - function(z - h * e)) / (2 * h) for e in np.eye(len(z))], -1)
 
 
-def test_first_and_second_derivatives_by_every_argument_match_differences(loopy, double):
+@unpadded(double=True)
+def test_first_and_second_derivatives_by_every_argument_match_differences(loopy):
     f = bpjax.relaxed_totals(loopy, penalty=2)
 
     def totals(z):
-        return jnp.stack(f(z[:4], z[4:-1], z[-1])[:4])
+        # As an array, a beta of 0 needs no kernel of its own.
+        return jnp.stack(f(z[:4], z[4:-1], jnp.asarray(z[-1]))[:4])
 
     for seed, beta in enumerate([0.0, 0.6, -0.3]):
         z = np.r_[np.random.default_rng(seed).uniform(0.1, 0.9, 13), beta]
@@ -63,7 +62,8 @@ def random_states(layout, count):
     return states
 
 
-def test_the_second_derivative_of_the_unit_update_is_its_own_transpose(loopy, double):
+@unpadded(double=True)
+def test_the_second_derivative_of_the_unit_update_is_its_own_transpose(loopy):
     """A gradient of a gradient rests on this."""
     q, along, tangent, cotangent = random_states(layout := Solver(loopy.game).layout, 4)
 
@@ -75,30 +75,35 @@ def test_the_second_derivative_of_the_unit_update_is_its_own_transpose(loopy, do
     np.testing.assert_allclose(forward, (slope(q + 1e-6 * tangent) - slope(q - 1e-6 * tangent)) / 2e-6, atol=1e-5)
 
 
-def test_weighted_totals_equal_evaluate_and_survive_pickling(loopy, double):
-    f, presence = bpjax.relaxed_totals(loopy, penalty=2), np.linspace(0.2, 1, 9)
-    found = pickle.loads(pickle.dumps(f))([1, 0, 1, 1], pd.Series(presence, loopy.user_ids)[::-1], 0.5)
+def test_weighted_totals_equal_evaluate_and_survive_pickling(loopy):
+    presence = np.linspace(0.2, 1, 9)
     expected = bpjax.evaluate(loopy.replace(presence=presence), ["1"], penalty=2, beta=0.5)
-    for name in ("satisfaction", "load", "unserved", "entropy", "converged"):
-        assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=2e-3)
-    objective = pickle.loads(pickle.dumps(bpjax.relaxed_objective(expected.network, 3, 2, beta=0.5)))
-    assert objective([1, 0, 1, 1]) == pytest.approx(expected.payoff - 9, abs=2e-3)
-    assert np.isnan(f(np.ones(4), beta=100.0).satisfaction) and not f(np.ones(4), presence + 0.1, 0.5).converged
+    with unpadded(double=True):
+        f = bpjax.relaxed_totals(loopy, penalty=2)
+        found = pickle.loads(pickle.dumps(f))([1, 0, 1, 1], pd.Series(presence, loopy.user_ids)[::-1], 0.5)
+        for name in ("satisfaction", "load", "unserved", "entropy", "converged"):
+            assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=2e-3)
+        objective = pickle.loads(pickle.dumps(bpjax.relaxed_objective(expected.network, 3, 2, beta=0.5)))
+        assert objective([1, 0, 1, 1]) == pytest.approx(expected.payoff - 9, abs=2e-3)
+        assert np.isnan(f(np.ones(4), beta=100.0).satisfaction) and not f(np.ones(4), presence + 0.1, 0.5).converged
 
 
-def test_under_jit_and_vmap_corners_equal_evaluate_and_failures_are_marked(loopy):
+def test_under_jit_and_vmap_corners_equal_evaluate_and_failures_are_marked(loopy, request):
     network = loopy.replace(presence=np.r_[0, 1, 1, 1, loopy.presence[4:]])
     corners = np.array([*product([0.0, 1.0], repeat=4), [1.5, 1, 1, 1]])
-    objective = bpjax.relaxed_objective(network, 2, 5, has_aux=True)
-    (values, info), gradients = jax.jit(jax.vmap(jax.value_and_grad(objective, has_aux=True)))(corners)
+    with unpadded(double=False):
+        objective = bpjax.relaxed_objective(network, 2, 5, has_aux=True)
+        (values, info), gradients = jax.jit(jax.vmap(jax.value_and_grad(objective, has_aux=True)))(corners)
+    request.getfixturevalue("padded_like_small")
     expected = [bpjax.sensitivities(network, x == 0, alpha=2, penalty=5) for x in corners[:-1]]
     np.testing.assert_allclose(values[:-1], [each.evaluation.objective for each in expected], atol=2e-3)
     np.testing.assert_allclose(gradients[:-1], [each.by_unit for each in expected], rtol=2e-3, atol=5e-3)
     assert info.converged.tolist() == [True] * 16 + [False] and np.isnan([values[-1], *gradients[-1]]).all()
 
 
-def test_sensitivities_match_differences_of_evaluate(loopy):
-    network, h = loopy.replace(availability=0.8, presence=loopy.presence.clip(0.1, 0.9)), 0.01
+def test_sensitivities_match_differences_of_evaluate(loopy, padded_like_small):
+    cost = np.array([1, 3, 2, 0.5])
+    network, h = loopy.replace(cost=cost, availability=0.8, presence=loopy.presence.clip(0.1, 0.9)), 0.01
     found = bpjax.sensitivities(network, off=["2"], penalty=5, alpha=2)
 
     def slopes(name):
@@ -109,21 +114,36 @@ def test_sensitivities_match_differences_of_evaluate(loopy):
 
     assert found.converged
     np.testing.assert_allclose(found.by_user, slopes("presence"), atol=0.05)
-    np.testing.assert_allclose(np.delete(found.by_unit, 2), np.delete(0.8 * slopes("availability") - 2, 2), atol=0.05)
+    by_unit = 0.8 * slopes("availability") - 2 * cost
+    np.testing.assert_allclose(np.delete(found.by_unit, 2), np.delete(by_unit, 2), atol=0.05)
 
 
-def test_a_false_fixed_point_is_passed_over(monkeypatch):
-    monkeypatch.undo()
+def test_a_false_fixed_point_is_passed_over(padded_like_small):
     network = bpjax.generate("s1", 52)
     assert bpjax.relaxed_objective(network)(np.ones(network.num_units)) == pytest.approx(60.167, abs=0.01)
 
 
-def test_the_derivative_at_a_large_capacity_matches_a_difference(double):
+@unpadded(double=True)
+def test_the_gradient_at_capacity_32_matches_a_difference():
     """Beyond 24 steps the polynomial products are loops, and no longer written out."""
-    network = bpjax.generate("s3", users=30, units=3, nearest=2, capacity=26, max_load=4)
-    q, along = random_states(layout := Solver(network.game).layout, 2)
-    difference = (derivative(layout, q + 1e-6 * along) - derivative(layout, q - 1e-6 * along)) / 2e-6
-    np.testing.assert_allclose(derivative(layout, q, along), difference, atol=1e-6)
+    network = bpjax.generate("s3", users=30, units=3, nearest=2, capacity=32, max_load=10)
+    assert Solver(network.game).shape.capacity == 32
+    f = jax.jit(jax.value_and_grad(bpjax.relaxed_objective(network)))
+    (x, direction), h = np.random.default_rng(0).uniform(0.3, 0.9, (2, 3)), 1e-5
+    difference = (f(x + h * direction)[0] - f(x - h * direction)[0]) / (2 * h)
+    assert float(f(x)[1] @ direction) == pytest.approx(float(difference), rel=1e-5)
+
+
+def test_with_padding_values_and_gradients_match_evaluate(small):
+    """An x between 0 and 1 is a unit's chance to work."""
+    x, alpha, penalty = np.linspace(0.6, 0.9, 12), 20, 5
+
+    def payoff(availability):
+        return bpjax.evaluate(small.replace(availability=availability), penalty=penalty).payoff
+
+    value, slope = jax.value_and_grad(bpjax.relaxed_objective(small, alpha, penalty))(x)
+    assert value == pytest.approx(payoff(x) - alpha * x.sum(), rel=1e-4)
+    np.testing.assert_allclose(slope + alpha, central(payoff, x, 0.02), rtol=2e-3, atol=0.05)
 
 
 def test_what_has_no_slope_is_refused_in_plain_words(loopy):

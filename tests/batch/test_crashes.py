@@ -100,7 +100,8 @@ def test_the_local_recipe_gives_the_rows_of_a_local_sweep(tmp_path, unbroken):
     recipe = page.split("## On a Dask cluster")[1].split("```")[1].removeprefix("text")
     (tmp_path / "study.toml").write_text(CHEAP)
     # The workers must find XLA's setting for themselves.
-    environment = os.environ | {"XLA_FLAGS": "", "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    flags = os.environ.get("XLA_FLAGS", "").partition("--xla_backend_extra_options")[0]
+    environment = os.environ | {"XLA_FLAGS": flags, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     shell = subprocess.Popen(["bash", "-ec", recipe + "wait"], cwd=tmp_path, env=environment, start_new_session=True)
     try:
         assert shell.wait(240) == 0

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from bpjax.bp import device
 from bpjax.bp.anderson import Image, Pace, iterate
 
 
@@ -26,6 +27,10 @@ def test_a_stiff_problem_shortens_its_steps_until_it_settles():
     def update(point):
         return Image(jax.nn.sigmoid(steepness * (middle - point)), point[:1])
 
-    plain, stiff = (iterate(update, jnp.zeros((32, 4)), jnp.zeros((1, 4)), pace, stiff=s) for s in (False, True))
+    @device.compiled  # as the kernel is: the plain run is chaotic, so where it ends depends on the rounding
+    def both(start, pace):
+        return [iterate(update, start, jnp.zeros((1, 4)), pace, stiff=stiff) for stiff in (False, True)]
+
+    plain, stiff = both(jnp.zeros((32, 4)), pace)
     assert (plain.residual > 0.1).all() and (stiff.residual <= 1e-5).all()
     np.testing.assert_allclose(update(stiff.point)[0], stiff.point, atol=1e-4)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 
 from bpjax.estimate.arrivals import Arrivals
 from bpjax.estimate.estimator import each_off
+from bpjax.estimate.sample_race import race
 from bpjax.network.generate import generate
 from bpjax.simulate import batches
 from bpjax.store.folder import load
@@ -70,9 +71,11 @@ def compilations():
 
 
 def test_other_batches_and_similar_networks_compile_nothing(compilations):
-    Arrivals(generate("s3", 0).game, samples=2).estimate(np.ones(50, bool))
+    """Similar means as many people on average, since that sets the length of a queue."""
+    first = generate("s3", 0)
+    Arrivals(first.game, samples=2).estimate(np.ones(50, bool))
     compilations.clear()
-    other = Arrivals(generate("s3", 1).game, samples=70, seed=5)
+    other = Arrivals(generate("s3", 1).replace(presence=first.presence[::-1]).game, samples=70, seed=5)
     for rows in 0, 1, 70:
         assert other.score(np.ones((rows, 50), bool)).satisfaction.shape == (rows,)
     assert not compilations
@@ -103,6 +106,14 @@ def test_a_race_keeps_a_winner_that_only_just_meets_a_limit():
             TWO_OFF, merit=lambda s, limit=limit: np.where(s.satisfaction >= limit, -s.satisfaction, -np.inf)
         )
         assert not raced.dropped[full == limit].any()
+
+
+@pytest.mark.parametrize(("behind", "dropped"), [(3, False), (5, True)])
+def test_a_race_drops_a_row_only_if_its_pilot_is_clearly_behind(behind, dropped):
+    """By so many standard errors. On all samples, the second row would win."""
+    pilot, truth = np.full((3, 32, 2), 100.0), np.array([[100.0, 101.0]] * 3)
+    pilot[0, :, 1] += np.resize([1, -1], 32) - behind / 31**0.5
+    assert race(pilot, lambda rows: truth[:, rows], lambda means: means[0], 1)[1].tolist() == [False, dropped]
 
 
 def test_64_bit_mode_changes_nothing():

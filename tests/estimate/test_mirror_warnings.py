@@ -16,8 +16,8 @@ def test_a_tiny_network_is_warned_of_if_mirror_is_off():
         assert "--method exact" in warning if abs(error) > 0.02 else "mirror is off" not in warning
 
 
-def test_a_crowd_at_few_places_is_warned_of_unless_there_is_room_to_spare():
-    network = bpjax.generate("s3", users=4, units=3, nearest=2, max_load=4).replace(count=25)
+def test_a_crowd_at_few_places_is_warned_of_unless_there_is_room_to_spare(padded_like_small):
+    network = bpjax.generate("s3", users=4, units=3, nearest=2, max_load=10).replace(count=16)
     (warning,) = doubts(network)
     assert "few places" in warning and "--method arrivals" in warning
     assert not doubts(network.replace(presence=0.02))

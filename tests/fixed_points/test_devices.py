@@ -31,10 +31,16 @@ def test_the_batched_solve_exports_for_cuda(as_on_a_gpu):
         assert operation not in module
 
 
-def test_a_gpu_tiling_gives_the_same_plan(small, request, monkeypatch):
+def allow_memory(monkeypatch, network, lanes):
+    monkeypatch.setenv("BPJAX_MEMORY_GB", str(lanes * device.lane_bytes(Solver(network.game).shape, 4) / 1e9))
+
+
+def test_a_gpu_tiling_that_the_memory_narrows_gives_the_same_plan(small, request, monkeypatch):
     expected = bpjax.plan(small, steps=2)
-    monkeypatch.setattr(device, "_GPU_LANES", (16,))  # each width takes long to compile
+    monkeypatch.setattr(device, "_GPU_LANES", (64, 256))  # each width takes long to compile
     request.getfixturevalue("as_on_a_gpu")
+    allow_memory(monkeypatch, small, 20)
+    assert Solver(small.game).tiling.widths == (16,)
     found = bpjax.plan(small, steps=2)
     assert found.off == expected.off
     assert found.result.satisfaction == pytest.approx(expected.result.satisfaction, rel=1e-5)
@@ -68,7 +74,8 @@ network, walk, places = bpjax.generate("s3", users=100, units=12), batches.walk,
 
 
 def watched(*arguments):
-    places.update(each.id for each in (end := walk(*arguments)).totals.devices())
+    end = walk(*arguments)
+    places.update(each.id for each in end.totals.devices())
     return end
 
 
@@ -123,8 +130,12 @@ def test_worker_threads_keep_the_callers_default_device(job, small, tmp_path, mo
 
 def test_a_small_memory_budget_gives_the_same_plan(small, monkeypatch):
     expected = bpjax.plan(small, steps=2)
-    monkeypatch.setenv("BPJAX_MEMORY_GB", str(2.2 * device.lane_bytes(Solver(small.game).shape, 4) / 1e9))
-    assert len(Solver(small.game).parts(small.num_units)) > 1
+    allow_memory(monkeypatch, small, 2.2)
+    assert Solver(small.game).width == 2 and len(Solver(small.game).parts(small.num_units)) > 1
+    # As few lanes in memory, in tiles of the width that is compiled already.
+    monkeypatch.setattr(Solver, "lanes_in_memory", Solver(small.game).lanes_in_memory)
+    allow_memory(monkeypatch, small, 4.2)
+    assert Solver(small.game).width == 4 and len(Solver(small.game).parts(small.num_units)) > 1
     assert bpjax.plan(small, steps=2).off == expected.off
 
 

@@ -52,6 +52,13 @@ def test_the_answers_come_in_order_with_one_loss_and_the_solver_at_the_foot(page
     assert f"<b>{plan.check.quantiles['unserved']['95%']:.1f}</b>" in top and "a loss of at most 3%</b>" in top
 
 
+def test_the_areas_that_lose_most_come_first(page):
+    network = town().replace(user_columns={"area": [f"ward {index % 20}" for index in range(100)]})
+    plan = bpjax.plan(network, steps=5, method="arrivals", compare=False)
+    before, after = (bpjax.evaluate(network, off, method="arrivals") for off in ((), plan))
+    assert re.findall(r"<bdi>(ward \d+)", page(plan, network, curve=plan)) == after.areas(before).area[:10].tolist()
+
+
 def test_a_curve_gives_no_advice():
     text = repr(town_curve())
     assert "Switch off" not in text and "loss of at most" in text

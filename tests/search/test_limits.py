@@ -16,6 +16,8 @@ from bpjax.search import greedy, judge
 from bpjax.search.bad_days import fewest_days
 from bpjax.search.cover import Cover
 
+pytestmark = pytest.mark.usefixtures("padded_like_small")
+
 SEARCHES = ["greedy", "refine", "exhaustive", "gradient"]
 HAMLET = "<script>hamlet"
 
@@ -157,6 +159,13 @@ def test_a_schedule_holds_them_in_every_period(run, tmp_path):
         status, out, _ = run(*command, *flags.split())
         plans = [period["plan"] for period in json.loads(out)["periods"]]
         assert status == 0 and all(plan["off"] and ("remote" in plan["off"]) == (not flags) for plan in plans)
+
+
+def test_a_schedule_covers_those_who_come_in_only_one_period():
+    night = np.r_[valley().presence[:-2], 0, 0]
+    network = valley().replace(periods=["night", "day"], period_presence=[night, valley().presence])
+    day = bpjax.schedule(network, max_loss="1%", cover=1, method="arrivals", samples=64).plans["day"]
+    assert day.off and "remote" not in day.off
 
 
 def test_the_new_parts_of_a_plan_survive_saving(tmp_path):
