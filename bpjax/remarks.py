@@ -25,7 +25,7 @@ def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (int(number) != 1)}"
 
 
-def some(texts: Sequence[str], most: int) -> str:
+def some(texts: Sequence[str], most: int = 30) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 

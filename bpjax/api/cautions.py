@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.api.display import listed
 from bpjax.api.plan_result import Comparison, Plan
 from bpjax.errors import for_caller
 from bpjax.estimate.methods import WEIGHTED
@@ -13,7 +12,7 @@ from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
 from bpjax.network.summary import nothing_to_lose, usable
-from bpjax.remarks import counted, quote
+from bpjax.remarks import counted, quote, some
 from bpjax.settings import Settings
 from bpjax.task import Task
 from bpjax.verify.limits import Check, readings, worst_of
@@ -63,7 +62,7 @@ def stranded(network: Network, on: Bool[np.ndarray, " units"]) -> Iterator[str]:
     if rows.size:
         yield (
             f"The plan leaves {counted(network.count[rows].sum(), 'user')} with no unit that is on and can take them: "
-            f"{listed([network.user_ids[row] for row in rows], 10)}. Protect them with --cover, --keep, --penalty or "
+            f"{some([network.user_ids[row] for row in rows], 10)}. Protect them with --cover, --keep, --penalty or "
             f"--max-unserved.{_cut_by_nearest(network, on, rows)}"
         )
 

@@ -9,10 +9,6 @@ Rows = Sequence[Sequence[str]]
 """The first row is the header."""
 
 
-def listed(ids: Sequence[str], most: int = 30) -> str:
-    return ", ".join(ids[:most]) + (f" and {len(ids) - most:,} more" if len(ids) > most else "")
-
-
 class Printable:
     def _title(self) -> str:
         raise NotImplementedError

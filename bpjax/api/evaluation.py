@@ -7,11 +7,11 @@ import numpy as np
 from jaxtyping import Float
 
 from bpjax.api import changes
-from bpjax.api.display import listed
 from bpjax.api.figures import Figures
 from bpjax.errors import InputError
 from bpjax.network.areas import NO_AREAS, Areas
 from bpjax.network.network import Network
+from bpjax.remarks import some
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -105,7 +105,7 @@ class Evaluation(Figures):
             )
 
     def _notes(self) -> list[str]:
-        return [f"Off: {listed(self.off)}." if self.off else "All units are on.", *super()._notes()]
+        return [f"Off: {some(self.off)}." if self.off else "All units are on.", *super()._notes()]
 
 
 def _frame(**columns: Any) -> "DataFrame":

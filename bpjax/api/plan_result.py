@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.api.display import Printable, Rows, listed
+from bpjax.api.display import Printable, Rows
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
 from bpjax.network.network import Network
+from bpjax.remarks import some
 from bpjax.settings import Settings
 from bpjax.task import Task
 from bpjax.verify.limits import Check
@@ -164,9 +165,7 @@ class Plan(Printable):
         if not self.off:
             return f"{marks}Switch off no unit."
         units = f"{len(self.off):,} unit{'s' * (len(self.off) > 1)}"
-        return (
-            f"{marks}Switch off {units}, {self.saved / (self.baseline.cost or 1):.1%} of the cost: {listed(self.off)}."
-        )
+        return f"{marks}Switch off {units}, {self.saved / (self.baseline.cost or 1):.1%} of the cost: {some(self.off)}."
 
     def _rows(self) -> Rows:
         return self._milestones() if self._settings.curve else self._method_rows()

@@ -8,7 +8,6 @@ from typing import Any, cast
 import numpy as np
 
 from bpjax import size_limits
-from bpjax.api.display import listed
 from bpjax.api.plan import Progress
 from bpjax.api.plan_result import Interrupted, Plan
 from bpjax.api.schedule_result import Schedule
@@ -17,7 +16,7 @@ from bpjax.api.write_up import write_up
 from bpjax.errors import InputError
 from bpjax.network.labels import by_label, has_row_numbers, labels_of
 from bpjax.network.network import Network
-from bpjax.remarks import counted, quote
+from bpjax.remarks import counted, quote, some
 from bpjax.search.day import plan_day, plan_period
 from bpjax.search.found import Found
 from bpjax.search.judge import Judge
@@ -155,7 +154,7 @@ def schedule(
     lengths = _lengths(hours, list(presence))
     assumed = [f"Each period lasts {lengths[0]:g} hours (a default; set --hours)."] if hours is None else []
     if profile is not None and network.periods:
-        assumed.append(f"The network's own periods are not used, as --profile is given: {listed(network.periods, 8)}.")
+        assumed.append(f"The network's own periods are not used, as --profile is given: {some(network.periods, 8)}.")
     chances = np.minimum(list(presence.values()), 1)
     tasks = [replace(task, network=network.replace(presence=values)) for values in chances]
     # Cover is for those who come in any period.

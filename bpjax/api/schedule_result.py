@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bpjax.api.display import Printable, Rows, listed
+from bpjax.api.display import Printable, Rows
 from bpjax.api.plan_result import Plan
 from bpjax.network.network import Network
+from bpjax.remarks import some
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -104,7 +105,7 @@ class Schedule(Printable):
 
     def _notes(self) -> list[str]:
         off = [
-            " ".join([f"Off in {period}: {listed(plan.off) or 'none'}.", *plan._stop_and_bound()])
+            " ".join([f"Off in {period}: {some(plan.off) or 'none'}.", *plan._stop_and_bound()])
             for period, plan in self.plans.items()
         ]
         limits = [plan._settings.limits_as_read() for plan in self.plans.values()][:1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.estimate.estimator import Estimate, Totals
+from bpjax.estimate.estimator import Estimate, Totals, as_totals
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import starts
@@ -39,7 +39,7 @@ class CheckForecast:
 
     def estimate(self, on: Bool[np.ndarray, " units"], *, near: Estimate | None = None) -> Estimate:
         if self._exact is not None:
-            outlook = _totals(self._exact.estimate(on))
+            outlook = as_totals(self._exact.estimate(on))
             return replace(self._mirror.estimate(on, near=near), outlook=Totals(*outlook.tolist()))
         mean_day, days, outlook = self._from_cold(on) if near is None else self._step(on, near)
         return replace(mean_day, outlook=Totals(*outlook.tolist()), state=mean_day.state._replace(days=days))
@@ -51,7 +51,7 @@ class CheckForecast:
         fresh = starts.for_trials(solver, known.x, known.x, starts.STARTS - 1)
         days = explore(solver, self._days(known.x, known.messages), fresh, *known.rivals, glance=LONG_GLANCE).best
         totals = solver.totals(days).T
-        return mean_day, days, _totals(mean_day) + _SHARES @ (totals - totals[_MEAN])
+        return mean_day, days, as_totals(mean_day) + _SHARES @ (totals - totals[_MEAN])
 
     def _step(self, on: Bool[np.ndarray, " units"], near: Estimate) -> tuple[Estimate, Solutions, np.ndarray]:
         """The same, as a change from `near`."""
@@ -66,12 +66,8 @@ class CheckForecast:
             before = explore(solver, self._days(near.state.x, days.messages), None, before.messages).best
         change = (solver.totals(days) - solver.totals(before)).T
         excess = _CAUTION * _SHARES @ (change - change[_MEAN])
-        return mean_day, days, np.array(near.outlook) + _totals(mean_day) - _totals(near) + excess
+        return mean_day, days, np.array(near.outlook) + as_totals(mean_day) - as_totals(near) + excess
 
     def _days(self, x: np.ndarray, start: np.ndarray) -> Problems:
         problems = starts.warm(self._presence, np.tile(x, (len(_SPREADS), 1)), start)
         return problems._replace(tolerance=np.where(_SPREADS == 0, problems.tolerance, ROUGH))
-
-
-def _totals(estimate: Estimate) -> np.ndarray:
-    return np.array([estimate.satisfaction, estimate.load, estimate.unserved])

@@ -65,6 +65,10 @@ class Estimate:
     """The totals of each sample, where they are kept."""
 
 
+def as_totals(answer: Estimate | Scores) -> Float[np.ndarray, "3 ..."]:
+    return np.array([getattr(answer, name) for name in TOTALS])
+
+
 class Chances(NamedTuple):
     """Means over the patterns that an estimator's figures rest on."""
 
@@ -115,7 +119,7 @@ class Estimator(ABC):
         vector, and `merit` allows it to drop the rows that cannot come first.
         """
         estimates = [self.estimate(row) for row in on]
-        totals = np.array([[getattr(one, name) for one in estimates] for name in TOTALS])
+        totals = np.reshape(list(map(as_totals, estimates)), (-1, 3)).T
         converged = np.array([one.converged for one in estimates], bool)
         return Scores.of(totals, converged, np.zeros(len(on), bool))
 

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
-from bpjax.estimate.estimator import TOTALS, Estimate, Merit, Scores
+from bpjax.estimate.estimator import Estimate, Merit, Scores, as_totals
 
 _FAVOURITES, _DEPTH = 7, 3
 """That makes 63 sets."""
@@ -48,14 +48,14 @@ class Lookahead:
         if scores is None:
             scores, self._age = self._run(simulate, on, merit), 0
             self._change[:] = np.nan
-        self._change[:, units] = _totals(scores) - _totals(near)[:, None]
+        self._change[:, units] = as_totals(scores) - as_totals(near)[:, None]
         return scores
 
     def _guess(
         self, simulate: Simulate, on: On, near: Estimate, units: Int[np.ndarray, " batch"], merit: Merit
     ) -> Scores | None:
         """Scores that are exact for the leader and old for most others, or None if all had better run."""
-        totals = _totals(near)[:, None] + self._change[:, units]
+        totals = as_totals(near)[:, None] + self._change[:, units]
         if np.isnan(totals).any():
             return None
         converged, old = np.ones((2, len(on)), bool)
@@ -78,14 +78,10 @@ class Lookahead:
         scores = simulate(on, merit)
         if len(self._known) > _REMEMBERED:
             self._known.clear()
-        totals = _totals(scores)
+        totals = as_totals(scores)
         for row in np.flatnonzero(~scores.dropped):
             self._known[on[row].tobytes()] = totals[:, row].tolist(), bool(scores.converged[row])
         return scores
-
-
-def _totals(answer: Estimate | Scores) -> Float[np.ndarray, "3 ..."]:
-    return np.array([getattr(answer, name) for name in TOTALS])
 
 
 def _step_from(now: Bool[np.ndarray, " units"], on: On) -> Int[np.ndarray, " batch"] | None:

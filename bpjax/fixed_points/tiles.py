@@ -238,4 +238,4 @@ class Solver:
         """Run the tiles that begin at `firsts`, one on each core."""
         if len(firsts) == 1 or self.tiling.threads == 1:
             return list(map(run_tile, firsts))
-        return list(_pool(self.tiling.threads).map(run_tile, firsts))
+        return list(_pool(self.tiling.threads).map(device.on_this_device(run_tile), firsts))

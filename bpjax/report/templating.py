@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from bpjax import __version__
-from bpjax.remarks import plain
+from bpjax.remarks import counted, plain
 from bpjax.report.marker import GENERATOR
 
 
@@ -24,7 +24,7 @@ def filled(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "percent": _percent, "counted": _counted, "with_flags": _with_flags}
+    environment.filters |= {"number": _number, "percent": _percent, "counted": counted, "with_flags": _with_flags}
     # The page's policy lets only this script run, whatever a name may hold.
     script = (files("bpjax.report") / "templates" / "map.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -47,7 +47,3 @@ def _with_flags(sentence: str) -> Markup:
     """Browsers would break a line between the two hyphens of a flag."""
     escaped = str(Markup.escape(plain(sentence)))
     return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]{1,20}\b", r"<code>\g<0></code>", escaped))
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"

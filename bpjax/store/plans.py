@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -10,23 +10,14 @@ from bpjax import size_limits
 from bpjax.api.figures import NUMBERS, Figures, Step
 from bpjax.api.plan_result import FORMAT, KIND, Bound, Comparison, Plan
 from bpjax.errors import InputError
+from bpjax.settings import Settings
 from bpjax.tables import files
 from bpjax.verify.limits import Check
 
 _Figures = TypeVar("_Figures", bound=Figures)
-_STOP = int | float | None
 _CHECKED = ("loss", "stderr", "unserved", "unserved_stderr")
-_LATER = ("max_area_loss", "cover", "on_days")
-"""Settings that older plans do not have."""
-_AMOUNTS = {
-    "steps": int | None,
-    "max_loss": _STOP,
-    "alpha": _STOP,
-    "max_unserved": _STOP,
-    "penalty": int | float,
-    "samples": int | None,
-    "seed": int,
-}
+_ALWAYS = ("steps", "max_loss", "alpha", "max_unserved", "penalty", "samples", "seed", "search")
+"""The settings that even the oldest plans have."""
 
 
 def is_plan(start: bytes) -> bool:
@@ -97,14 +88,12 @@ def _comparison(method: str, data: dict[str, Any]) -> Comparison:
 
 
 def _settings(data: dict[str, Any]) -> dict[str, Any]:
-    """Checks those that a report reads."""
     _typed(data, "keep", list, str)
-    _typed(data, "search", str)
-    for key, kind in (_AMOUNTS | {key: _STOP for key in _LATER if key in data}).items():
-        if not 0 <= (_typed(data, key, kind) or 0) < math.inf:
-            raise ValueError(f"{key!r} is negative or not finite")
-    if "beta" in data and not math.isfinite(_typed(data, "beta", int | float)):
-        raise ValueError("'beta' is not finite")
+    for name, kind in get_type_hints(Settings).items():
+        if name != "keep" and (name in data or name in _ALWAYS):
+            value = _typed(data, name, kind | int if isinstance(0.0, kind) else kind)
+            if isinstance(value, int | float) and not (math.isfinite(value) and (value >= 0 or name == "beta")):
+                raise ValueError(f"{name!r} is negative or not finite")
     return data
 
 

@@ -14,7 +14,7 @@ from bpjax.remarks import quote
 from bpjax.tables import archives, layers, refused_formats
 from bpjax.tables.arrow import read_parquet
 from bpjax.tables.delimited import read_delimited
-from bpjax.tables.files import PathLike, write_whole
+from bpjax.tables.files import PathLike
 from bpjax.tables.geojson import read_geojson
 from bpjax.tables.spreadsheet import read_spreadsheet
 from bpjax.tables.table import Table
@@ -87,10 +87,6 @@ def csv_bytes(frame: pd.DataFrame, kept: Collection[str] = ()) -> bytes:
     header = ",".join(_csv_cells(pd.Series(list(map(str, frame.columns)))).to_pylist())
     data = "\n".join([header, *lines, ""]).encode()
     return data if data.isascii() else codecs.BOM_UTF8 + data
-
-
-def write_csv(path: PathLike, frame: pd.DataFrame) -> None:
-    write_whole(path, csv_bytes(frame))
 
 
 def _csv_cells(series: pd.Series, has_numbers: bool = False) -> pa.Array:
