@@ -9,6 +9,8 @@ MAX_ROWS = 5_000_000
 MAX_UNITS = 1_000_000
 MAX_LINKS = 25_000_000
 MAX_PERIODS = 366
+MAX_HISTORY_CELLS = 100_000_000
+"""Times by users. A year of quarter hours for 2,000 places has 70 million."""
 MAX_ID_LENGTH = 1_000
 
 # Wide enough for bytes per second or for seconds, and safe to add up in float32.
@@ -33,6 +35,11 @@ def check_network_size(users: float, units: int, links: float) -> None:
     check_size(users, MAX_ROWS, "users", "Split the area, or let one row stand for a place, with a count.")
     check_size(units, MAX_UNITS, "units", "Split the area.")
     check_size(links, MAX_LINKS, "links", "Link each user to fewer units (--nearest, --max-distance).")
+
+
+def check_history_size(times: int, users: int) -> None:
+    remedy = "Take a longer --step or fewer weeks, merge places that are close, or split the area."
+    check_size(times * users, MAX_HISTORY_CELLS, "counts in a history (times by places)", remedy)
 
 
 def check_written_out(people: float, links: float) -> None:

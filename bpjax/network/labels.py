@@ -8,8 +8,8 @@ from bpjax.remarks import quote, suggest
 
 _FIELDS = {
     "user_ids": ("presence", "count", "user_coordinates"),
-    "unit_ids": ("capacity", "cost", "availability", "unit_coordinates"),
-    "link_user": ("link_unit", "load", "satisfaction"),
+    "unit_ids": ("capacity", "cost", "availability", "unit_coordinates", "watts_idle", "watts_full", "watts_asleep"),
+    "link_user": ("link_unit", "load", "satisfaction", "distance", "signal"),
 }
 
 

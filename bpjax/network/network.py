@@ -16,6 +16,7 @@ from bpjax.errors import InputError
 from bpjax.network import grid, labels
 from bpjax.network.columns import Columns, as_columns
 from bpjax.network.game import Game, written_out
+from bpjax.network.history import History, as_history
 from bpjax.remarks import quote, suggest
 from bpjax.tables import validation
 
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _T = TypeVar("_T")
+WATTS = ("watts_idle", "watts_full", "watts_asleep")
+_DESCRIPTIVE = (*WATTS, "distance", "signal")
+"""They change no figure of the game, so a plan stays valid when they are added."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +62,15 @@ class Network:
     """The input's other columns, as text. "area" groups the users."""
     unit_columns: Columns = dataclasses.field(default_factory=dict)
     """Likewise. "name" is what people call a unit."""
+    history: History | None = None
+    """Recorded demand. `presence` and `count` then sum it up: their product is each user's mean."""
+    watts_idle: Float[np.ndarray, " units"] | None = None
+    """The draw when on with no load. A network has all three figures in watts, or none."""
+    watts_full: Float[np.ndarray, " units"] | None = None
+    watts_asleep: Float[np.ndarray, " units"] | None = None
+    distance: Float[np.ndarray, " links"] | None = None
+    """Kept to show how far people move. No figure of the game depends on it, or on `signal`."""
+    signal: Float[np.ndarray, " links"] | None = None
 
     def __post_init__(self) -> None:
         for name, value in _validated(self).items():
@@ -68,7 +81,7 @@ class Network:
     def from_arrays(
         cls,
         *,
-        presence: ArrayLike,
+        presence: ArrayLike | None = None,
         capacity: ArrayLike,
         link_user: ArrayLike,
         link_unit: ArrayLike,
@@ -88,13 +101,19 @@ class Network:
         assumptions: Iterable[str] = (),
         user_columns: Mapping[str, Any] | None = None,
         unit_columns: Mapping[str, Any] | None = None,
+        history: "DataFrame | History | None" = None,
+        watts_idle: ArrayLike | None = None,
+        watts_full: ArrayLike | None = None,
+        watts_asleep: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        signal: ArrayLike | None = None,
     ) -> "Network":
         """Make a network from arrays.
 
         One number stands for all. A Series is matched by its index: to the ids, or else to the first Series.
 
         Args:
-            presence: The probability that each user is present.
+            presence: The probability that each user is present. A history takes its place.
             capacity: The load that each unit can take.
             link_user: The index of each link's user.
             link_unit: The index of each link's unit.
@@ -114,7 +133,17 @@ class Network:
             assumptions: Sentences on what was assumed, for reports to show.
             user_columns: Other columns, as text. "area" groups the users.
             unit_columns: Likewise. "name" is what people call a unit.
+            history: Recorded counts: a row for each time of the local clock, and a column for each user. NaN is a gap.
+            watts_idle: Each unit's draw when it is on with no load.
+            watts_full: Its draw at capacity.
+            watts_asleep: Its draw when it is off.
+            distance: The length of each link, to show how far people move.
+            signal: The signal of each link, likewise.
         """
+        if presence is None and history is None:
+            raise InputError("A network needs presence, or a history.")
+        if presence is None and user_ids is None:
+            user_ids = getattr(history, "columns", None)
         values = labels.aligned_with_each_other(
             {
                 "presence": presence,
@@ -137,6 +166,12 @@ class Network:
                 "assumptions": assumptions,
                 "user_columns": user_columns,
                 "unit_columns": unit_columns,
+                "history": history,
+                "watts_idle": watts_idle,
+                "watts_full": watts_full,
+                "watts_asleep": watts_asleep,
+                "distance": distance,
+                "signal": signal,
             }
         )
         for ids, name in (("user_ids", "presence"), ("unit_ids", "capacity")):
@@ -181,6 +216,8 @@ class Network:
         for name in changes:
             if name not in names:
                 raise InputError(f"A network has no {quote(name)}. {suggest(name, names)}")
+        if "presence" in changes and changes.get("history", self.history) is not None:
+            raise InputError("The history sets this network's presence. Add history=None to use your own.")
         # An assumption opens with its quantity, and no longer holds once that is replaced.
         stale = tuple(f"{name.capitalize()} " for name in changes)
         kept = [sentence for sentence in self.given_assumptions if not sentence.startswith(stale)]
@@ -281,13 +318,16 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A SHA-256 digest of the content, assumptions and other columns apart. It survives saving and loading."""
+        """A SHA-256 digest of all that the game depends on, and of the places. It survives saving and loading."""
         words = [self.user_ids, self.unit_ids, self.periods, self.geographic, self.resolution]
         digest = hashlib.sha256(json.dumps(words).encode())
         for field in dataclasses.fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
+            if field.name not in _DESCRIPTIVE and isinstance(value := getattr(self, field.name), np.ndarray):
                 digest.update(f"{field.name}{value.shape}".encode())
                 digest.update((value + 0.0).astype("<f8").tobytes())  # adding 0 turns -0.0 into 0.0
+        if self.history is not None:
+            digest.update(self.history.times.astype("<i8").tobytes())
+            digest.update((np.nan_to_num(self.history.counts, nan=-1) + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -295,7 +335,8 @@ class Network:
         return type(self), tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
     def __repr__(self) -> str:
-        return f"Network({self.num_users:,} users, {self.num_units:,} units, {self.num_links:,} links)"
+        times = "" if self.history is None else f", {len(self.history):,} recorded times"
+        return f"Network({self.num_users:,} users, {self.num_units:,} units, {self.num_links:,} links{times})"
 
 
 def _as_fields(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -316,6 +357,10 @@ def _validated(raw: Network) -> dict[str, Any]:
     unit_ids = validation.as_ids(raw.unit_ids, "unit_ids[{}]".format)
     users, units = len(user_ids), len(unit_ids)
     count = validation.as_numbers("count", raw.count, users).astype(np.int64)
+    history, presence = None if raw.history is None else as_history(raw.history, user_ids), raw.presence
+    if history is not None:
+        count = np.maximum(count, np.ceil(np.nanmax(history.counts, axis=0))).astype(np.int64)
+        presence = np.minimum(np.nanmean(history.counts, axis=0) / np.maximum(count, 1), 1)
     if not count.any() or not units:
         raise InputError("A network needs at least one unit, and one user with a count above 0.")
 
@@ -335,13 +380,16 @@ def _validated(raw: Network) -> dict[str, Any]:
         raise InputError(f"period_presence has shape {by_period.shape}. Give {(len(periods), users)}.")
     validation.check_range("presence", by_period, lambda at: f"period_presence[{at // users}, {at % users}]")
 
-    sizes = {"presence": users, "load": links, "satisfaction": links}
+    sizes = {"load": links, "satisfaction": links}
     sizes |= dict.fromkeys(("capacity", "cost", "availability"), units)
     places = {"user_coordinates": users, "unit_coordinates": units}
     step = raw.given_resolution
     return {
         **{name: validation.as_numbers(name, getattr(raw, name), size) for name, size in sizes.items()},
         **{name: validation.as_coordinates(getattr(raw, name), n, raw.geographic, name) for name, n in places.items()},
+        **_descriptive(raw, unit_ids, links),
+        "presence": validation.as_numbers("presence", presence, users),
+        "history": history,
         "user_ids": user_ids,
         "unit_ids": unit_ids,
         "count": count,
@@ -355,3 +403,17 @@ def _validated(raw: Network) -> dict[str, Any]:
         "user_columns": as_columns(raw.user_columns, user_ids, "user"),
         "unit_columns": as_columns(raw.unit_columns, unit_ids, "unit"),
     }
+
+
+def _descriptive(raw: Network, unit_ids: tuple[str, ...], links: int) -> dict[str, np.ndarray]:
+    kinds = dict.fromkeys(WATTS, ("watts", len(unit_ids))) | {name: (name, links) for name in ("distance", "signal")}
+    given = {
+        name: validation.as_numbers(quantity, getattr(raw, name), size, name)
+        for name, (quantity, size) in kinds.items()
+        if getattr(raw, name) is not None
+    }
+    if 0 < len(missing := [name for name in WATTS if name not in given]) < len(WATTS):
+        raise InputError(f"No figure in watts is assumed. Give {' and '.join(missing)} too.")
+    for unit in () if missing else np.flatnonzero(given["watts_full"] < given["watts_idle"])[:1]:
+        raise InputError(f"Unit {quote(unit_ids[unit])} has watts_full below watts_idle. Give its whole draw.")
+    return given

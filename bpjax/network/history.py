@@ -1,0 +1,67 @@
+"""Recorded demand: how many of each user's people were present at each time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Shaped
+
+from bpjax import size_limits
+from bpjax.errors import InputError
+from bpjax.network.labels import by_label
+from bpjax.remarks import quote
+from bpjax.tables import validation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """Counts by time and user."""
+
+    times: Shaped[np.ndarray, " times"]
+    """The local clock, as datetime64[s], in order. The hour in which clocks go back may stand twice."""
+    counts: Float[np.ndarray, "times users"]
+    """NaN where nothing was recorded. A fraction is the chance of one more person."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        return f"History({len(self):,} times from {clock(self.times[0])} to {clock(self.times[-1])})"
+
+
+def clock(time: np.datetime64) -> str:
+    """As 2022-05-19 17:00, with seconds only if it has any."""
+    return str(np.datetime_as_string(time, "s")).replace("T", " ").removesuffix(":00")
+
+
+def as_history(given: Any, user_ids: Sequence[str]) -> History:
+    """A checked copy of a history, or of a data frame with a row for each time and a column for each user."""
+    if isinstance(given, History):
+        times, counts = given.times, given.counts
+    elif hasattr(given, "columns") and hasattr(given.index, "tz_localize"):
+        times = given.index.tz_localize(None).to_numpy()
+        counts = np.transpose(by_label(given.T, user_ids, "history", "user"))
+    else:
+        raise InputError(
+            f"history is {quote(given)}. Give a data frame with times as its index and a column for each user, "
+            "or read other forms with bpjax.build(history=...)."
+        )
+    size_limits.check_history_size(len(times), len(user_ids))
+    times, counts = np.asarray(times, "datetime64[s]"), validation.as_array(counts, "history")
+    if not len(times) or np.isnat(times).any() or counts.shape != (len(times), len(user_ids)):
+        raise InputError(f"history needs at least one row, a time for each, and {len(user_ids):,} columns of counts.")
+    missing, users = np.isnan(counts), len(user_ids)
+    validation.check_range(
+        "recorded",
+        np.where(missing, 0, counts),
+        lambda at: f"The history of user {quote(user_ids[at % users])} at {clock(times[at // users])}",
+    )
+    for user in np.flatnonzero(missing.all(axis=0))[:1]:
+        raise InputError(f"The history has no count for user {quote(user_ids[user])}. Add some, or leave the user out.")
+    if (np.diff(times) < np.timedelta64(0)).any():
+        order = np.argsort(times, kind="stable")
+        times, counts = times[order], counts[order]
+    times = times.copy()
+    times.flags.writeable = counts.flags.writeable = False
+    return History(times, counts)
