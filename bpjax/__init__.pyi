@@ -12,6 +12,7 @@ from .api.relaxation import relaxed_objective as relaxed_objective
 from .api.relaxation import relaxed_totals as relaxed_totals
 from .api.schedule import schedule as schedule
 from .api.sensitivities import sensitivities as sensitivities
+from .api.verify import verify as verify
 from .batch.study import sweep as sweep
 from .build.builder import build as build
 from .errors import InputError as InputError
@@ -22,11 +23,14 @@ from .report.plots import plot_convergence as plot_convergence
 from .report.plots import plot_curve as plot_curve
 from .report.plots import plot_entropy as plot_entropy
 from .report.plots import plot_map as plot_map
+from .store.example import example as example
 from .store.exports import export as export
 from .store.folder import load as load
 from .store.folder import save as save
 from .store.plans import load_plan as load_plan
 from .store.plans import save_plan as save_plan
+from .store.schedules import load_schedule as load_schedule
+from .store.schedules import save_schedule as save_schedule
 from .xla import tune_for_cpu as tune_for_cpu
 
 __version__: str

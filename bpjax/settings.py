@@ -1,22 +1,28 @@
 """The options of an evaluation or a search. Each is named, checked and put into words here."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
 from functools import partial
 from typing import Any
 
 from bpjax.errors import InputError
-from bpjax.remarks import flag
+from bpjax.network.chosen_times import as_date, as_when
+from bpjax.remarks import flag, quote
 from bpjax.tables.validation import as_choice, as_number, as_whole
 
 SEARCHES = ("greedy", "exhaustive", "refine", "gradient")
 PLAN_METHODS = {"mirror": ("mirror",), "arrivals": ("arrivals",), "both": ("mirror", "arrivals")}
 DEFAULT_MAX_LOSS = 0.01
+DEFAULT_HEADROOM = 0.2
+"""With a history. See docs/recorded-demand.md."""
+_SURELY_PERCENT = 20
 STARTS, ITERATIONS = 16, 40
 """Of the gradient search."""
 MOST_DAYS = 0.999
 """A larger share would take too many samples to show."""
 
+Date = str | date
 Checker = Callable[[Any, str], Any]
 """Takes a value and its name for a message, and gives its plain form."""
 
@@ -42,6 +48,13 @@ def share_of_days(value: float | str, name: str) -> float:
     if not 0 < (days := share(value, name)) <= MOST_DAYS + 1e-12:
         raise InputError(f"{name} is {100 * days:g}%. Samples can show a share above 0% and up to {MOST_DAYS:.1%}.")
     return days
+
+
+def factor(value: float | str, name: str) -> float:
+    scale, text = as_number("scale", value, name), str(value).strip()
+    if not scale or text.startswith("+") or (scale >= _SURELY_PERCENT and "%" not in text):
+        raise InputError(f"{name} is {quote(value)}. Give the whole demand, above 0: 120% or 1.2 for a fifth more.")
+    return scale
 
 
 amount: Checker = partial(as_number, "cost")
@@ -77,6 +90,13 @@ class Settings:
     alpha: float | None = _option(None, amount, "a satisfaction of {value:,g} for each unit of cost")
     penalty: float = _option(0.0, amount)
     beta: float = _option(0.0, lambda value, name: as_number("number", value, name) + 0.0)
+    when: str | None = _option(None, as_when)
+    since: str | None = _option(None, as_date)
+    before: str | None = _option(None, as_date)
+    headroom: float | None = _option(None, share)
+    demand: float = _option(1.0, factor, always=False)
+    price: float | None = _option(None, amount)
+    carbon: float | None = _option(None, amount)
     keep: tuple[str, ...] = _option((), _as_given)
     search: str = _option("greedy", partial(as_choice, choices=SEARCHES))
     method: str | None = _option(None, _as_given)
@@ -111,11 +131,23 @@ class Settings:
         names = [each.name for each in fields(self) if each.metadata["always"] or vars(self)[each.name] != each.default]
         return {name: getattr(self, name) for name in names} | {"keep": list(self.keep)}
 
+    def to_verify(self, *, recorded: bool) -> "Settings":
+        """A plan's promise, without what only steered its search. `recorded` is whether there is a history now."""
+        times: dict[str, Any] = {"samples": None} if recorded else {"when": None}
+        return replace(
+            self, steps=None, alpha=None, keep=(), since=None, before=None, headroom=0.0, curve=False, **times
+        )
+
     @property
     def methods(self) -> tuple[str, ...]:
         """Those that the limits hold under."""
         assert self.method is not None
         return PLAN_METHODS.get(self.method, (self.method,))
+
+    @property
+    def scale(self) -> float:
+        """Of the crowd."""
+        return self.demand * (1 + (self.headroom or 0))
 
     @property
     def stops(self) -> dict[str, str]:
@@ -128,7 +160,11 @@ class Settings:
         }
 
     def reasons(self, stopped_by: Iterable[str]) -> list[str]:
-        words = self.stops | {"keep": "the units that must stay on", "switch_cost": "the cost of switching"}
+        words = self.stops | {
+            "keep": "the units that must stay on",
+            "switch_cost": "the cost of switching",
+            "spells": "the shortest sleep or waking spell",
+        }
         return [words[stop] for stop in stopped_by]
 
     def limits_as_read(self) -> str:

@@ -16,7 +16,8 @@ from bpjax.remarks import counted, quote, some
 from bpjax.settings import Settings
 from bpjax.task import Task
 from bpjax.verify.limits import Check, readings, worst_of
-from bpjax.verify.pattern_check import MARGIN
+from bpjax.verify.pattern_check import margin_for
+from bpjax.verify.power import Power, wasteful
 from bpjax.verify.verifier import On, Verifier
 
 _BEHAVIOUR = {
@@ -27,6 +28,7 @@ _LARGE_SHARE = 0.1
 """From here on, a bare share is more likely a percentage without its sign."""
 _WORTH_SAYING = 0.005
 """How far the check's loss must be above mirror's, beyond its own error, for a warning."""
+_FEW_DAYS = 10
 _SHOWN_AS_ZERO, _SOME_USERS = 0.00005, 0.05
 
 
@@ -109,11 +111,12 @@ def unlike_plan(plan: object, task: Task) -> Iterator[str]:
             yield for_caller(
                 f"--{name} is {getattr(now, name):g} here, and the plan was made with {getattr(then, name):g}."
             )
-    if plan.fingerprint != task.network.fingerprint:
+    if plan.fingerprint != task.given.fingerprint:
         yield "The plan was made for another network."
 
 
-def of_check(check: Check, mirror_loss: float, settings: Settings, limited: bool) -> Iterator[str]:
+def of_check(check: Check, mirror_loss: float, task: Task, limited: bool) -> Iterator[str]:
+    settings = task.settings
     failed = f"The check did not converge on {check.failed:,} of {check.samples:,} patterns"
     if not check.converged:
         yield f"{failed}, so nothing is known of the plan's busy days. Plan with --method arrivals."
@@ -126,7 +129,7 @@ def of_check(check: Check, mirror_loss: float, settings: Settings, limited: bool
             "Give --max-loss, which is held to that figure."
         )
     for limit in readings(check, settings):
-        if limit.name == "max_unserved" and limit.breaks(MARGIN):
+        if limit.name == "max_unserved" and limit.breaks(margin_for(task.fine_game.demand, check.samples)):
             yield (
                 f"The check finds {limit.value:,.2f} ± {limit.stderr:,.2f} users unserved with all units on, "
                 f"so the limit of {limit.limit:g} cannot be promised."
@@ -136,17 +139,40 @@ def of_check(check: Check, mirror_loss: float, settings: Settings, limited: bool
             )
 
 
+def of_history(task: Task) -> Iterator[str]:
+    if (history := task.network.history) is not None and (days := history.span()["days"]) < _FEW_DAYS:
+        yield (
+            f"The chosen times lie on only {counted(days, 'day')}, too few to show how days differ, so the plan may "
+            f"fit them too closely. Plan on {_FEW_DAYS} days or more, or raise --headroom."
+        )
+
+
+def of_power(network: Network, on: On, uses: tuple[np.ndarray, np.ndarray], power: Power | None) -> Iterator[str]:
+    if len(units := wasteful(network, on, uses)):
+        yield (
+            f"These units save no power when off, as they draw it asleep or their neighbours draw it in their place: "
+            f"{some([network.unit_ids[unit] for unit in units], 10)}. Keep them on with --keep."
+        )
+    elif power is not None and not on.all() and power.after >= power.before:
+        yield "The plan saves no power: the units that stay on draw more than those that go off spare. Keep more on."
+
+
 def of_plan(verifier: Verifier, on: On, methods: Mapping[str, Comparison]) -> Iterator[str]:
-    network, settings = verifier.task.network, verifier.settings
-    yield from bare_limit(settings.max_loss)
-    yield from bare_limit(settings.max_area_loss)
-    yield from nothing_to_lose(network)
     for name, comparison in methods.items():
         yield from broken_limits(verifier, name, on)
         yield from unserved_for_free(name, comparison)
         if not on.all():
             yield from (f"{name}, under the plan: {warning}" for warning in comparison.result.warnings)
         yield from (f"{name}, with all units on: {warning}" for warning in comparison.baseline.warnings)
+    yield from of_units(verifier.task, on)
+
+
+def of_units(task: Task, on: On) -> Iterator[str]:
+    """What holds whatever the method."""
+    network, settings = task.network, task.settings
+    yield from bare_limit(settings.max_loss)
+    yield from bare_limit(settings.max_area_loss)
+    yield from nothing_to_lose(network)
     # A curve that runs to its end strands everybody, and nobody is asked to act on that.
     if on.any() or not settings.curve:
         yield from stranded(network, on)

@@ -1,8 +1,10 @@
 """What changes between two evaluations: who moves where, and what each area loses."""
 
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from bpjax.network.areas import Areas, area_losses
 from bpjax.network.network import Network
@@ -17,6 +19,8 @@ class Uses(Protocol):
     @property
     def network(self) -> Network: ...
     @property
+    def details(self) -> Mapping[str, Any]: ...
+    @property
     def link_use(self) -> np.ndarray: ...
     @property
     def user_unserved(self) -> np.ndarray: ...
@@ -26,24 +30,28 @@ def present(side: Uses) -> np.ndarray:
     return np.bincount(side.network.link_user, side.link_use, side.network.num_users) + side.user_unserved
 
 
-def handovers(before: Uses, after: Uses, was: "DataFrame", now: "DataFrame") -> "DataFrame":
-    """What a user's links lose goes to its links that gain, in proportion. Being unserved counts as one more link.
+def flows_between(network: Network, use: np.ndarray, unserved: np.ndarray) -> coo_array:
+    """From unit to unit, given the changes. What a user's links lose goes to its links that gain, in proportion.
 
-    `was` and `now` are the two tables of units.
+    Being unserved counts as one more link, to a unit after the last.
     """
-    import pandas as pd
-    from scipy.sparse import csr_array
-
-    network = after.network
     users, units = network.num_users, network.num_units
     user = np.append(network.link_user, np.arange(users))
     unit = np.append(network.link_unit, np.full(users, units))
-    change = np.nan_to_num(np.append(after.link_use - before.link_use, after.user_unserved - before.user_unserved))
+    change = np.nan_to_num(np.append(use, unserved))
     lost, gained = np.maximum(-change, 0), np.maximum(change, 0)
     total = np.bincount(user, gained, users)
     shares = gained / np.where(total > 0, total, 1)[user]
     leaving, joining = (csr_array((values, (user, unit)), (users, units + 1)) for values in (lost, shares))
-    flows = (leaving.T @ joining).tocoo()
+    return (leaving.T @ joining).tocoo()
+
+
+def handovers(before: Uses, after: Uses, was: "DataFrame", now: "DataFrame") -> "DataFrame":
+    """`was` and `now` are the two tables of units."""
+    import pandas as pd
+
+    network = after.network
+    flows = flows_between(network, after.link_use - before.link_use, after.user_unserved - before.user_unserved)
     off = np.append(~now["on"], False)
     order = np.lexsort((-flows.data, flows.row, ~off[flows.row]))
     order = order[flows.data[order] > 0]
@@ -65,7 +73,7 @@ def by_area(before: Uses, after: Uses, areas: Areas, penalty: float) -> "DataFra
     was, now = (areas.totals(game, side.link_use, side.user_unserved) for side in (before, after))
     columns = {
         "area": areas.names,
-        "present": areas.summed(game, game.expected),
+        "present": areas.summed(game, game.expected * after.details.get("demand", 1)),
         "loss": area_losses(was, now, penalty),
         "satisfaction_before": was[0],
         "satisfaction": now[0],

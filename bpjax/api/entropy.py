@@ -15,8 +15,8 @@ from bpjax.api.plan_result import Plan
 from bpjax.api.unit_lists import Ids, units_on
 from bpjax.errors import InputError
 from bpjax.network.network import Network
-from bpjax.settings import Settings
-from bpjax.task import Task
+from bpjax.settings import Date, Settings
+from bpjax.task import Task, on_the_mean
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -106,7 +106,7 @@ def _checked_betas(network: Network, betas: Iterable[float] | None, penalty: flo
         or not (values := sorted({Settings.checked(beta=beta).beta for beta in betas}))
     ):
         raise InputError("--betas must be a list of numbers, such as 0,0.1,0.3.")
-    Task(network, Settings(penalty=penalty, beta=max(values, key=abs))).game("mirror")  # refuses too large a beta
+    Task.of(network, Settings(penalty=penalty, beta=max(values, key=abs))).game("mirror")  # refuses too large a beta
     return values
 
 
@@ -118,6 +118,9 @@ def entropy_curve(
     penalty: float = 0.0,
     samples: int | None = None,
     seed: int = 0,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> EntropyCurve:
     """The entropy against the payoff, from poor equilibria to the best, and where simulated users end up on it.
@@ -130,20 +133,29 @@ def entropy_curve(
         penalty: The satisfaction that an unserved user costs.
         samples: How many the two simulations draw.
         seed: The same seed gives the same samples.
+        when: Which recorded times count, such as "mon-fri 17:00". By default all.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
         progress: Called with the share of the work that is done.
 
     Returns:
         The curve, which prints as a table. `plot_entropy` draws it.
     """
-    mask, settings = ~units_on(network, off), Settings.checked(penalty=penalty, samples=samples, seed=seed)
-    values, warnings = _checked_betas(network, betas, settings.penalty), []
-    if isinstance(off, Plan) and off.fingerprint != network.fingerprint:
+    mask, settings = (
+        ~units_on(network, off),
+        Settings.checked(penalty=penalty, samples=samples, seed=seed, when=when, since=since, before=before),
+    )
+    task = Task.of(network, settings)
+    values, warnings = _checked_betas(network := task.network, betas, settings.penalty), list(task.warnings)
+    if isinstance(off, Plan) and off.fingerprint != task.given.fingerprint:
         warnings.append("The plan was made for another network.")
-    Task(network, settings).estimator("arrivals")  # refuses too many samples before the work
+    task.estimator("arrivals")  # refuses too many samples before the work
+    if network.history is not None:
+        warnings.append(on_the_mean("Mirror", len(network.history)))
     points, behaviours = {}, {}
     for beta in values:
         points[beta] = evaluate(network, mask, method="mirror", penalty=penalty, beta=beta)
-        warnings += (f"Beta {beta:g}: {warning}" for warning in points[beta].warnings)
+        warnings += (f"Beta {beta:g}: {warning}" for warning in points[beta].warnings if warning not in warnings)
         if progress is not None:
             progress(len(points) / (len(values) + 1))
     for name in _BEHAVIOURS:

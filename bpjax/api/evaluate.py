@@ -16,7 +16,7 @@ from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.mirror_warnings import doubts
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
-from bpjax.settings import Settings
+from bpjax.settings import Date, Settings
 from bpjax.task import Task
 
 
@@ -44,6 +44,10 @@ def evaluate(
     beta: float = 0.0,
     samples: int | None = None,
     seed: int = 0,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
+    demand: float | str = 1.0,
     progress: Callable[[float], None] | None = None,
 ) -> Evaluation:
     """What users can expect with some units switched off.
@@ -51,20 +55,35 @@ def evaluate(
     Args:
         network: The network.
         off: The units that are off: ids, a mask that is True for them, or a plan.
-        method: "mirror", "sampled", "exact", "arrivals" or "best-response". By default "mirror", or "arrivals" with a
-            warning if the network is beyond belief propagation.
+        method: "mirror", "sampled", "exact", "arrivals" or "best-response". By default "mirror"; "arrivals" if the
+            network has a history, or with a warning if it is beyond belief propagation.
         penalty: The satisfaction that an unserved user costs.
         alpha: The satisfaction that one unit of cost is worth.
         beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average. It is for "mirror",
             "sampled" and "exact".
         samples: How many the sampling methods draw. The default depends on the method and the size.
         seed: The same seed gives the same samples.
+        when: Which recorded times count, such as "mon-fri 17:00". By default all.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
+        demand: Scales the crowd: 1.2 or "120%" is a fifth more.
         progress: The sampling methods call it with the share of the work that is done.
 
     Returns:
         The totals, and the figures of every user, unit and link. They are an answer only if `converged`.
     """
     on = units_on(network, off)
-    settings = Settings.checked(method=method, penalty=penalty, alpha=alpha, beta=beta, samples=samples, seed=seed)
+    settings = Settings.checked(
+        method=method,
+        penalty=penalty,
+        alpha=alpha,
+        beta=beta,
+        samples=samples,
+        seed=seed,
+        when=when,
+        since=since,
+        before=before,
+        demand=demand,
+    )
     task = Task.to_evaluate(network, settings)
-    return evaluated(replace(task, warnings=(*task.warnings, *unlike_plan(off, task))), on, progress)
+    return evaluated(task.warned(*unlike_plan(off, task)), on, progress)

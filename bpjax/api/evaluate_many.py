@@ -12,7 +12,7 @@ from bpjax.api.ledger import figures_of, with_rounding
 from bpjax.errors import InputError
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
-from bpjax.settings import Settings
+from bpjax.settings import Date, Settings
 from bpjax.tables import validation
 from bpjax.task import Task
 
@@ -48,6 +48,10 @@ def evaluate_many(
     beta: float = 0.0,
     samples: int | None = None,
     seed: int = 0,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
+    demand: float | str = 1.0,
     progress: Callable[[float], None] | None = None,
 ) -> "DataFrame":
     """What `evaluate` gives for each of many sets of units, worked out in wide batches.
@@ -61,6 +65,10 @@ def evaluate_many(
         beta: An equilibrium has the weight exp(beta x payoff).
         samples: How many the sampling methods draw. All rows share them, so their differences are sharp.
         seed: The same seed gives the same samples.
+        when: Which recorded times count, such as "mon-fri 17:00". By default all.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
+        demand: Scales the crowd: 1.2 or "120%" is a fifth more.
         progress: Called with the share of the rows that are done.
 
     Returns:
@@ -69,7 +77,18 @@ def evaluate_many(
     """
     import pandas as pd
 
-    settings = Settings.checked(method=method, penalty=penalty, alpha=alpha, beta=beta, samples=samples, seed=seed)
+    settings = Settings.checked(
+        method=method,
+        penalty=penalty,
+        alpha=alpha,
+        beta=beta,
+        samples=samples,
+        seed=seed,
+        when=when,
+        since=since,
+        before=before,
+        demand=demand,
+    )
     task = Task.to_evaluate(network, settings)
     distinct, which = np.unique(_checked(network, on), axis=0, return_inverse=True)
     estimator, rows = task.estimator(), []

@@ -92,7 +92,10 @@ class Figures(Printable):
         if self.sweeps is not None and self.converged:
             notes.append(f"{self.sweeps} sweeps, residual {self.residual:.1e}, Bethe entropy {self.entropy:,.2f}.")
         if "samples" in self.details:
-            notes.append(f"{self.details['samples']:,} samples.")
+            replays = f", which replay {self.details['times']:,} recorded times" if "times" in self.details else ""
+            notes.append(f"{self.details['samples']:,} samples{replays}.")
+        if "demand" in self.details:
+            notes.append(f"Demand is scaled to {100 * self.details['demand']:g}%.")
         if (rounding := self.details.get("rounding")) and rounding["converged"]:
             notes.append(
                 f"Loads are rounded up and capacities down to steps of {rounding['resolution']:g}. Rounded the other "

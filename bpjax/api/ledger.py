@@ -11,6 +11,7 @@ from bpjax.api.figures import Figures
 from bpjax.errors import InputError
 from bpjax.estimate.estimator import TOTALS, Estimate, Estimator
 from bpjax.estimate.methods import ON_THE_GRID, WEIGHTED
+from bpjax.network.game import written_out
 from bpjax.network.network import Network
 from bpjax.task import Task
 
@@ -36,6 +37,10 @@ def totals_of(task: Task, method: str, on: Bool[np.ndarray, " units"], totals: A
 
 def figures_of(task: Task, method: str, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Figures:
     details = estimate.details | ({"beta": task.settings.beta} if task.settings.beta and method in WEIGHTED else {})
+    if task.settings.scale != 1:
+        details["demand"] = task.settings.scale
+    if task.network.history is not None:
+        details["times"] = len(task.network.history)
     return Figures(**totals_of(task, method, on, estimate), warnings=estimate.warnings, details=details)
 
 
@@ -63,7 +68,7 @@ def with_rounding(
     network = task.network
     if estimator.name not in ON_THE_GRID or not network.rounded:
         return estimates
-    game = replace(network.optimistic_game, weighting=estimator.game.weighting)
+    game = replace(written_out(task.coarse_game(optimistic=True)), weighting=estimator.game.weighting)
     try:
         others = type(estimator)(game, samples=estimator.samples, seed=estimator.seed).estimate_many(on)
     except InputError as error:

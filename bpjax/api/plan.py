@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bpjax.api.backtest import with_backtest
 from bpjax.api.plan_result import Interrupted, Plan
 from bpjax.api.unit_lists import Ids, kept_ids
 from bpjax.api.write_up import write_up
@@ -16,7 +18,7 @@ from bpjax.search.goal import Goal
 from bpjax.search.greedy import greedy
 from bpjax.search.judge import Judge
 from bpjax.search.refine import refine
-from bpjax.settings import ITERATIONS, STARTS, Settings
+from bpjax.settings import ITERATIONS, STARTS, Date, Settings
 from bpjax.task import Task
 
 if TYPE_CHECKING:
@@ -88,6 +90,12 @@ def plan(
     optimiser: "optax.GradientTransformation | None" = None,
     starts: int = STARTS,
     iterations: int = ITERATIONS,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
+    headroom: float | str | None = None,
+    price: float | None = None,
+    carbon: float | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """Choose units to switch off.
@@ -109,19 +117,25 @@ def plan(
             figures under mirror, and to the check.
         keep: Units that stay on: ids, or a mask that is True for them.
         search: "greedy", "refine", "gradient" or "exhaustive".
-        method: "mirror", "arrivals" or "both". By default "mirror", or "arrivals" with a warning if the network is
-            beyond belief propagation.
+        method: "mirror", "arrivals" or "both". By default "mirror"; "arrivals" if the network has a history, or with a
+            warning if it is beyond belief propagation.
         compare: Whether to add the figures under the other method, if they are quick to get.
         samples: How many the sampling methods draw. The default depends on the method and the size.
         seed: For the samples, the check's patterns and the gradient search's starts.
         check: Whether the limits must hold on drawn presence patterns too, under "mirror" and "both". False gives the
-            paper's procedure alone, whose loss can be far too small.
+            paper's procedure alone, whose loss can be far too small, and leaves out a history's backtest.
         bound: Whether to work out the most that any plan could save.
         thorough: Whether every candidate runs to convergence at every step.
         one_at_a_time: Whether greedy takes single units on a large network too, in place of rounds.
         optimiser: An optax optimiser for the gradient search, alone or within "refine". By default Adam.
         starts: How many x the gradient search follows at once.
         iterations: The steps of the gradient search.
+        when: Which recorded times count, such as "mon-fri 17:00". By default all.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
+        headroom: The limits hold with this much more demand. By default "20%" with a history, and else 0.
+        price: The money for a kWh, if the network has watts.
+        carbon: The grams of CO2 for a kWh, likewise.
         progress: Called with the number of units off so far, and the share of the work done or None.
 
     Returns:
@@ -153,8 +167,19 @@ def plan(
         one_at_a_time=one_at_a_time,
         starts=starts,
         iterations=iterations,
+        when=when,
+        since=since,
+        before=before,
+        headroom=headroom,
+        price=price,
+        carbon=carbon,
     )
-    return planned(Task.to_plan(network, settings), progress, compare, optimiser)
+    task = Task.to_plan(network, settings)
+    found = planned(task, progress, compare, optimiser)
+    try:
+        return with_backtest(task, found, lambda earlier: planned(earlier, progress, False, optimiser))
+    except KeyboardInterrupt:
+        raise Interrupted(replace(found, warnings=(*found.warnings, "The backtest was interrupted."))) from None
 
 
 def trade_off(
@@ -169,6 +194,10 @@ def trade_off(
     compare: bool = True,
     samples: int | None = None,
     seed: int = 0,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
+    headroom: float | str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """The greedy plan that goes on until every unit is off. No step is checked as a plan is.
@@ -184,6 +213,10 @@ def trade_off(
         compare: Whether to add the figures under the other method, if they are quick to get.
         samples: How many the sampling methods draw. The default depends on the method and the size.
         seed: The same seed gives the same samples.
+        when: Which recorded times count, such as "mon-fri 17:00". By default all.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
+        headroom: As for `plan`. It and the times are by default those of `after`.
         progress: Called with the number of units off so far, and the share of the work done or None.
 
     Returns:
@@ -198,12 +231,19 @@ def trade_off(
         method=method or (made and made.method),
         samples=samples,
         seed=seed,
+        when=when or (made and made.when),
+        since=since or (made and made.since),
+        before=before or (made and made.before),
+        headroom=made.headroom if made and headroom is None else headroom,
         curve=True,
     )
     taken: tuple[Move, ...] = ()
     if after is not None and made is not None:
-        if (after.fingerprint, made.method, made.beta) != (network.fingerprint, settings.method, settings.beta):
-            raise InputError("The plan in `after` was made for another network, method or beta. Leave it out.")
+        then, now = ((s.method, s.beta, s.when, s.since, s.before, s.scale) for s in (made, settings))
+        if after.fingerprint != network.fingerprint or then != now:
+            raise InputError(
+                "The plan in `after` was made for another network, method or beta, or other demand. Leave it out."
+            )
         taken = tuple(
             Move(int(network.unit_indices([step.off])[0]), step.satisfaction, step.load, step.unserved, step.converged)
             for step in after.steps[: settings.steps]

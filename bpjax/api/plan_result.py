@@ -9,17 +9,25 @@ from jaxtyping import Float
 
 from bpjax.api.display import Printable, Rows
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
+from bpjax.errors import for_caller
 from bpjax.network.network import Network
-from bpjax.remarks import some
+from bpjax.remarks import counted, some
 from bpjax.settings import Settings
 from bpjax.task import Task
+from bpjax.verify.distance import Distance
 from bpjax.verify.limits import Check
+from bpjax.verify.power import Power
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT = 1
 KIND = "bpjax plan"
+_PARTS = ("check", "bound", "without_headroom", "backtest", "power", "distance")
+_INDEPENDENT = (
+    "People are taken to come independently, and real crowds vary more: plan on counts (build --history), "
+    "or add --headroom 20%."
+)
 _MILESTONES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2)
 
 
@@ -51,6 +59,24 @@ class Bound:
     """No plan within the limits saves more, however users choose."""
 
 
+@dataclass(frozen=True)
+class Backtest:
+    """The same procedure on the earlier times, judged with no headroom on the last third of the days."""
+
+    loss: float
+    holds: bool
+    since: str
+    """The first day that it was judged on."""
+    stderr: float
+    units_off: int
+
+    def __str__(self) -> str:
+        return (
+            f"Backtest: planned the same way before {self.since}, {self.units_off:,} go off and lose {self.loss:z.2%} "
+            f"from then on. It {'holds' if self.holds else 'breaks'}."
+        )
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plan(Printable):
     """Which units to switch off, and what that costs the users."""
@@ -79,6 +105,16 @@ class Plan(Printable):
     """The arguments, such as "max_loss", that keep the cheapest further unit on."""
     names: Mapping[str, str] = field(default_factory=dict, hash=False)
     """Of the units that are off, by id, if the network has names."""
+    recorded: Mapping[str, Any] | None = field(default=None, hash=False)
+    """The history that it was made from: how many `times` on how many `days`, the `first` and the `last`."""
+    without_headroom: Check | None = None
+    """With a headroom, `loss` and the figures of `methods`, `steps` and `check` include it. These do not."""
+    backtest: Backtest | None = None
+    power: Power | None = None
+    """None unless the network has watts. Like `distance`, it is without the headroom."""
+    distance: Distance | None = None
+    covered_by: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
+    """For each unit that is off, the units that take most of its users, and how many on average."""
 
     @property
     def _settings(self) -> Settings:
@@ -131,13 +167,14 @@ class Plan(Printable):
             "version",
             "stopped_by",
             "names",
+            "recorded",
+            "covered_by",
         )
         return json_ready(
             {"format": FORMAT, "kind": KIND}
             | {name: getattr(self, name) for name in plain}
             | {"baseline": self.baseline.to_dict(), "result": self.result.to_dict(), "methods": methods}
-            | {"check": None if self.check is None else asdict(self.check)}
-            | {"bound": None if self.bound is None else asdict(self.bound)}
+            | {name: part and asdict(part) for name in _PARTS for part in [getattr(self, name)]}
             | {"steps": [step.to_dict() for step in self.steps]}
             | ({} if self.path is None else {"path": self.path.tolist()})
         )
@@ -226,20 +263,42 @@ class Plan(Printable):
             )
         return notes
 
+    def _demand(self) -> list[str]:
+        """What demand the figures are for."""
+        notes, span, plain = [], self.recorded, self.without_headroom
+        if span is not None:
+            times = f"{counted(span['times'], 'recorded time')} on {counted(span['days'], 'day')}"
+            notes.append(f"Planned on {times}, from {span['first']} to {span['last']}.")
+        if plain is not None:
+            notes.append(
+                f"The loss is {plain.loss:z.2%} {'as recorded' if span else 'at the given demand'}. The figures above "
+                f"have a headroom of {100 * (self._settings.headroom or 0):g}% more demand."
+            )
+        return notes or [for_caller(_INDEPENDENT)]
+
     def _notes(self) -> list[str]:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         weighted = f", weighted with beta {beta:g}" if (beta := self._settings.beta) else ""
         if self._settings.curve:
             return [f"Figures are by {self.result.method}{weighted}, and no step is checked as a plan is.", *warnings]
+        effects = [str(part) for part in (self.backtest, self.power, self.distance) if part is not None]
         meaning = f"mirror: the average over all equilibria{weighted}. arrivals: users come in random order."
         if self.check is not None:
             meaning += f" check: mirror's average, taken day by day on {self.check.patterns}."
-        return [self._settings.limits_as_read(), *self._stop_and_bound(), *self._guards(), meaning, *warnings]
+        return [
+            self._settings.limits_as_read(),
+            *self._stop_and_bound(),
+            *self._guards(),
+            *self._demand(),
+            *effects,
+            meaning,
+            *warnings,
+        ]
 
 
 def task_of(network: Network, plan: Plan) -> Task:
     """The task that a plan answers."""
-    return Task(network, plan._settings)
+    return Task.of(network, plan._settings)
 
 
 class Interrupted(KeyboardInterrupt):

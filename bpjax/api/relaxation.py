@@ -20,10 +20,10 @@ from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, totals_at
 from bpjax.fixed_points.tiles import Solver, x64_enabled
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
-from bpjax.remarks import quote
+from bpjax.remarks import WARNING, announce, quote
 from bpjax.settings import Settings
 from bpjax.tables import validation
-from bpjax.task import WITHOUT_SLOPES, Task, as_network
+from bpjax.task import WITHOUT_SLOPES, Task, as_network, on_the_mean
 
 
 class RelaxedTotals(NamedTuple):
@@ -98,7 +98,10 @@ def _results(
 
 class _Totals:
     def __init__(self, network: Network, penalty: float) -> None:
-        solver = Solver(game := Task(network, Settings(penalty=penalty)).game("mirror", WITHOUT_SLOPES))
+        task = Task.of(network, Settings(penalty=penalty))
+        if (history := (network := task.network).history) is not None:
+            announce(WARNING + line for line in (*task.warnings, on_the_mean("The relaxation", len(history))))
+        solver = Solver(game := task.game("mirror", WITHOUT_SLOPES))
         self._network, self._capacity = network, solver.packing.capacity.max()
         padding = solver.shape.users - game.num_users, solver.shape.units - game.num_units
         self._given = _Constants(
@@ -139,7 +142,7 @@ class _Totals:
 
 class _Objective:
     def __init__(self, network: Network, settings: Settings, has_aux: bool) -> None:
-        Task(network, settings).game("mirror", WITHOUT_SLOPES)  # refuses too large a beta
+        Task.of(network, settings).game("mirror", WITHOUT_SLOPES)  # refuses too large a beta
         self._totals = _Totals(network, settings.penalty)
         self._network, self._settings, self._has_aux = network, settings, has_aux
 

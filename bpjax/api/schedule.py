@@ -1,83 +1,22 @@
-"""Plans a day whose demand changes from period to period."""
+"""Plans a day or a week whose demand changes from period to period."""
 
-import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
-import numpy as np
-
-from bpjax import size_limits
+from bpjax.api.period_plans import Planner
+from bpjax.api.periods import Profile, day_of, week_of
 from bpjax.api.plan import Progress
 from bpjax.api.plan_result import Interrupted, Plan
 from bpjax.api.schedule_result import Schedule
 from bpjax.api.unit_lists import Ids, kept_ids
-from bpjax.api.write_up import write_up
 from bpjax.errors import InputError
-from bpjax.network.labels import by_label, has_row_numbers, labels_of
 from bpjax.network.network import Network
-from bpjax.remarks import counted, quote, some
-from bpjax.search.day import plan_day, plan_period
-from bpjax.search.found import Found
-from bpjax.search.judge import Judge
-from bpjax.settings import Settings, amount
-from bpjax.tables import validation
-from bpjax.tables.spelling import is_only_total
+from bpjax.network.week import USUAL_GROUPS
+from bpjax.settings import Date, Settings, amount
+from bpjax.tables.validation import as_number
 from bpjax.task import Task
 
-Profile = Mapping[str, float] | Sequence[float]
-
-
-def _presence_by_period(network: Network, profile: Profile | None) -> dict[str, np.ndarray]:
-    if profile is None:
-        if not network.periods:
-            raise InputError(
-                "The network has no periods. Add columns such as presence_night to users.csv, or give --profile."
-            )
-        return dict(zip(network.periods, network.period_presence, strict=True))
-    if isinstance(profile, str) or not isinstance(profile, Iterable) or getattr(profile, "ndim", 1) != 1:
-        raise InputError(f"--profile is {quote(profile)}. Give a list of scales, or a mapping or Series of them.")
-    cells: list = list(profile.values() if isinstance(profile, Mapping) else profile)
-    names = None if has_row_numbers(profile) else labels_of(profile)
-    scales = dict(zip(validation.as_ids(names or range(1, len(cells) + 1), "period {}".format), cells, strict=True))
-    for name in filter(is_only_total, scales):
-        raise InputError(f"The period {quote(name)} is a total of the others. Delete it.")
-    if not scales:
-        raise InputError("The profile is empty. Give a scale for each period, such as 0.2,1,0.6.")
-    size_limits.check_size(len(scales), size_limits.MAX_PERIODS, "periods", "Merge like periods.")
-    return {
-        name: network.presence * validation.as_number("scale", scale, f"The scale of period {quote(name)}")
-        for name, scale in scales.items()
-    }
-
-
-def _lengths(hours: Any, periods: list[str]) -> np.ndarray:
-    hours = by_label(24 / len(periods) if hours is None else hours, periods, "--hours", "period")
-    if isinstance(hours, list | tuple) or getattr(hours, "ndim", 0) == 1:
-        hours = [validation.as_number("hours", length, "--hours") for length in hours]
-        if len(hours) != len(periods):
-            raise InputError(
-                f"--hours has {counted(len(hours), 'length')}. Give {len(periods):,}, one for each period."
-            )
-        return np.array(hours)
-    return np.full(len(periods), validation.as_number("hours", hours, "--hours"))
-
-
-def _warnings(
-    network: Network, presence: dict[str, np.ndarray], lengths: np.ndarray, plans: dict[str, Plan]
-) -> Iterator[str]:
-    if abs(lengths.sum() - 24) > 0.05:
-        yield f"The periods add up to {lengths.sum():g} hours, not 24, so the figures are not those of a day."
-    for period, values in presence.items():
-        if capped := network.count[values > 1].sum():
-            yield f"{period}: the profile takes the presence of {counted(capped, 'user')} above 1, so it is held at 1."
-    every = [set(plan.warnings) for plan in plans.values()]
-    shared = set.intersection(*every) if len(every) > 1 else set()
-    yield from dict.fromkeys(
-        f"{'Every period' if warning in shared else period}: {warning}"
-        for period, plan in plans.items()
-        for warning in plan.warnings
-    )
+_SHORTEST_SPELL = 2.0
+"""In hours, with a history."""
 
 
 def schedule(
@@ -99,9 +38,20 @@ def schedule(
     seed: int = 0,
     check: bool = True,
     bound: bool = True,
+    days: str | None = None,
+    min_off: float | str | None = None,
+    min_on: float | str | None = None,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
+    headroom: float | str | None = None,
+    price: float | None = None,
+    carbon: float | None = None,
     progress: Progress | None = None,
 ) -> Schedule:
-    """One greedy plan for each period of a day. The limits hold in every one.
+    """One greedy plan for each period: of a week by the hour if the network has a history, and else of a day.
+
+    The limits hold in every period.
 
     Args:
         network: The network.
@@ -118,13 +68,21 @@ def schedule(
         penalty: The satisfaction that an unserved user costs.
         beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average.
         keep: Units that stay on: ids, or a mask that is True for them.
-        method: "mirror", "arrivals" or "both". By default "mirror", or "arrivals" with a warning if the network is
-            beyond belief propagation.
+        method: "mirror", "arrivals" or "both". By default as for `plan`.
         samples: How many the sampling methods draw. The default depends on the method and the size.
         seed: The same seed gives the same samples.
         check: Whether the limits must hold on drawn presence patterns too, under "mirror" and "both". False gives the
             paper's procedure alone, whose loss can be far too small.
         bound: Whether to work out the most that any plan could save.
+        days: For a week, the groups of days that are alike. By default "mon-fri;sat-sun".
+        min_off: The shortest sleep, in hours or as "2h". By default 2 for a week, and else 0.
+        min_on: The shortest waking spell, likewise.
+        when: Which recorded times count, such as "mon-fri". In the other hours all units stay on.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
+        headroom: The limits hold with this much more demand. By default "20%" with a history, and else 0.
+        price: The money for a kWh, if the network has watts.
+        carbon: The grams of CO2 for a kWh, likewise.
         progress: Called with the number of periods searched, and the share of the work done.
 
     Returns:
@@ -147,46 +105,46 @@ def schedule(
         seed=seed,
         check=check,
         bound=bound,
+        when=when,
+        since=since,
+        before=before,
+        headroom=headroom,
+        price=price,
+        carbon=carbon,
     )
-    began, task = time.perf_counter(), Task.to_plan(network, settings)
-    switch_cost = amount(switch_cost, "--switch-cost")
-    presence = _presence_by_period(network, profile)
-    lengths = _lengths(hours, list(presence))
-    assumed = [f"Each period lasts {lengths[0]:g} hours (a default; set --hours)."] if hours is None else []
-    if profile is not None and network.periods:
-        assumed.append(f"The network's own periods are not used, as --profile is given: {some(network.periods, 8)}.")
-    chances = np.minimum(list(presence.values()), 1)
-    tasks = [replace(task, network=network.replace(presence=values)) for values in chances]
-    # Cover is for those who come in any period.
-    goal = replace(task, network=network.replace(presence=chances.max(axis=0))).goal()
-    judges: list[Judge] = []
-    day: list[Found] = []
-    plans: dict[str, Plan] = {}
-    alone: list[Found] = []
+    task, switch_cost = Task.to_plan(network, settings), amount(switch_cost, "--switch-cost")
+    weekly = network.history is not None and profile is None and hours is None
+    if days is not None and not weekly:
+        raise InputError("--days groups the days of a history. Leave it out, or plan on a history with no --profile.")
+    groups = (days or USUAL_GROUPS) if weekly else None
+    periods = week_of(task, groups) if weekly else day_of(task, profile, hours)
+    sleep, waking = (
+        _SHORTEST_SPELL * weekly if value is None else as_number("spell", value, name)
+        for value, name in ((min_off, "--min-off"), (min_on, "--min-on"))
+    )
+    planner = Planner(task, periods, switch_cost, progress or (lambda count, done: None))
 
-    def written_up(finished: int | None) -> Schedule:
-        """`finished` counts the periods whose search had ended, if there was an interrupt."""
-        seconds = (time.perf_counter() - began) / (len(day) or 1)
-        for index, (period, each, judge, found) in enumerate(zip(presence, tasks, judges, day, strict=False)):
-            if period not in plans:
-                steadied = bool(alone) and goal.saved(found.verdict.on) < goal.saved(alone[index].verdict.on)
-                stops = ("switch_cost",) if steadied else ()
-                plans[period] = write_up(each, judge, goal, found, seconds, partial=index == finished, stops=stops)
-        warnings = tuple(_warnings(network, presence, lengths, plans))
-        by_period = dict(zip(presence, lengths.tolist(), strict=True))
-        return Schedule(plans, by_period, switch_cost, warnings, tuple(assumed), finished is not None, network)
+    def so_far(partial: bool) -> Schedule:
+        return Schedule(
+            planner.finished(),
+            periods.hours,
+            switch_cost,
+            (*periods.warnings, *planner.warnings()),
+            periods.assumptions,
+            partial,
+            network,
+            days=groups,
+            min_off=sleep,
+            min_on=waking,
+            scales=periods.scales,
+            unit_ids=network.unit_ids,
+            fingerprint=network.fingerprint,
+            recorded=task.network.history.span() if weekly and task.network.history else None,
+        )
 
-    finished = 0
     try:
-        for each in tasks:
-            judges.append(each.judge())
-            for found in plan_period(judges[-1], goal):
-                day[finished:] = [found]
-            finished += 1
-            if progress is not None:
-                progress(finished, finished / len(tasks) / (2 if switch_cost else 1))
-        alone = day
-        day = plan_day(judges, goal, alone, lengths, switch_cost)
-        return written_up(None)
+        planner.plan_week() if weekly else planner.plan_day()
+        planner.steady(sleep, waking)
+        return so_far(partial=False)
     except KeyboardInterrupt:
-        raise Interrupted(cast(Plan, written_up(finished))) from None
+        raise Interrupted(cast(Plan, so_far(partial=True))) from None

@@ -1,6 +1,6 @@
 """The objective's slopes at one set of units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from bpjax.api.unit_lists import Ids, units_on
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points.slopes import gradients_at
 from bpjax.network.network import Network
-from bpjax.settings import Settings
-from bpjax.task import WITHOUT_SLOPES, Task
+from bpjax.settings import Date, Settings
+from bpjax.task import WITHOUT_SLOPES, Task, on_the_mean
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -76,7 +76,15 @@ class Sensitivities(Printable):
 
 
 def sensitivities(
-    network: Network, off: Ids | Plan = (), *, penalty: float = 0.0, alpha: float = 0.0, beta: float = 0.0
+    network: Network,
+    off: Ids | Plan = (),
+    *,
+    penalty: float = 0.0,
+    alpha: float = 0.0,
+    beta: float = 0.0,
+    when: str | None = None,
+    since: Date | None = None,
+    before: Date | None = None,
 ) -> Sensitivities:
     """The objective's derivatives by each unit's x and each user's presence, under mirror.
 
@@ -86,11 +94,19 @@ def sensitivities(
         penalty: The satisfaction that an unserved user costs.
         alpha: The satisfaction that one unit of cost is worth.
         beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average.
+        when: Which recorded times count, such as "mon-fri 17:00". By default all.
+        since: They count from the start of this day, such as "2022-08-01".
+        before: They count up to the start of this day.
 
     Returns:
         The slopes, in `by_unit` and `by_user`. They are an answer only if `converged`.
     """
-    on, task = units_on(network, off), Task(network, Settings.checked(penalty=penalty, alpha=alpha, beta=beta))
+    on = units_on(network, off)
+    task = Task.of(
+        network, Settings.checked(penalty=penalty, alpha=alpha, beta=beta, when=when, since=since, before=before)
+    )
+    if (history := task.network.history) is not None:
+        task = task.warned(on_the_mean("Mirror", len(history)))
     mirror = Mirror(game := task.game("mirror", WITHOUT_SLOPES))
     estimate = mirror.estimate(on)
     found = gradients_at(
@@ -99,4 +115,5 @@ def sensitivities(
     by_unit = found.by_x[0, : game.num_units] * network.availability - (task.settings.alpha or 0) * network.cost
     by_user = np.bincount(game.user_row, found.by_presence[0, : game.num_users], network.num_users)
     converged = estimate.converged and found.converged[0] and np.isfinite(by_unit.sum() + by_user.sum())
+    estimate = replace(estimate, warnings=(*task.warnings, *estimate.warnings))
     return Sensitivities(evaluation_of(task, mirror, on, estimate), np.asarray(by_unit), by_user, bool(converged))

@@ -1,16 +1,18 @@
 """Turns what a search found into a plan, with figures that owe nothing to the search."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bpjax import __version__
 from bpjax.api import cautions
 from bpjax.api.comparison import comparison, uncompared, with_comparison
-from bpjax.api.figures import Figures, Step
+from bpjax.api.effects import Effects, effects_of
+from bpjax.api.figures import Step
 from bpjax.api.ledger import totals_of
 from bpjax.api.plan_result import Bound, Plan
-from bpjax.estimate.estimator import in_turn
+from bpjax.estimate.estimator import Estimate, in_turn
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
 from bpjax.search.judge import Judge
@@ -33,38 +35,62 @@ def write_up(
     stops: tuple[str, ...] = (),
 ) -> Plan:
     """`stops` says what ended the search, if that was none of the goal's."""
-    network, settings, finished = task.network, task.settings, judge.baseline.converged and not partial
-    own = settings.methods[0]
-    solved = (judge.estimators[0], judge.baseline.estimates[0]) if own == "mirror" else None
+    settings, finished = task.settings, judge.baseline.converged and not partial
+    own = settings.methods[0] == "mirror" and judge.game.demand is task.fine_game.demand
+    solved = (judge.estimators[0], judge.baseline.estimates[0]) if own else None
     verifier = Verifier(task if finished else task.but(check=False), solved)
     held = best_that_holds(verifier, judge, goal, found)
-    on, units = task.without(held.units), held.units if held.found.moves else sorted(held.units)
-    methods = {method: comparison(verifier, method, on) for method in settings.methods}
-    check, most = verifier.check(on), None
-    notes = [*task.warnings, *_remarks(task, judge, goal, held, methods[own].result, partial)]
-    if check is not None:
-        notes += cautions.of_check(check, methods["mirror"].loss, settings, goal.limited)
+    units = held.units if held.found.moves else sorted(held.units)
     if finished:
         stops = held.broken or stops or stopped_by(judge, goal, held.found.verdict)
-        most = bound_beside(verifier, goal, on) if settings.bound else None
-    names = network.unit_columns.get("name")
-    plan = Plan(
-        off=tuple(network.unit_ids[unit] for unit in units),
-        methods=methods,
+    remarks = _remarks(task, judge, goal, held, verifier.estimate(settings.methods[0], task.without(units)), partial)
+    plan = replace(
+        described(verifier, goal, units, seconds, tuple(remarks), finished=finished),
         steps=_steps(verifier, units, held.found.moves),
-        warnings=(*notes, *cautions.of_plan(verifier, on, methods)),
         settings=settings.to_dict(),
         partial=partial,
-        seconds=seconds,
-        fingerprint=network.fingerprint,
-        version=__version__,
         path=held.found.path,
-        check=check,
-        bound=None if most is None else Bound(most),
         stopped_by=tuple(stop for stop in stops if stop != "keep" or settings.keep),
-        names={network.unit_ids[unit]: names[unit] for unit in units} if names else {},
     )
     return with_comparison(task, plan) if compare else uncompared(plan)
+
+
+def described(
+    verifier: Verifier,
+    goal: Goal,
+    units: list[int],
+    seconds: float,
+    remarks: tuple[str, ...] = (),
+    finished: bool = True,
+) -> Plan:
+    """The plan that has these units off, however they were chosen."""
+    task, network, settings = verifier.task, verifier.task.network, verifier.settings
+    on, names = task.without(units), network.unit_columns.get("name")
+    methods = {method: comparison(verifier, method, on) for method in settings.methods}
+    check, most = verifier.check(on), bound_beside(verifier, goal, on) if finished and settings.bound else None
+    as_it_is = Verifier(task.but(headroom=0.0), fixed=True) if settings.headroom else verifier
+    effects = effects_of(as_it_is, on) if finished and not settings.curve else Effects()
+    doubts = () if check is None else cautions.of_check(check, methods["mirror"].loss, task, goal.limited)
+    warnings = *task.warnings, *remarks, *doubts, *effects.warnings, *cautions.of_history(task)
+    return Plan(
+        off=tuple(network.unit_ids[unit] for unit in units),
+        methods=methods,
+        steps=(),
+        warnings=(*warnings, *cautions.of_plan(verifier, on, methods)),
+        settings=settings.to_dict(),
+        partial=False,
+        seconds=seconds,
+        fingerprint=task.given.fingerprint,
+        version=__version__,
+        check=check,
+        bound=None if most is None else Bound(most),
+        names={network.unit_ids[unit]: names[unit] for unit in units} if names else {},
+        recorded=None if network.history is None else network.history.span(),
+        without_headroom=as_it_is.headline(on) if settings.headroom and not settings.curve else None,
+        power=effects.power,
+        distance=effects.distance,
+        covered_by=effects.covered_by,
+    )
 
 
 def _steps(verifier: Verifier, units: list[int], moves: tuple[Move, ...]) -> tuple[Step, ...]:
@@ -80,11 +106,12 @@ def _steps(verifier: Verifier, units: list[int], moves: tuple[Move, ...]) -> tup
     )
 
 
-def _remarks(task: Task, judge: Judge, goal: Goal, held: Held, result: Figures, partial: bool) -> Iterator[str]:
+def _remarks(task: Task, judge: Judge, goal: Goal, held: Held, result: Estimate, partial: bool) -> Iterator[str]:
     own, searched = held.found.verdict.estimates[0].satisfaction, len(held.found.in_order())
+    by_mirror = task.settings.methods[0] == "mirror"
     if partial:
         yield "The search was interrupted. This is the best plan that it had found."
-        if task.settings.check and result.method == "mirror":
+        if task.settings.check and by_mirror:
             yield "It was not checked on drawn patterns, so its true loss may be far larger."
     elif goal.counts_only and searched < goal.most_off:
         yield f"Only {searched:,} of the {goal.most_off:,} units asked for could be switched off."
@@ -92,7 +119,11 @@ def _remarks(task: Task, judge: Judge, goal: Goal, held: Held, result: Figures, 
         yield f"{judge.passed_over} promising candidates did not converge, and were passed over."
     if back_on := searched - len(held.units):
         yield f"On fresh figures the search's plan did not hold up, so {back_on} of its units stay on."
-    elif result.method == "mirror" and abs(own - result.satisfaction) > 1e-3 * result.satisfaction:
+    elif (
+        by_mirror
+        and judge.game.demand is task.fine_game.demand
+        and abs(own - result.satisfaction) > 1e-3 * result.satisfaction
+    ):
         yield (
             f"Fixed points disagree: the search reached a satisfaction of {own:,.2f} for this plan, and a "
             f"fresh solve {result.satisfaction:,.2f}."

@@ -87,7 +87,7 @@ def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
     for grid, place in zip(grids, places, strict=True):
         for name, axis in grid.items():
             grid[name] = [keys.TASKS[task][name](value, f"{place} {name}") for value in axis]
-        if any(grid.get("beta", ())) and (simulated := sorted(set(grid["method"]) - {"both", *WEIGHTED})):
+        if any(grid.get("beta", ())) and (simulated := sorted(set(grid.get("method", ())) - {"both", *WEIGHTED})):
             raise InputError(f"{place}: beta does not apply to {simulated[0]}. Give that method a [[grid]] of its own.")
     return Config(task, grids, source, folder)
 
@@ -104,8 +104,7 @@ def _grid(table: Mapping[str, Any], task: str, place: str) -> Grid:
     if "network" in grid and (stray := [name for name in keys.GENERATOR if name in grid]):
         raise InputError(f"{place} {stray[0]} shapes a scenario, and a network is read as it is. Remove it.")
     # Written out, so that giving a default later on repeats no run.
-    defaults: Grid = {"seed": [0], "method": ["mirror"]}
-    return grid | {name: axis for name, axis in defaults.items() if name not in grid}
+    return grid if "seed" in grid else grid | {"seed": [0]}
 
 
 def _axis(value: Any, name: str) -> Sequence[Any]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import jax
 
@@ -46,7 +47,7 @@ def _prepare(run: Run, network: Network, batch: MirrorBatch) -> Callable[[], Row
     if run.task == "plan":
         return lambda: rows.of_plan(plan(network, **options))
     on = units_on(network, options.pop("off", ()))
-    task = Task(network, Settings.checked(**options))
+    task = Task.to_evaluate(network, Settings.checked(**options))
     estimator = task.estimator()
     ticket = batch.add(estimator, on) if run.batched and isinstance(estimator, Mirror) else None
     if isinstance(estimator, Sampled):
@@ -55,6 +56,7 @@ def _prepare(run: Run, network: Network, batch: MirrorBatch) -> Callable[[], Row
     def finish() -> Row:
         estimate = estimator.estimate(on) if ticket is None else batch.estimate(ticket)
         (estimate,) = with_rounding(task, estimator, on[None], [estimate])
+        estimate = replace(estimate, warnings=(*task.warnings, *estimate.warnings))
         return rows.of_figures(figures_of(task, estimator.name, on, estimate))
 
     return finish

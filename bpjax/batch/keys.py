@@ -8,9 +8,10 @@ from typing import Any
 
 from bpjax.errors import InputError
 from bpjax.estimate.methods import METHODS
+from bpjax.network.chosen_times import as_date, as_when
 from bpjax.network.generate import SCENARIOS
 from bpjax.remarks import quote
-from bpjax.settings import PLAN_METHODS, SEARCHES, share, share_of_days
+from bpjax.settings import PLAN_METHODS, SEARCHES, factor, share, share_of_days
 from bpjax.tables import validation
 
 Check = Callable[[Any, str], Any]
@@ -98,9 +99,12 @@ _BOTH: dict[str, Check] = {
     "penalty": _amount,
     "alpha": _amount,
     "beta": _number("number"),
+    "when": as_when,
+    "since": as_date,
+    "before": as_date,
 }
 TASKS: dict[str, dict[str, Check]] = {
-    "evaluate": {**_BOTH, "method": one_of(tuple(METHODS)), "off": _ids},
+    "evaluate": {**_BOTH, "method": one_of(tuple(METHODS)), "off": _ids, "demand": factor},
     "plan": {
         **_BOTH,
         "method": one_of(tuple(PLAN_METHODS)),
@@ -111,6 +115,9 @@ TASKS: dict[str, dict[str, Check]] = {
         "on_days": lambda value, name: share_of_days(_share(value, name), name),
         "max_area_loss": _share,
         "cover": whole(1),
+        "headroom": _share,
+        "price": _amount,
+        "carbon": _amount,
         "keep": _ids,
         "compare": _switch,
         "check": _switch,

@@ -43,11 +43,11 @@ def of_network(network: Network) -> Row:
 
 def of_figures(figures: Figures) -> Row:
     row = flattened(figures.to_dict() | {"warnings": " ".join(figures.warnings) or None})
-    # `method`, `beta` and `samples` are the settings' columns, which say what was asked for.
+    # `method`, `beta`, `demand` and `samples` are the settings' columns, which say what was asked for.
     return {
         "num_samples" if name == "samples" else name: cell
         for name, cell in row.items()
-        if name not in ("method", "beta")
+        if name not in ("method", "beta", "demand")
     }
 
 
@@ -58,6 +58,8 @@ def of_plan(plan: Plan) -> Row:
         | {"bound.saved": plan.bound and plan.bound.saved}
         | {"num_off": len(plan.off), "warnings": " ".join(plan.warnings) or None}
         | ({f"check.{name}": value for name, value in (data["check"] or {}).items() if name not in _TABLES})
+        | {name: data[name] for name in ("backtest", "power") if data[name]}
+        | ({"loss_without_headroom": plan.without_headroom.loss} if plan.without_headroom else {})
         | {"baseline": {name: data["baseline"][name] for name in NUMBERS}}
         | {name: {"loss": data["methods"][name]["loss"], "converged": c.converged} for name, c in plan.methods.items()}
     )

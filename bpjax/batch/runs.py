@@ -13,7 +13,7 @@ from bpjax.batch.keys import GENERATOR, INSTANCE
 from bpjax.errors import InputError
 from bpjax.fixed_points.tiles import x64_enabled
 from bpjax.network.generate import SCENARIOS, generate
-from bpjax.network.network import Network
+from bpjax.network.network import WATTS, Network
 from bpjax.store.folder import load
 
 _SMALL_LINKS = 4096
@@ -26,7 +26,8 @@ class Folder(NamedTuple):
     fingerprint: str
     links: int
     areas: str = ""
-    """A digest of the users' areas, which the fingerprint leaves out."""
+    """A digest of the users' areas, which the fingerprint leaves out, and of the watts."""
+    recorded: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Run:
 
 def _areas_digest(network: Network) -> str:
     areas = network.user_columns.get("area")
-    return hashlib.sha256(json.dumps(areas).encode()).hexdigest() if areas else ""
+    watts = [values.tolist() for name in WATTS if (values := getattr(network, name)) is not None]
+    content = [areas, watts] if watts else areas
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest() if content else ""
 
 
 @functools.lru_cache(maxsize=4)
@@ -95,7 +98,9 @@ class Runs:
             for name in grid.get("network", ()):
                 network = load(path := config.folder / name)
                 links = int(network.count[network.link_user].sum())
-                self.folders[name] = Folder(str(path), network.fingerprint, links, _areas_digest(network))
+                self.folders[name] = Folder(
+                    str(path), network.fingerprint, links, _areas_digest(network), network.history is not None
+                )
                 for key in ("off", "keep"):
                     for ids in grid.get(key, ()):
                         network.unit_indices(ids, f"{config.source}: {key}, in {name}")
@@ -103,4 +108,8 @@ class Runs:
     def __iter__(self) -> Iterator[Run]:
         double = bool(x64_enabled())
         for settings in self.config.settings():
-            yield Run(self.config.task, settings, self.folders.get(settings.get("network", "")), double)
+            folder = self.folders.get(settings.get("network", ""))
+            settings.setdefault(
+                "method", "arrivals" if folder and folder.recorded and not settings.get("beta") else "mirror"
+            )
+            yield Run(self.config.task, settings, folder, double)

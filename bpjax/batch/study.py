@@ -42,7 +42,7 @@ def sweep(
         The table, with a row for each run. One that failed has its `error`, so check that column and `converged`.
     """
     runs, folder = Runs(read_config(config)), Path(output)
-    columns = [name for grid in runs.config.grids for name in grid]
+    columns = [name for grid in runs.config.grids for name in (*grid, "method")]
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give a folder for the results.")
     resumed = (folder / finished_rows.STATE).exists()

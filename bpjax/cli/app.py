@@ -18,6 +18,7 @@ from bpjax.cli import (
     plan_command,
     schedule_command,
     sweep_command,
+    verify_command,
 )
 from bpjax.errors import explain, naming_flags
 from bpjax.remarks import LOG, plain
@@ -25,10 +26,12 @@ from bpjax.remarks import LOG, plain
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     plan_command.demo,
+    generate_command.example,
     generate_command.generate,
     build_command.build,
     evaluate_command.evaluate,
     plan_command.plan,
+    verify_command.verify,
     plan_command.curve,
     schedule_command.schedule,
     evaluate_command.sensitivities,
@@ -51,7 +54,7 @@ def _bpjax(
 ) -> None:
     """Find the service units that can be switched off when users come and go at random.
 
-    Exit status: 0 done, 2 bad input, 3 the answer did not converge, 130 interrupted.
+    Exit status: 0 done, 2 bad input, 3 the answer did not converge, 4 a limit is broken, 130 interrupted.
     """
     cache.mend()
 

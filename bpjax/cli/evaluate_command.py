@@ -11,14 +11,16 @@ from bpjax.cli.outputs import opened
 from bpjax.cli.printing import progress_bar
 
 
-@flags.takes("off", "plan", "alpha", "penalty", "beta", "samples", "seed", "geojson", *flags.RESULTS)
+@flags.takes(
+    "off", "plan", "alpha", "penalty", "beta", "samples", "seed", "demand", "geojson", *flags.TIMES, *flags.RESULTS
+)
 def evaluate(
     folder: flags.NetworkFolder,
     method: Annotated[
         str | None,
         typer.Option(
             help="mirror, sampled, exact, arrivals or best-response. "
-            "Default: mirror, or arrivals if the network is beyond it."
+            "Default: mirror; arrivals with a history, or if the network is large."
         ),
     ] = None,
     table: Annotated[
@@ -35,7 +37,7 @@ def evaluate(
     outputs.finish(result, baseline)
 
 
-@flags.takes("off", "plan", "alpha", "penalty", "beta", *flags.RESULTS)
+@flags.takes("off", "plan", "alpha", "penalty", "beta", *flags.TIMES, *flags.RESULTS)
 def sensitivities(folder: flags.NetworkFolder, **given: Any) -> None:
     """Show what each unit is worth while it is on, and what each user adds while present."""
     network, outputs, options = opened(folder, given)
@@ -44,7 +46,7 @@ def sensitivities(folder: flags.NetworkFolder, **given: Any) -> None:
     outputs.finish(result)
 
 
-@flags.takes("off", "plan", "penalty", "samples", "seed", *flags.RESULTS)
+@flags.takes("off", "plan", "penalty", "samples", "seed", *flags.TIMES, *flags.RESULTS)
 def entropy(
     folder: flags.NetworkFolder,
     betas: Annotated[

@@ -76,17 +76,24 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "keep": _text("ID,ID", "Units that must stay on.", kind=list[str]),
     "method": _text(
         "mirror|arrivals|both",
-        "How users are taken to behave. Default: mirror, or arrivals if the network is beyond it.",
+        "How users are taken to behave. Default: mirror; arrivals with a history, or if the network is large.",
     ),
     "alpha": (Annotated[float, number("The satisfaction that one unit of cost is worth.")], 0.0),
     "penalty": (Annotated[float, number("The satisfaction that an unserved user costs.")], 0.0),
     "beta": (Annotated[float, number("Weight equilibria by exp(beta x payoff). For mirror, sampled and exact.")], 0.0),
     "samples": (Annotated[int | None, whole("How many samples the sampling methods draw.")], None),
     "seed": (Annotated[int, whole("The same seed gives the same samples.")], 0),
-    "no_check": _switch("--no-check", "The paper's procedure alone: no check on drawn patterns."),
+    "when": _text("'mon-fri 17:00'", "Which recorded times count: days, and a time or a range. Default: all."),
+    "since": _text("DATE", "Recorded times count from the start of this day."),
+    "before": _text("DATE", "Recorded times count up to the start of this day."),
+    "headroom": _text("20%", "The limits hold with this much more demand. Default: 20% with a history, else 0."),
+    "demand": (Annotated[str, typer.Option(metavar="120%", help="Scale the crowd.")], "100%"),
+    "price": (Annotated[float | None, number("The money for a kWh.")], None),
+    "carbon": (Annotated[float | None, number("The grams of CO2 for a kWh.")], None),
+    "no_check": _switch("--no-check", "The paper's procedure alone: no check day by day, and no backtest."),
     "no_bound": _switch("--no-bound", "Do not work out the most that any plan could save."),
     "resolution": (Annotated[float | None, number("The step that loads and capacities are rounded to.")], None),
-    "output": _text("FILE.json", "Save the plan.", "--output", "-o", kind=Path),
+    "output": _text("FILE.json", "Save the result, to verify or to load it later.", "--output", "-o", kind=Path),
     "report": _text("FILE.html", "Write a page for those who decide.", kind=Path),
     "csv": _text("FILE.csv", "Write a table of the results.", "--csv", kind=Path),
     "geojson": _text("FILE.geojson", "Write the units and users as points.", "--geojson", kind=Path),
@@ -96,6 +103,7 @@ _SHARED: dict[str, tuple[Any, Any]] = {
 """The type and the default of each flag. Most are named after a keyword of the public functions."""
 LIMITS = ("max_loss", "max_unserved", "on_days", "max_area_loss", "cover", "keep")
 MODEL = ("method", "penalty", "beta", "samples", "seed")
+TIMES = ("when", "since", "before")
 RESULTS = ("resolution", "csv", "force", "as_json")
 
 

@@ -1,11 +1,15 @@
-"""`bpjax generate`"""
+"""`bpjax generate` and `example`"""
 
+import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import bpjax
 from bpjax.cli.flags import AsJson, Force, number, whole
 from bpjax.cli.saving import Folder, save_and_summarise
+from bpjax.remarks import plain
 
 
 def generate(
@@ -29,3 +33,14 @@ def generate(
     save_and_summarise(network, output, force, as_json)
     if not as_json:
         typer.echo(settings)
+
+
+def example(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write the files.")] = Path(),
+    force: Force = False,
+) -> None:
+    """Write a made-up town to try: its sites, its places, and 16 weeks of hourly counts."""
+    bpjax.example(output, overwrite=force)
+    sites, places, counts = (shlex.quote(str(output / f"{name}.csv")) for name in ("sites", "places", "counts"))
+    typer.echo(plain(f"Wrote {sites}, {places} and {counts}. Next:"))
+    typer.echo(plain(f"  bpjax build --units {sites} --users {places} --history {counts} -o town"))

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, fields
-from itertools import combinations
+from dataclasses import dataclass, fields, replace
+from itertools import combinations, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -24,12 +24,14 @@ from bpjax.cli.printing import (
     step_rows,
 )
 from bpjax.errors import InputError
+from bpjax.remarks import plain
 
 if TYPE_CHECKING:
     from bpjax.api.entropy import EntropyCurve
     from bpjax.api.evaluation import Evaluation
     from bpjax.api.plan_result import Plan
     from bpjax.api.schedule_result import Schedule
+    from bpjax.api.verification import Verification
     from bpjax.network.network import Network
     from bpjax.store.exports import Result
 
@@ -73,6 +75,7 @@ class Outputs:
         from bpjax.report.marker import is_plot, is_report
         from bpjax.store import exports, plans
         from bpjax.store.folder import is_network_file
+        from bpjax.store.schedules import is_schedule
         from bpjax.tables import files
         from bpjax.tables.validation import as_choice
 
@@ -88,7 +91,7 @@ class Outputs:
             if _overlap(path, other):
                 raise InputError(f"--{name} {path} and --{other_name} {other} are in each other's way. Rename one.")
         ours: dict[str, Callable[[bytes], bool]] = {
-            "output": plans.is_plan,
+            "output": is_schedule if "windows" in tables else plans.is_plan,
             "report": is_report,
             "plot": is_plot,
             "csv": exports.is_csv_export,
@@ -116,16 +119,20 @@ class Outputs:
             raise
         show(result, self.as_json)
 
-    def finish_schedule(self, network: "Network", schedule: "Schedule") -> None:
-        """Print first, so that no failure to write loses the day."""
+    def finish_with_page(self, network: "Network", result: "Schedule | Verification") -> None:
+        """Print first, so that no failure to write loses the result."""
+        if getattr(result, "partial", False) and (aside := self._aside()) != self:
+            return aside.finish_with_page(network, result)
         with suppress(typer.Exit):
-            show(schedule, self.as_json)
-        self._export(schedule, schedule)
+            show(result, self.as_json)
+        if self.output:
+            bpjax.save_schedule(cast("Schedule", result), self.output, overwrite=self.force)
+        self._export(result, result)
         if self.report:
             from bpjax.report.page import write_report
 
-            write_report(network, schedule, self.report, overwrite=self.force)
-        exit_if_unsound(schedule)
+            write_report(network, result, self.report, overwrite=self.force)
+        exit_if_unsound(result)
 
     def finish_plan(self, network: "Network", plan: "Plan", *, compare: bool = True, curve: bool = True) -> None:
         """Save and print a plan that has no comparison yet, and only then begin what may take time.
@@ -135,6 +142,8 @@ class Outputs:
         from bpjax.api.comparison import with_comparison, without_remark
         from bpjax.api.plan_result import task_of
 
+        if plan.partial and (aside := self._aside()) != self:
+            return aside.finish_plan(network, plan, compare=compare, curve=curve)
         alone = without_remark(plan)
         try:
             try:
@@ -153,6 +162,16 @@ class Outputs:
                 print_comparison(alone, plan)
         self._write_details(network, plan, curve)
         exit_if_unsound(plan)
+
+    def _aside(self) -> "Outputs":
+        """For a partial result: where a file is there already, a name beside it that is free."""
+        moved: dict[str, Any] = {}
+        for name, path in vars(self).items():
+            if isinstance(path, Path) and path.is_file():
+                names = (path.with_stem(f"{path.stem}.partial{number or ''}") for number in count())
+                moved[name] = next(each for each in names if not each.exists())
+                typer.echo(plain(f"Note: {path} stays as it is. The partial result goes to {moved[name]}."), err=True)
+        return replace(self, **moved)
 
     def _save(self, plan: "Plan") -> None:
         from bpjax.store.plans import save_plan

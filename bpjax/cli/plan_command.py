@@ -11,7 +11,19 @@ from bpjax.cli.printing import searched
 
 
 @flags.takes(
-    "steps", *flags.LIMITS, *flags.MODEL, "no_check", "no_bound", "output", "report", "geojson", *flags.RESULTS
+    "steps",
+    *flags.LIMITS,
+    *flags.MODEL,
+    *flags.TIMES,
+    "headroom",
+    "price",
+    "carbon",
+    "no_check",
+    "no_bound",
+    "output",
+    "report",
+    "geojson",
+    *flags.RESULTS,
 )
 def plan(
     folder: flags.NetworkFolder,
@@ -35,7 +47,7 @@ def plan(
     outputs.finish_plan(network, result, compare=not no_compare, curve=not no_curve)
 
 
-@flags.takes("steps", "keep", *flags.MODEL, *flags.RESULTS)
+@flags.takes("steps", "keep", *flags.MODEL, *flags.TIMES, "headroom", *flags.RESULTS)
 def curve(folder: flags.NetworkFolder, no_compare: flags.NoCompare = False, **given: Any) -> None:
     """Show the trade-off: cost saved against satisfaction and unserved users, until all units are off."""
     network, outputs, options = opened(folder, given)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bpjax.api.display import Rows
     from bpjax.api.plan_result import Plan
 
-NOT_CONVERGED, INTERRUPTED = 3, 130
+NOT_CONVERGED, BROKEN, INTERRUPTED = 3, 4, 130
 
 
 def print_json(data: dict[str, Any]) -> None:
@@ -64,6 +64,8 @@ def exit_if_unsound(result: Any) -> None:
         raise typer.Exit(INTERRUPTED)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
+    if not getattr(result, "holds", True):
+        raise typer.Exit(BROKEN)
 
 
 def show(result: Any, as_json: bool) -> None:

@@ -16,7 +16,19 @@ if TYPE_CHECKING:
     from bpjax.api.schedule_result import Schedule
 
 
-@flags.takes(*flags.LIMITS, *flags.MODEL, "no_check", "no_bound", "report", *flags.RESULTS)
+@flags.takes(
+    *flags.LIMITS,
+    *flags.MODEL,
+    *flags.TIMES,
+    "headroom",
+    "price",
+    "carbon",
+    "output",
+    "no_check",
+    "no_bound",
+    "report",
+    *flags.RESULTS,
+)
 def schedule(
     folder: flags.NetworkFolder,
     profile: Annotated[
@@ -29,10 +41,19 @@ def schedule(
         str | None, typer.Option(metavar="7:30,16:30", help="The periods' lengths. Default: equal.")
     ] = None,
     switch_cost: Annotated[float, flags.number("The price of one switch, in cost times hours.")] = 0.0,
-    table: Annotated[str | None, typer.Option(help="For --csv: units (the default) or periods.")] = None,
+    days: Annotated[
+        str | None, typer.Option(metavar="'mon-fri;sat-sun'", help="With a history: the groups of days that are alike.")
+    ] = None,
+    min_off: Annotated[
+        str | None, typer.Option(metavar="2h", help="The shortest sleep. Default: 2h with a history.")
+    ] = None,
+    min_on: Annotated[str | None, typer.Option(metavar="2h", help="The shortest waking spell, likewise.")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="For --csv: units (the default), periods, hours or windows.")
+    ] = None,
     **given: Any,
 ) -> None:
-    """Plan a day: one plan for each period, from presence_<period> columns or from a profile."""
+    """Make a timetable: for a week by the hour from a history, or for a day from periods or a profile."""
     from bpjax.build.profiles import read_day
     from bpjax.remarks import WARNING
     from bpjax.store.exports import SCHEDULE_TABLES
@@ -45,10 +66,10 @@ def schedule(
     try:
         with progress_bar("Planning", "periods") as progress:
             options |= {"profile": day.scales, "hours": day.hours, "switch_cost": switch_cost}
-            result = bpjax.schedule(network, progress=progress, **options)
+            result = bpjax.schedule(network, days=days, min_off=min_off, min_on=min_on, progress=progress, **options)
     except bpjax.Interrupted as stop:
         result = cast("Schedule", stop.plan)
     warnings = [note.removeprefix(WARNING) for note in day.notes if note.startswith(WARNING)]
     assumed = [note for note in day.notes if not note.startswith(WARNING)]
     result = replace(result, warnings=(*warnings, *result.warnings), assumptions=(*assumed, *result.assumptions))
-    outputs.finish_schedule(network, result)
+    outputs.finish_with_page(network, result)

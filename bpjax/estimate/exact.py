@@ -11,6 +11,7 @@ from bpjax.errors import InputError
 from bpjax.estimate.equilibria import Budget, Equilibria, TooLarge
 from bpjax.estimate.estimator import Estimate, Estimator
 from bpjax.estimate.sampling import check, draw, summarise
+from bpjax.network.demand import INDEPENDENT
 from bpjax.network.game import Game
 
 MAX_USERS = 64
@@ -51,7 +52,7 @@ class Exact(Estimator):
     def if_cheap(cls, game: Game) -> "Exact | None":
         """One that goes through all patterns, if that is about as quick as belief propagation."""
         with suppress(TooLarge, InputError):
-            if game.num_users <= _CHEAP_USERS:
+            if game.num_users <= _CHEAP_USERS and game.demand is INDEPENDENT:
                 exact = cls(game)
                 exact._all_on = exact._over_all_patterns(np.ones(game.num_units, bool), _CHEAP_WORK)
                 return exact

@@ -50,4 +50,5 @@ class Sampled(Estimator):
             user_unserved=user_unserved / samples,
             details=summarise(self.game.demand, totals) | {"failed": failed},
             warnings=(warning,) if failed else (),
+            days=totals,
         )

@@ -5,6 +5,7 @@ from jaxtyping import Bool, Float
 
 from bpjax.fixed_points import districts, starts
 from bpjax.fixed_points.problems import Messages, Problems, Solutions
+from bpjax.fixed_points.regions import Regions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
 from bpjax.fixed_points.trials import CALM, GLANCE, ROUGH, SMALL, explore
@@ -80,6 +81,14 @@ def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solut
     """A quick solve from the fixed points of similar problems alone: `known`, or `others` where those are better."""
     problems = starts.warm(presence, x, known.messages)._replace(accelerate_below=CALM, tolerance=ROUGH)
     return _with_fallback(solver, problems, explore(solver, problems, None, others).best)
+
+
+def beside(
+    solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, around: Bool[np.ndarray, " units"]
+) -> Solutions:
+    """`reconsider`, where the other start is `known` with a congestion at some units."""
+    congested = solver.spread(starts.standard(solver.shape.units).messages[BLOCKED])
+    return reconsider(solver, presence, x, known, Regions(solver, x).mixed(around[None], congested, known.messages))
 
 
 def _with_fallback(solver: Solver, problems: Problems, best: Solutions) -> Solutions:

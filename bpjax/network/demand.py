@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 CONFIDENCE = 0.95
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Users(Protocol):
@@ -15,6 +16,8 @@ class Users(Protocol):
     def presence(self) -> Float[np.ndarray, " users"]: ...
     @property
     def people(self) -> Int[np.ndarray, " users"]: ...
+    @property
+    def user_row(self) -> Int[np.ndarray, " users"]: ...
 
 
 class Demand:
@@ -26,6 +29,18 @@ class Demand:
         if users.people.max() > 1:
             return rng.binomial(users.people, users.presence, shape)
         return (rng.random(shape) < users.people * users.presence).view(np.int8)
+
+    def peaks(self, users: Users) -> Float[np.ndarray, "patterns users"]:
+        """Patterns that are known to come, however far above the mean they are."""
+        return np.zeros((0, len(users.presence)))
+
+    def samples(self, wanted: int) -> int:
+        """The number of patterns to take in place of about so many."""
+        return wanted
+
+    def is_complete(self, samples: int) -> bool:
+        """Whether so many patterns leave no day unseen, so that their mean needs no margin."""
+        return False
 
     def stderr(self, values: Float[np.ndarray, "... samples"]) -> Float[np.ndarray, " ..."]:
         """Of the mean of a figure over the first patterns."""
@@ -40,3 +55,50 @@ class Demand:
 
 
 INDEPENDENT = Demand()
+
+
+class Recorded(Demand):
+    """Replays recorded times, over and over. Any first few of them span the quiet and the busy ones evenly."""
+
+    def __init__(self, counts: Float[np.ndarray, "times rows"], dates: np.ndarray) -> None:
+        self.counts, self.day = counts, np.unique(dates, return_inverse=True)[1]
+        spread = np.argsort(np.argsort((0.5 + np.arange(len(counts)) * _GOLDEN) % 1))
+        self._order = np.argsort(counts.sum(axis=1), kind="stable")[spread]
+
+    def scaled(self, factor: float) -> "Recorded":
+        return Recorded(self.counts * factor, self.day)
+
+    def times(self, samples: range) -> Int[np.ndarray, " samples"]:
+        """The time that each of these patterns replays."""
+        return self._order[np.asarray(samples) % len(self._order)]
+
+    def present(self, users: Users, samples: range, rng: np.random.Generator) -> Int[np.ndarray, "samples users"]:
+        counts = self.counts[self.times(samples)]
+        # A fraction is the chance of one more person, which keeps the mean.
+        whole = np.floor(counts + rng.random(counts.shape)).astype(np.int64)
+        # Where a row's people are written out, the first so many of them come.
+        earlier = np.cumsum(users.people) - users.people
+        earlier -= earlier[np.searchsorted(users.user_row, users.user_row)]
+        return np.clip(whole[:, users.user_row] - earlier, 0, users.people)
+
+    def peaks(self, users: Users) -> Float[np.ndarray, "patterns users"]:
+        return np.ceil(self.counts[np.argsort(-self.counts.sum(axis=1))[:64]][:, users.user_row])
+
+    def samples(self, wanted: int) -> int:
+        """Every time is replayed equally often."""
+        return max(2, len(self.counts) * max(1, round(wanted / len(self.counts))))
+
+    def is_complete(self, samples: int) -> bool:
+        return samples >= len(self.counts)
+
+    def stderr(self, values: Float[np.ndarray, "... samples"]) -> Float[np.ndarray, " ..."]:
+        """It counts days, since replays and the hours of one day go together. NaN with a single day."""
+        day = np.unique(self.day[self.times(range(values.shape[-1]))], return_inverse=True)[1]
+        days = day.max() + 1
+        sums = np.zeros((days, *values.shape[:-1]))
+        np.add.at(sums, day, (values - values.mean(axis=-1, keepdims=True)).T)
+        return np.sqrt((sums**2).sum(axis=0) * (days / (days - 1) if days > 1 else np.nan)) / values.shape[-1]
+
+    def on_days(self, values: Float[np.ndarray, " samples"], share: float) -> float:
+        """What that share of the recorded times stays within. The margin for other days is the headroom."""
+        return float(np.quantile(values, share, method="inverted_cdf"))

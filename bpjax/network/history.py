@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Float, Int, Shaped
 
 from bpjax import size_limits
 from bpjax.errors import InputError
 from bpjax.network.labels import by_label
 from bpjax.remarks import quote
 from bpjax.tables import validation
+
+HOUR, DAY = 3600, 86_400
+"""In seconds."""
+DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +29,33 @@ class History:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def dates(self) -> Shaped[np.ndarray, " times"]:
+        return self.times.astype("datetime64[D]")
+
+    @property
+    def weekday(self) -> Int[np.ndarray, " times"]:
+        """Monday is 0."""
+        return (self.dates.astype(np.int64) + 3) % 7
+
+    @property
+    def time_of_day(self) -> Int[np.ndarray, " times"]:
+        """In seconds."""
+        return (self.times - self.dates).astype(np.int64)
+
+    @property
+    def step(self) -> float:
+        """The seconds that a time stands for: the usual step, or an hour if only some hours of a day are on record."""
+        clocks, steps = np.unique(self.time_of_day), np.diff(np.unique(self.times)).astype(int)
+        step = min(float(np.median(steps)), DAY) if len(steps) else HOUR
+        fills_the_day = len(clocks) * step >= DAY and (step < DAY or clocks[0] == 0)
+        return step if step <= HOUR or fills_the_day else HOUR
+
+    def span(self) -> dict[str, Any]:
+        """How many `times` on how many `days`, the `first` and the `last`."""
+        first, last = map(clock, self.times[[0, -1]])
+        return {"times": len(self), "days": len(np.unique(self.dates)), "first": first, "last": last}
 
     def __repr__(self) -> str:
         return f"History({len(self):,} times from {clock(self.times[0])} to {clock(self.times[-1])})"

@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike
 from bpjax import size_limits
 from bpjax.errors import InputError
 from bpjax.network import grid, labels
+from bpjax.network.chosen_times import as_date, as_when, chosen
 from bpjax.network.columns import Columns, as_columns
+from bpjax.network.demand import INDEPENDENT, Recorded
 from bpjax.network.game import Game, written_out
 from bpjax.network.history import History, as_history
-from bpjax.remarks import quote, suggest
+from bpjax.remarks import WARNING, announce, quote, suggest
 from bpjax.tables import validation
 
 if TYPE_CHECKING:
@@ -224,6 +226,21 @@ class Network:
         changes = labels.aligned_with_network(changes, self)
         return dataclasses.replace(self, **_as_fields({"assumptions": kept, **changes}))
 
+    def select(self, when: str | None = None, since: object = None, before: object = None) -> "Network":
+        """A copy with only some of the recorded times, and no gaps. Its `presence` is their mean.
+
+        Args:
+            when: Days and times of the local clock, such as "mon-fri 17:00" or "sat,sun 08:00-20:00".
+            since: From the start of this day.
+            before: Up to the start of this day.
+        """
+        dates = (
+            None if day is None else as_date(day, name) for day, name in ((since, "--since"), (before, "--before"))
+        )
+        network, notes = at_times(self, None if when is None else as_when(when, "--when"), *dates)
+        announce(WARNING + note for note in notes)
+        return network
+
     @property
     def num_users(self) -> int:
         """The rows of users. With counts, `count.sum()` is the number of people."""
@@ -267,6 +284,7 @@ class Network:
     @cached_property
     def fine_game(self) -> Game:
         """A user for each row, with its count, and loads that fit as the real ones do."""
+        history = None if self.history is None else chosen(self.history, None, None, None)[0]
         weight, room = grid.fine_grid(self.load, self.link_unit, self.capacity)
         game = Game(
             presence=self.presence,
@@ -280,6 +298,7 @@ class Network:
             user_row=np.arange(self.num_users),
             link_row=np.arange(self.num_links),
             count=self.count,
+            demand=INDEPENDENT if history is None else Recorded(history.counts, history.dates),
         )
         return _frozen(game)
 
@@ -337,6 +356,24 @@ class Network:
     def __repr__(self) -> str:
         times = "" if self.history is None else f", {len(self.history):,} recorded times"
         return f"Network({self.num_users:,} users, {self.num_units:,} units, {self.num_links:,} links{times})"
+
+
+def at_times(network: Network, when: str | None, since: str | None, before: str | None) -> tuple[Network, list[str]]:
+    """`Network.select`, with its sentences on what was filled in or dropped."""
+    if network.history is None:
+        if (when, since, before) != (None, None, None):
+            raise InputError(
+                "--when, --since and --before choose among recorded times, and this network has none. "
+                "Leave them out, or build it with --history."
+            )
+        return network, []
+    history, notes = chosen(network.history, when, since, before)
+    if history is network.history:
+        return network, notes
+    # The night need not write out as many people as the busiest hour has.
+    return dataclasses.replace(
+        network, history=history, count=np.minimum(network.count, 1 if when else network.count)
+    ), notes
 
 
 def _as_fields(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -24,8 +24,8 @@ _NOISE = 1e-4
 
 
 def evaluation_under(network: Network, plan: Plan, off: Iterable[str]) -> Evaluation:
-    """With the method and the random numbers behind the plan's own figures."""
-    task = task_of(network, plan).but(method=plan.result.method)
+    """With the method and the random numbers behind the plan's own figures, and no headroom."""
+    task = task_of(network, plan).but(method=plan.result.method, headroom=0.0)
     return evaluated(task, units_on(network, off))
 
 

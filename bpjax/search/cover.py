@@ -15,6 +15,10 @@ class Cover:
         self.needs = np.minimum(has, min(least, units))
         self._spare = has - self.needs
 
+    def short(self, on: Bool[np.ndarray, " units"]) -> int:
+        """The rows of users that keep too few."""
+        return int((on.astype(np.int32) @ self.reach < self.needs).sum())
+
     def holds(self, on: Bool[np.ndarray, "batch units"]) -> Bool[np.ndarray, " batch"]:
         # The rows of a batch differ in a few units, so what they share is counted once.
         shared = ~on.any(axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Int, Shaped
 
 from bpjax import size_limits
+from bpjax.bp import device
 from bpjax.network.game import Game
 from bpjax.simulate.links import Links, Ties
 
@@ -23,6 +24,7 @@ _WORTH_SLICING = 1.5
 _FEW_PEOPLE = 500
 """With no more than these expected, nothing is gained by slices."""
 _SHORT_RUN = 8
+_SHORT_QUEUE, _LEAST_STRIDE = 4096, 32
 
 
 class Queue(NamedTuple):
@@ -69,7 +71,8 @@ class Queues:
         parties = np.where(self._crowd, slices, game.expected)
         size_limits.check_queue(parties @ links.rows)
         spread = np.sqrt((~self._crowd * game.expected * (1 - game.presence)) @ links.rows**2)
-        self.steps = _rounded(parties @ links.rows + 4 * spread)
+        busiest = (np.where(self._crowd, slices, game.demand.peaks(game)) @ links.rows).max(initial=0)
+        self.steps = _rounded(max(parties @ links.rows + 4 * spread, busiest))
         """It rarely falls short, so all samples and seeds share compiled code."""
 
     def parties(self, present: Int[np.ndarray, "samples users"], rng: np.random.Generator) -> Parties:
@@ -168,6 +171,7 @@ def _counting(lengths: np.ndarray) -> np.ndarray:
 
 
 def _rounded(steps: float) -> int:
-    """More than `steps`: one of sixteen sizes for each doubling."""
-    stride = max(32, 1 << max(0, int(steps).bit_length() - 5))
+    """More than `steps`. A CPU walks only those that are filled, so it takes few sizes, which share compiled code."""
+    sizes = 16 if not device.on_cpu() else 1 if steps < _SHORT_QUEUE else 4
+    stride = max(_LEAST_STRIDE, (1 << max(0, int(steps).bit_length() - 1)) // sizes)
     return (int(steps) // stride + 1) * stride

@@ -148,10 +148,16 @@ class _Sample(NamedTuple):
         decided = state.decided.decide(waiting, left, [weight for _, _, weight in links])
         return state._replace(step=state.step + 1, decided=decided)
 
-    def walk(self, empty: Shaped[Array, "units lanes"], tallies: int) -> Walk:
+    def walk(self, empty: Shaped[Array, "units lanes"], tallies: int, to_the_end: bool) -> Walk:
+        """Unless `to_the_end`, it stops after the last person, so a quiet day is quick whatever the queue's size."""
+
         def advance(state: _State, _: None) -> tuple[_State, Any]:
             state = self.decide(self.settle(state))
             return state, jax.tree.map(lambda lanes: lanes[0], state.decided)
+
+        def recorded(_: Array, carried: tuple[_State, Any]) -> tuple[_State, Any]:
+            state, now = advance(carried[0], None)
+            return state, jax.tree.map(lambda past, one: with_row(past, one, carried[0].step), carried[1], now)
 
         (steps, width), held, nobody = self.queue.cells.shape, self.held, jnp.zeros_like(empty[0])
         kind = _Party if jnp.issubdtype(self.queue.size.dtype, jnp.floating) else _Person
@@ -162,21 +168,34 @@ class _Sample(NamedTuple):
             None if held is None else jnp.full_like(held.cell, NO_LINK),
             kind.decide(nobody, [nobody] * width, [nobody + 1] * width),
         )
-        end, first_lane = jax.lax.scan(advance, start, length=steps)
+        if to_the_end:
+            end, first_lane = jax.lax.scan(advance, start, length=steps)
+        else:
+            idle = jax.tree.map(lambda lanes: jnp.full(steps, lanes[0]), start.decided)
+            end, first_lane = jax.lax.fori_loop(
+                0, (self.queue.size != 0).sum(dtype=jnp.int32) + 1, recorded, (start, idle)
+            )
         taken = jnp.stack([first_lane.people(column) for column in range(width)], axis=1)
         return Walk(jnp.stack(end.totals), taken, None if end.chosen is None else Held(empty - end.room, end.chosen))
 
 
 def _sample(
-    table: Table, on: Array, tallies: Array, queue: Queue, tally: Array, working: Array, held: Held | None
+    to_the_end: bool,
+    table: Table,
+    on: Array,
+    tallies: Array,
+    queue: Queue,
+    tally: Array,
+    working: Array,
+    held: Held | None,
 ) -> Walk:
     empty = jnp.where(on & working[:, None], table.capacity[:, None], 0)
-    return _Sample(table, queue, tally, held).walk(empty, len(tallies))
+    return _Sample(table, queue, tally, held).walk(empty, len(tallies), to_the_end)
 
 
 def side_by_side(table: Table, on: Array, tallies: Array, *samples: Any) -> Walk:
-    """For a GPU: all samples in each step."""
-    return jax.vmap(partial(_sample, table, on, tallies))(*samples)
+    """For a GPU: all samples in each step, in a loop of fixed length, which never waits for the host."""
+    return jax.vmap(partial(_sample, True, table, on, tallies))(*samples)
 
 
 def in_turn(table: Table, on: Array, tallies: Array, *samples: Any) -> Walk:
@@ -184,7 +203,7 @@ def in_turn(table: Table, on: Array, tallies: Array, *samples: Any) -> Walk:
 
     @jax.jit
     def loops(shared: Any, samples: Any) -> Walk:
-        return jax.lax.map(lambda sample: _sample(*shared, *sample), samples)
+        return jax.lax.map(lambda sample: _sample(False, *shared, *sample), samples)
 
     end = loops((table, on, tallies), samples)
     # XLA's own mark for small loops. It makes them one machine function, in place of some twenty calls a step.

@@ -14,6 +14,7 @@ from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
 from bpjax.api.schedule_result import Schedule
 from bpjax.api.sensitivities import Sensitivities
+from bpjax.api.verification import Verification
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.remarks import quote
@@ -21,18 +22,26 @@ from bpjax.tables import files
 from bpjax.tables.table_files import csv_bytes
 from bpjax.tables.validation import as_choice
 
-Result = Evaluation | Plan | Sensitivities | Schedule | EntropyCurve
+Result = Evaluation | Plan | Sensitivities | Schedule | EntropyCurve | Verification
 
 CHANGES = ("handovers", "areas")
 """The tables that need a baseline."""
 TABLES = ("units", "users", "links", *CHANGES)
-SCHEDULE_TABLES = ("units", "periods")
+SCHEDULE_TABLES = ("units", "periods", "hours", "windows")
+VERDICT_TABLES = {
+    "limits": ("name", "limit", "value", "stderr", "holds", "area"),
+    "times": ("time", "present", "loss", "unserved"),
+    "areas": ("area", "loss"),
+    "periods": ("period", "units_off", "loss", "stderr"),
+    "failures": ("unit", "loss", "stderr", "wake", "loss_after_waking", "converged"),
+}
 FORMAT = 1
 """Of the GeoJSON file."""
 _KIND = "bpjax results"
 _HEADER = re.compile(
     rb"(\xef\xbb\xbf)?(id,on,capacity|id,presence,served|user,unit,load|units_off,off,saved|kind,id,sensitivity"
-    rb"|from,to,users|area,present,loss|period,hours,id,on|period,hours,units_off|method,beta,entropy)"
+    rb"|from,to,users|area,present,loss|period,hours,id,on|period,hours,units_off|method,beta,entropy"
+    rb"|day,hour,unit|unit,days,from|period,units_off,loss|name,limit,value|time,present,loss|area,loss|unit,loss,stderr)"
     rb"[^\n]*,converged(,partial)?\n"
 )
 
@@ -59,8 +68,9 @@ def export(
     Args:
         result: An evaluation or a schedule; or, for its `to_frame()` as CSV, a plan, sensitivities or a curve.
         path: The file. It ends in .csv or .geojson.
-        table: For an evaluation "units", "users", "links", "handovers" or "areas", and for a schedule "units" or
-            "periods". By default CSV holds the units, and GeoJSON the units and the users.
+        table: For an evaluation "units", "users", "links", "handovers" or "areas"; for a schedule "units", "periods",
+            "hours" or "windows"; for a verdict "limits", "times", "areas", "periods" or "failures".
+            By default CSV holds the units, and GeoJSON the units and the users.
         baseline: The evaluation with all units on, which "handovers" and "areas" need.
         overwrite: Whether to replace a file that `export` did not write.
     """
@@ -85,9 +95,16 @@ def as_csv(result: Result, table: str | None = None, baseline: Evaluation | None
         return csv_bytes(result.to_frame().assign(converged=result.converged))
     if isinstance(result, EntropyCurve) and table is None:
         return csv_bytes(result.to_frame())
+    if isinstance(result, Verification):
+        table = as_choice(table or "limits", "--table", tuple(VERDICT_TABLES))
+        frame = pd.DataFrame(
+            getattr(result, "by_time" if table == "times" else table) or [], columns=VERDICT_TABLES[table]
+        )
+        return csv_bytes(frame if "converged" in frame else frame.assign(converged=result.converged))
     if isinstance(result, Schedule):
-        by_unit = as_choice(table or "units", "--table", SCHEDULE_TABLES) == "units"
-        frame = result.units().assign(converged=result.converged) if by_unit else result.to_frame()
+        tables = {"units": result.units, "periods": result.to_frame, "hours": result.by_hour, "windows": result.windows}
+        frame = tables[as_choice(table or "units", "--table", SCHEDULE_TABLES)]()
+        frame = frame if table == "periods" else frame.assign(converged=result.converged)
         return csv_bytes(frame.assign(partial=result.partial), result.network.unit_columns if result.network else ())
     evaluation, table = _evaluation(result), as_choice(table or "units", "--table", TABLES)
     if table in CHANGES:

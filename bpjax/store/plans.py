@@ -2,17 +2,21 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
 from bpjax import size_limits
 from bpjax.api.figures import NUMBERS, Figures, Step
-from bpjax.api.plan_result import FORMAT, KIND, Bound, Comparison, Plan
+from bpjax.api.plan_result import FORMAT, KIND, Backtest, Bound, Comparison, Plan
 from bpjax.errors import InputError
 from bpjax.settings import Settings
 from bpjax.tables import files
+from bpjax.verify.distance import Distance
 from bpjax.verify.limits import Check
+from bpjax.verify.power import Power
 
 _Figures = TypeVar("_Figures", bound=Figures)
 _CHECKED = ("loss", "stderr", "unserved", "unserved_stderr")
@@ -22,7 +26,11 @@ _ALWAYS = ("steps", "max_loss", "alpha", "max_unserved", "penalty", "samples", "
 
 def is_plan(start: bytes) -> bool:
     """Whether a file that starts like this is a saved plan."""
-    return f'"kind": "{KIND}"'.encode() in start[:100]
+    return is_kind(KIND, start)
+
+
+def is_kind(kind: str, start: bytes) -> bool:
+    return f'"kind": "{kind}"'.encode() in start[:100]
 
 
 def save_plan(plan: Plan, path: files.PathLike, *, overwrite: bool = False) -> None:
@@ -43,26 +51,42 @@ def load_plan(path: files.PathLike) -> Plan:
     Args:
         path: A file that `save_plan`, `plan -o` or `plan --json` wrote.
     """
+    data = read_kind(path, "plan", FORMAT)
+    with refusing_damage(path, "plan"):
+        return plan_from(data)
+
+
+def read_kind(path: files.PathLike, kind: str, newest: int) -> dict[str, Any]:
     data = files.parse_json(files.read_bytes(path, size_limits.MAX_JSON_BYTES), path)
-    remedy = "Make it again with bpjax plan -o."
-    version = data.get("format") if isinstance(data, dict) and data.get("kind") == KIND else None
-    if type(version) is not int or version < 1:
-        raise InputError(f"{path} is not a saved plan. {remedy}")
-    if version > FORMAT:
-        raise InputError(f"{path} has format {str(version)[:20]}, and this bpjax reads up to {FORMAT}. Upgrade bpjax.")
+    found = data.get("kind") if isinstance(data, dict) else None
+    if found != f"bpjax {kind}" and found in ("bpjax plan", "bpjax schedule"):
+        raise InputError(f"{path} is a saved {found[6:]}, not a {kind}. To verify it, give it as --{found[6:]}.")
+    if found != f"bpjax {kind}" or type(version := data.get("format")) is not int or version < 1:
+        raise InputError(f"{path} is not a saved {kind}. Make it again with bpjax {kind} -o.")
+    if version > newest:
+        raise InputError(f"{path} has format {str(version)[:20]}, and this bpjax reads up to {newest}. Upgrade bpjax.")
+    return data
+
+
+@contextmanager
+def refusing_damage(path: files.PathLike, kind: str) -> Iterator[None]:
     try:
-        plan = _plan(data)
-        # Showing a plan reads every part of it, so a damaged part fails here and not later.
-        for part in (plan, *plan.steps, *(side for c in plan.methods.values() for side in (c.baseline, c.result))):
-            repr(part)
-        json.dumps(plan.to_dict(), allow_nan=False, ensure_ascii=False).encode()
-    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        yield
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError, AssertionError) as error:
         problem = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
-        raise InputError(f"{path} is a damaged plan: {problem}. {remedy}") from None
+        raise InputError(f"{path} is a damaged {kind}: {problem}. Make it again with bpjax {kind} -o.") from None
+
+
+def plan_from(data: dict[str, Any]) -> Plan:
+    """Showing a plan reads every part of it, so a damaged part fails here and not later."""
+    plan = _plan(data)
+    for part in (plan, *plan.steps, *(side for c in plan.methods.values() for side in (c.baseline, c.result))):
+        repr(part)
+    json.dumps(plan.to_dict(), allow_nan=False, ensure_ascii=False).encode()
     return plan
 
 
-def _typed(data: dict[str, Any], key: str, kind: Any, item: type | None = None) -> Any:
+def typed(data: dict[str, Any], key: str, kind: Any, item: type | None = None) -> Any:
     value = data[key]
     if not isinstance(value, kind) or (item and not all(isinstance(each, item) for each in data[key])):
         raise TypeError(f"{key!r} has the wrong type")
@@ -70,12 +94,12 @@ def _typed(data: dict[str, Any], key: str, kind: Any, item: type | None = None) 
 
 
 def _figures(kind: type[_Figures], data: dict[str, Any]) -> _Figures:
-    _typed(data, "warnings", list, str)
-    _typed(data, "method", str)
+    typed(data, "warnings", list, str)
+    typed(data, "method", str)
     if kind is Step:
-        _typed(data, "off", str)
+        typed(data, "off", str)
     figures = kind._from_dict(data)
-    if _typed(data, "converged", bool) and not all(math.isfinite(getattr(figures, name)) for name in NUMBERS):
+    if typed(data, "converged", bool) and not all(math.isfinite(getattr(figures, name)) for name in NUMBERS):
         raise ValueError("figures that are marked as converged are not finite")
     return figures
 
@@ -88,12 +112,13 @@ def _comparison(method: str, data: dict[str, Any]) -> Comparison:
 
 
 def _settings(data: dict[str, Any]) -> dict[str, Any]:
-    _typed(data, "keep", list, str)
+    typed(data, "keep", list, str)
     for name, kind in get_type_hints(Settings).items():
         if name != "keep" and (name in data or name in _ALWAYS):
-            value = _typed(data, name, kind | int if isinstance(0.0, kind) else kind)
+            value = typed(data, name, kind | int if isinstance(0.0, kind) else kind)
             if isinstance(value, int | float) and not (math.isfinite(value) and (value >= 0 or name == "beta")):
                 raise ValueError(f"{name!r} is negative or not finite")
+    Settings.checked(**{name: data.get(name) for name in ("when", "since", "before")})
     return data
 
 
@@ -101,33 +126,50 @@ def _number(value: Any) -> float:
     return math.nan if value is None else float(value)
 
 
+def _numbers(data: dict[str, Any], *names: str) -> dict[str, Any]:
+    return data | {name: _number(data[name]) for name in names}
+
+
+def _distance(data: dict[str, Any]) -> Distance:
+    def spreads(part: dict[str, Any]) -> dict[str, Any]:
+        return part | {side: _numbers(part[side], "mean", "p95") for side in ("before", "after")}
+
+    return Distance(**spreads(data | {"areas": {name: spreads(area) for name, area in data["areas"].items()}}))
+
+
 def _check(data: dict[str, Any]) -> Check:
     numbers: dict[str, Any] = {name: _number(data[name]) for name in _CHECKED}
-    if _typed(data, "converged", bool) and not all(map(math.isfinite, numbers.values())):
+    if typed(data, "converged", bool) and not math.isfinite(numbers["loss"] + numbers["unserved"]):
         raise ValueError("a check that is marked as converged is not finite")
-    counts = {name: _typed(data, name, int) for name in ("samples", "failed")}
+    counts = {name: typed(data, name, int) for name in ("samples", "failed")}
     for name in ("areas", "quantiles"):
         rows = data.get(name, {}).items()
         numbers[name] = {key: {column: _number(cell) for column, cell in row.items()} for key, row in rows}
     if (most := data.get("unserved_on_days")) is not None:
         numbers["unserved_on_days"] = float(most)
-    return Check(method=_typed(data, "method", str), converged=data["converged"], **numbers, **counts)
+    return Check(method=typed(data, "method", str), converged=data["converged"], **numbers, **counts)
 
 
 def _plan(data: dict[str, Any]) -> Plan:
     return Plan(
-        off=_typed(data, "off", list, str),
+        off=typed(data, "off", list, str),
         methods={name: _comparison(name, sides) for name, sides in data["methods"].items()},
-        steps=tuple(_figures(Step, step) for step in _typed(data, "steps", list, dict)),
-        warnings=_typed(data, "warnings", list, str),
-        settings=_settings(_typed(data, "settings", dict)),
-        partial=_typed(data, "partial", bool),
+        steps=tuple(_figures(Step, step) for step in typed(data, "steps", list, dict)),
+        warnings=typed(data, "warnings", list, str),
+        settings=_settings(typed(data, "settings", dict)),
+        partial=typed(data, "partial", bool),
         seconds=float(data["seconds"]),
-        fingerprint=_typed(data, "fingerprint", str),
-        version=_typed(data, "version", str),
+        fingerprint=typed(data, "fingerprint", str),
+        version=typed(data, "version", str),
         path=np.array(data["path"], float) if "path" in data else None,
-        check=None if data.get("check") is None else _check(_typed(data, "check", dict)),
+        check=None if data.get("check") is None else _check(typed(data, "check", dict)),
         bound=None if data.get("bound") is None else Bound(float(data["bound"]["saved"])),
-        stopped_by=_typed(data, "stopped_by", list, str) if "stopped_by" in data else (),
-        names={unit: _typed(data["names"], unit, str) for unit in data.get("names", {})},
+        stopped_by=typed(data, "stopped_by", list, str) if "stopped_by" in data else (),
+        names={unit: typed(data["names"], unit, str) for unit in data.get("names", {})},
+        covered_by={unit: _numbers(takers, *takers) for unit, takers in data.get("covered_by", {}).items()},
+        recorded=data.get("recorded"),
+        without_headroom=None if data.get("without_headroom") is None else _check(data["without_headroom"]),
+        backtest=data.get("backtest") and Backtest(**_numbers(data["backtest"], "loss", "stderr")),
+        power=data.get("power") and Power(**data["power"]),
+        distance=data.get("distance") and _distance(data["distance"]),
     )

@@ -45,7 +45,7 @@ def bound_beside(verifier: Verifier, goal: Goal, on: On) -> float | None:
 def ceiling(verifier: Verifier, goal: Goal) -> float | None:
     """The most that a plan can save, if its limits hold on the verifier's figures."""
     # Under both methods either bound holds, and that of arrivals is the tighter.
-    method, areas, game = verifier.settings.methods[-1], verifier.task.areas, verifier.task.network.fine_game
+    method, areas, game = verifier.settings.methods[-1], verifier.task.areas, verifier.task.fine_game
     before, estimator, promises = verifier.estimate(method, verifier.all_on), verifier.estimator(method), []
     if goal.max_loss is not None:
         totals = np.array([[before.satisfaction], [before.unserved]])

@@ -54,7 +54,7 @@ def check_of_estimates(
     )
     if before.days is not None and after.days is not None:
         settled = np.ones(after.days.shape[1], bool)
-        days = _check_of_pairs(Pairs(before.days, after.days, settled, ~settled), game.demand, None, settings)
+        days = check_of_pairs(Pairs(before.days, after.days, settled, ~settled), game.demand, None, settings)
         found = replace(days, method=method, loss=found.loss)
     if areas is not None:
         losses = losses_by_area(areas, game, before, after, settings.penalty)
@@ -62,23 +62,33 @@ def check_of_estimates(
     return replace(found, converged=before.converged and after.converged)
 
 
-def check_by_drawing(paired: Paired, settings: Settings, on: Bool[np.ndarray, " units"]) -> Check:
-    """Doubles the patterns until every limit holds with its margin, or one is unlikely ever to."""
+def margin_for(demand: Demand, samples: int) -> float:
+    """In standard errors. Once every recorded time is in, the only margin is the headroom."""
+    return 0.0 if demand.is_complete(samples) else MARGIN
+
+
+def enough_pairs(paired: Paired, settings: Settings, on: Bool[np.ndarray, " units"], *, fixed: bool = False) -> Pairs:
+    """Unless `fixed`, doubles the patterns until every limit holds with its margin, or one is unlikely ever to."""
 
     def affordable(work: int, low: int, high: int) -> int:
         return int(np.clip(2 ** int(np.log2(work / max(1, paired.game.num_links))), low, high))
 
     least, most = affordable(_LEAST_WORK, _FIRST, _LEAST), affordable(_MOST_WORK, 2 * _FIRST, _MOST)
-    days = settings.on_days
-    pairs = paired.pairs(on, 0, _FIRST if days is None else max(_FIRST, enough_days(days)))
+    days, demand = settings.on_days, paired.game.demand
+    first = _FIRST if days is None else max(_FIRST, enough_days(days))
+    if fixed:
+        return paired.pairs(on, 0, settings.samples or demand.samples(max(first, least, 2 * _FIRST)))
+    if demand.is_complete(_MOST):
+        return paired.pairs(on, 0, demand.samples(_FIRST))
+    pairs = paired.pairs(on, 0, first)
     while True:
-        found = _check_of_pairs(pairs, paired.game.demand, paired.areas, settings)
+        found = check_of_pairs(pairs, demand, paired.areas, settings)
         if not found.converged or found.samples >= most or on.all():
-            return found
+            return pairs
         limits, share = readings(found, settings), found.samples / most
         if not any(limit.breaks(MARGIN) for limit in limits):
             if found.samples >= least or not pairs.tipping.any():
-                return found
+                return pairs
         elif any(
             (pairs.after[2] <= limit.limit + limit.tolerance).mean() < days
             if days is not None and limit.name == "max_unserved"
@@ -86,11 +96,11 @@ def check_by_drawing(paired: Paired, settings: Settings, on: Bool[np.ndarray, " 
             else limit.breaks(MARGIN * share**0.5 - (1 - share))
             for limit in limits
         ):
-            return found
+            return pairs
         pairs = pairs.extended(paired.pairs(on, found.samples, 2 * found.samples))
 
 
-def _check_of_pairs(pairs: Pairs, demand: Demand, areas: Areas | None, settings: Settings) -> Check:
+def check_of_pairs(pairs: Pairs, demand: Demand, areas: Areas | None, settings: Settings) -> Check:
     penalty, good = settings.penalty, pairs.converged
 
     def charged(values: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ def test_the_bound_is_never_below_the_optimum(method, seed, limit, penalty):
     )
     # So few samples are far from the true chances, which the bound must allow for.
     samples = None if method == "exact" else 8
-    task = Task(network, Settings(method=method, samples=samples, seed=seed, penalty=penalty, max_loss=limit))
+    task = Task.of(network, Settings(method=method, samples=samples, seed=seed, penalty=penalty, max_loss=limit))
     scores = task.estimator().score(SETS)
     payoff = scores.satisfaction - penalty * scores.unserved
     within = scores.converged & (payoff[0] - payoff <= limit * scores.satisfaction[0])

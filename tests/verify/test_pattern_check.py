@@ -13,7 +13,7 @@ from bpjax.settings import Settings
 from bpjax.verify.back_off import longest_that_holds
 from bpjax.verify.limits import readings
 from bpjax.verify.paired import Paired, Pairs
-from bpjax.verify.pattern_check import MARGIN, check_by_drawing
+from bpjax.verify.pattern_check import MARGIN, check_of_pairs, enough_pairs
 
 ON = np.array([True, False])
 SEED, LIMIT = 5, 0.06
@@ -32,6 +32,10 @@ class Drawn:
         before, patterns = np.tile([[100.0], [0], [1]], last - first), np.arange(first, last)
         after = before + np.outer([-1, 0, 1], self.losses[patterns])
         return Pairs(before, after, ~np.isin(patterns, self.failed), np.full(last - first, self.tipping))
+
+
+def check_by_drawing(paired, settings, on):
+    return check_of_pairs(enough_pairs(paired, settings, on), paired.game.demand, None, settings)
 
 
 def keeps(check, **limits):

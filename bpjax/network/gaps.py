@@ -1,0 +1,58 @@
+"""Missing is not zero: a gap takes the mean of its place at like times, or its time is dropped."""
+
+import numpy as np
+from jaxtyping import Bool
+
+from bpjax.errors import InputError
+from bpjax.network.history import DAY, History, clock
+from bpjax.remarks import counted
+
+_MOST_MISSING = 0.5
+"""A time at which a larger share of the usual crowd is missing would be mostly guesswork."""
+
+
+def without_gaps(
+    history: History, wanted: Bool[np.ndarray, " times"], dated: Bool[np.ndarray, " times"]
+) -> tuple[History, list[str]]:
+    """The `wanted` times. Only where the `dated` ones have no like time do other weeks fill a gap."""
+    times, counts = history.times[wanted], history.counts if wanted.all() else history.counts[wanted]
+    if not (missing := np.isnan(counts)).any():
+        return history if wanted.all() else History(times, counts), []
+    counts, by_clock = counts.copy(), history.time_of_day
+    same_day, same_kind = by_clock + DAY * history.weekday, by_clock + DAY * (history.weekday >= 5)
+    for like, sources in ((same_day, dated), (same_kind, dated), (by_clock, dated)):
+        _fill(counts, like[wanted], history.counts, like, sources)
+    borrowed = np.isnan(counts)
+    _fill(counts, same_kind[wanted], history.counts, same_kind, ~dated)
+
+    usual = np.nanmean(history.counts, axis=0)
+    kept = ~np.isnan(counts).any(axis=1) & (missing @ usual <= _MOST_MISSING * usual.sum())
+    if not kept.any():
+        raise InputError(
+            f"At each of the {counted(len(times), 'chosen time')}, most counts are missing, or a place has none at any "
+            "like time. Choose other times, or build the network without the places that were not counted then."
+        )
+    notes = []
+    if filled := int(missing[kept].sum()):
+        other = int(borrowed[kept].sum())
+        notes.append(
+            f"Missing counts were filled from their places' like times: {filled:,} of {missing[kept].size:,}."
+            + f" For {other:,} of them, those lie outside --since and --before." * bool(other)
+        )
+    if dropped := int((~kept).sum()):
+        notes.append(
+            f"Too much is missing at {counted(dropped, 'recorded time')}, which do not count. "
+            f"The first is {clock(times[~kept][0])}."
+        )
+    return History(times[kept], counts[kept]), notes
+
+
+def _fill(
+    counts: np.ndarray, groups: np.ndarray, known: np.ndarray, known_groups: np.ndarray, sources: np.ndarray
+) -> None:
+    """Each gap that is left takes its column's mean over the `sources` of its group, if they have a count."""
+    for group in np.unique(groups[np.isnan(counts).any(axis=1)]):
+        rows, like = np.flatnonzero(groups == group), known[sources & (known_groups == group)]
+        with np.errstate(invalid="ignore"):
+            mean = np.nansum(like, axis=0) / (~np.isnan(like)).sum(axis=0)
+        counts[rows] = np.where(np.isnan(counts[rows]), mean, counts[rows])

@@ -1,0 +1,76 @@
+"""The periods of a timetable, and the order in which they come."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from bpjax.errors import InputError
+from bpjax.network.chosen_times import days_in
+from bpjax.network.history import DAYS, HOUR, History
+from bpjax.remarks import quote
+
+USUAL_GROUPS = "mon-fri;sat-sun"
+
+
+class Hour(NamedTuple):
+    """One hour of the clock, on days that are alike. Monday is 0."""
+
+    days: tuple[int, ...]
+    hour: int
+
+    @property
+    def name(self) -> str:
+        return f"{named_days(self.days)} {self.hour:02}:00"
+
+    def times(self, history: History, step: float, reach: int = 0) -> Bool[np.ndarray, " times"]:
+        """The recorded times that stand for some of this hour, or of those within `reach` of it on the clock."""
+        after = (history.time_of_day / HOUR - self.hour + reach) % 24
+        # A count that is taken every few hours speaks for the hours until the next.
+        return np.isin(history.weekday, self.days) & (
+            (after < 1 + 2 * reach) | (after + step / HOUR > 24 + 1e-9) & (step > HOUR)
+        )
+
+
+class Cycle(NamedTuple):
+    """A day or a week that repeats, as slots that follow each other."""
+
+    period: Int[np.ndarray, " slots"]
+    hours: Float[np.ndarray, " slots"]
+
+    @classmethod
+    def of_week(cls, periods: Sequence[Hour]) -> "Cycle":
+        period = np.zeros((len(DAYS), 24), int)
+        for index, (days, hour) in enumerate(periods):
+            period[list(days), hour] = index
+        return cls(period.ravel(), np.ones(period.size))
+
+    @property
+    def starts(self) -> Float[np.ndarray, " slots"]:
+        return np.cumsum(self.hours) - self.hours
+
+    def spells(self, on: Bool[np.ndarray, " periods"]) -> list[Int[np.ndarray, " _"]]:
+        """The slots of each of one unit's spells of being on or off. The one that passes the cycle's end is whole."""
+        state = on[self.period]
+        if not len(changes := np.flatnonzero(state != np.roll(state, 1))):
+            return [np.arange(len(state))]
+        return np.split(np.roll(np.arange(len(state)), -changes[0]), changes[1:] - changes[0])
+
+
+def named_days(days: Iterable[int]) -> str:
+    """As "mon-fri" or "mon,wed", which --when reads."""
+    runs = [[day for _, day in run] for _, run in groupby(enumerate(sorted(days)), lambda pair: pair[1] - pair[0])]
+    return ",".join(DAYS[run[0]] + f"-{DAYS[run[-1]]}" * (len(run) > 1) for run in runs)
+
+
+def hours_of_week(groups: object) -> list[Hour]:
+    """The periods for groups of days, such as "mon-fri;sat;sun"."""
+    parts = [[days_in(word) for word in part.replace(",", " ").split()] for part in str(groups).casefold().split(";")]
+    days = [sorted(day for word in part for day in word or [-1]) for part in parts if part]
+    if sorted(day for group in days for day in group) != list(range(len(DAYS))):
+        raise InputError(
+            f'--days is {quote(groups)}. Name each day of the week once, in groups such as "mon-fri;sat;sun".'
+        )
+    return [Hour(tuple(group), hour) for group in days for hour in range(24)]
