@@ -11,6 +11,8 @@ MAX_LINKS = 25_000_000
 MAX_PERIODS = 366
 MAX_HISTORY_CELLS = 100_000_000
 """Times by users. A year of quarter hours for 2,000 places has 70 million."""
+MAX_HISTORY_BYTES = 2**34
+"""Of a history as CSV, which is read and written block by block."""
 MAX_ID_LENGTH = 1_000
 
 # Wide enough for bytes per second or for seconds, and safe to add up in float32.
@@ -20,7 +22,7 @@ MIN_LOAD = 1e-12
 MAX_FILE_BYTES = 2**30
 MAX_LINE_BYTES = 2**20
 MAX_JSON_BYTES = 2**27
-MAX_COLUMNS = 1_000
+MAX_COLUMNS = 100_000
 MAX_CELLS = 4 * MAX_LINKS
 MAX_OBJECT_CELLS = 12_000_000
 """For spreadsheets and GeoJSON, where every cell becomes a Python object."""

@@ -1,20 +1,34 @@
 """What `build` was asked for, checked once."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
 from typing import TypeAlias
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.remarks import flag, not_used
-from bpjax.tables import validation
+from bpjax.remarks import flag, not_used, quote
+from bpjax.tables import validation, zones
+from bpjax.tables.column_names import WATTS
 from bpjax.tables.files import PathLike
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
 MAX_LOAD = 15
-_QUANTITIES = {"max_distance": "distance", "noise": "signal", "min_signal": "signal"}
+_QUANTITIES = {name: name for name in ("capacity", "presence", "cost", "load")} | dict.fromkeys(WATTS, "watts")
+_QUANTITIES |= {"max_distance": "distance", "noise": "signal", "min_signal": "signal", "history_scale": "scale"}
+_CHOICES = {
+    "per": ("device", "place"),
+    "date_order": ("dmy", "mdy"),
+    "repeats": ("sum", "mean"),
+    "covered": ("days", "span"),
+    "duration_unit": ("s", "min", "h", "ms"),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,12 +39,17 @@ class BuildOptions:
     units: Source | None
     distances: Source | None
     sessions: Source | None
+    history: Source | None
     nearest: int
     max_load: int
     max_distance: float | None
     capacity: float | None
     presence: float | None
     cost: float | None
+    load: float | None
+    watts_idle: float | None
+    watts_full: float | None
+    watts_asleep: float | None
     resolution: float | None
     signal_unit: str | None
     noise: float | None
@@ -38,6 +57,12 @@ class BuildOptions:
     per: str | None
     periods: int | None
     date_order: str | None
+    timezone: str | None
+    step: str | timedelta | None
+    history_scale: float | None
+    repeats: str | None
+    covered: str | None
+    duration_unit: str | None
     columns: Mapping[str, str]
     """The header that was given for each quantity: "user" for `user_column`."""
 
@@ -45,11 +70,20 @@ class BuildOptions:
         for name in ("nearest", "max_load"):
             object.__setattr__(self, name, validation.as_whole(getattr(self, name), flag(name)))
         validation.as_number("load", self.max_load, "--max-load")
-        for name in (*_QUANTITIES, "capacity", "presence", "cost"):
+        for name, quantity in _QUANTITIES.items():
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, validation.as_number(_QUANTITIES.get(name, name), value, flag(name)))
-        if self.distances is None and (self.units is None or (self.users is None and self.sessions is None)):
-            raise InputError("Give both --users (or --sessions) and --units, or give --distances.")
+                object.__setattr__(self, name, validation.as_number(quantity, value, flag(name)))
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) is not None and value not in choices:
+                raise InputError(f"{flag(name)} cannot be {quote(value)}. Give {' or '.join(choices)}.")
+        if self.history_scale == 0:
+            raise InputError("--history-scale is 0. Give a factor above 0, such as 10%.")
+        _ = self.zone, self.step_seconds
+        has_demand = any(source is not None for source in (self.users, self.sessions, self.history))
+        if self.distances is None and (self.units is None or not has_demand):
+            raise InputError("Give both --users (or --sessions, or --history) and --units, or give --distances.")
+        if self.history is not None and self.sessions is not None:
+            raise InputError("Give --history or --sessions, not both. With --step, a log is kept as a history.")
         if self.by_signal and "distance" in self.columns:
             raise InputError("Give --distance-column or a signal (--signal-column, --signal-unit), not both.")
 
@@ -57,13 +91,35 @@ class BuildOptions:
     def by_signal(self) -> bool:
         return self.distances is not None and ("signal" in self.columns or self.signal_unit is not None)
 
+    @cached_property
+    def zone(self) -> ZoneInfo | None:
+        return None if self.timezone is None else zones.as_zone(self.timezone)
+
+    @cached_property
+    def step_seconds(self) -> int | None:
+        if self.step is None:
+            return None
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+            seconds = pd.Timedelta(self.step.lower() if isinstance(self.step, str) else self.step).total_seconds()
+            if seconds >= 1 and seconds.is_integer() and zones.DAY % seconds == 0:
+                return int(seconds)
+        raise InputError(f"--step is {quote(self.step)}. Give a length that divides a day evenly, such as 15min or 1h.")
+
+    @property
+    def watts(self) -> dict[str, float]:
+        return {name: value for name in WATTS if (value := getattr(self, name)) is not None}
+
     def idle(self) -> list[str]:
         """A warning for each option that has no effect beside the others."""
-        for_log = ("start_column", "end_column", "per", "periods", "date_order")
+        for_log = ("start_column", "end_column", "duration_column", "duration_unit", "per", "periods", "covered")
+        is_timed = self.sessions is not None or self.history is not None
         for_distance = ("max_distance", "max_load") if self.max_load != MAX_LOAD else ("max_distance",)
         rules = (
             (self.distances is None, ("distance_column", "signal_column", "signal_unit"), "it is for --distances"),
             (self.sessions is None, for_log, "it is for --sessions"),
+            (self.history is None, ("time_column", "repeats"), "it is for --history"),
+            (not is_timed, ("date_order", "timezone", "step"), "it is for --sessions and --history"),
+            (self.history is None and (self.step is None or not is_timed), ("history_scale",), "there is no history"),
             (not self.by_signal, ("noise", "min_signal"), "it is for --signal-column"),
             (self.by_signal, for_distance, "links follow the signal, and --min-signal cuts them"),
         )

@@ -1,21 +1,12 @@
-"""A network from what planners hold: places, distances, measured signal, or a log of sessions."""
+"""A network from what planners hold: places, distances, measured signal, counts, or a log of sessions."""
 
-import numpy as np
-import pandas as pd
+from datetime import timedelta
 
 from bpjax import remarks
-from bpjax.build import defaults, distance_rule, labelling, linking
+from bpjax.build.assembly import built
 from bpjax.build.build_options import MAX_LOAD, BuildOptions, Source
-from bpjax.build.inputs import Inputs, read_inputs
-from bpjax.build.pairs import Pairs, read_pairs
-from bpjax.build.roster import Roster, read_roster
-from bpjax.build.sessions import sum_sessions
-from bpjax.build.signals import read_signal
-from bpjax.network.cutoff import Cutoff
 from bpjax.network.network import Network
 from bpjax.network.summary import warnings_of
-from bpjax.tables import coordinates
-from bpjax.tables.table import Table
 
 
 def build(
@@ -24,12 +15,17 @@ def build(
     *,
     distances: Source | None = None,
     sessions: Source | None = None,
+    history: Source | None = None,
     nearest: int = 5,
     max_load: int = MAX_LOAD,
     max_distance: float | None = None,
     capacity: float | None = None,
     presence: float | None = None,
     cost: float | None = None,
+    load: float | None = None,
+    watts_idle: float | None = None,
+    watts_full: float | None = None,
+    watts_asleep: float | None = None,
     resolution: float | None = None,
     signal_unit: str | None = None,
     noise: float | None = None,
@@ -37,12 +33,20 @@ def build(
     per: str | None = None,
     periods: int | None = None,
     date_order: str | None = None,
+    timezone: str | None = None,
+    step: str | timedelta | None = None,
+    history_scale: float | None = None,
+    repeats: str | None = None,
+    covered: str | None = None,
+    duration_unit: str | None = None,
     user_column: str | None = None,
     unit_column: str | None = None,
     distance_column: str | None = None,
     signal_column: str | None = None,
     start_column: str | None = None,
     end_column: str | None = None,
+    duration_column: str | None = None,
+    time_column: str | None = None,
     latitude_column: str | None = None,
     longitude_column: str | None = None,
     x_column: str | None = None,
@@ -57,7 +61,7 @@ def build(
     area_column: str | None = None,
     name_column: str | None = None,
 ) -> Network:
-    """Make a network from places, distances, signal levels or a log of sessions.
+    """Make a network from places, distances, signal levels, recorded counts or a log of sessions.
 
     Each table is a path, a data frame or a GeoDataFrame. The other columns of `users` and `units` are kept as text.
 
@@ -66,12 +70,17 @@ def build(
         units: Where the units are, likewise.
         distances: A row for each pair of user and unit, or a matrix, in place of coordinates.
         sessions: A log with a start and an end on each row, in place of `users`.
+        history: Counts by time and place, long or wide. The places are the users, or without `users` the units.
         nearest: How many units each user reaches. Those that tie with the last are all kept.
         max_load: The load of the longest link, in the paper's rule.
         max_distance: Longer links are dropped. In metres for latitude and longitude.
         capacity: For every unit, if no column gives it. By default 20.
         presence: For every user, if no column gives it. By default 0.5.
-        cost: For every unit, if no column gives it. By default 1.
+        cost: For every unit, if no column gives it. By default `watts_idle` less `watts_asleep`, or else 1.
+        load: Of every person on every link, if no column gives it. By default the paper's rule sets it.
+        watts_idle: Every unit's draw when it is on with no load, if no column gives it.
+        watts_full: Its draw at capacity, likewise.
+        watts_asleep: Its draw when it is off, likewise.
         resolution: The step that belief propagation rounds loads and capacities to. By default it is chosen.
         signal_unit: "dBm", "dB" or "percent". `distances` then holds measured signal, and load follows the rate.
         noise: The noise under the signal, in dBm. By default -95, or -123 for RSRP.
@@ -79,19 +88,27 @@ def build(
         per: What `sessions` makes a user of: "device" or "place". By default the device, if the log names it.
         periods: How many equal parts `sessions` cuts the day into. By default 6.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        timezone: The local clock, such as "Europe/Zurich". Times with a zone or an offset are converted to it.
+        step: Such as "1h". Keeps `sessions` as a history, or averages a `history` over longer steps.
+        history_scale: The factor from the history's figures to people present.
+        repeats: "sum" or "mean", for several counts of one place and time.
+        covered: What `sessions` covers: whole "days", or the "span" from its first start to its last end.
+        duration_unit: "s", "min", "h" or "ms", if the header of the sessions' lengths does not say.
         user_column: The column of the users' ids. "A=B" joins column A of the pairs with B of the users.
         unit_column: The column of the units' ids, likewise.
         distance_column: The column of the distances, if it has an unusual name.
         signal_column: The column of `distances` in which a higher value is better, such as dBm.
         start_column: The column of the sessions' starts, if it has an unusual name.
         end_column: The column of the sessions' ends, if it has an unusual name.
+        duration_column: The column of the sessions' lengths, in place of their ends.
+        time_column: The column of the history's times. "A,B" joins a date and an hour.
         latitude_column: The column of degrees north, if it has an unusual name.
         longitude_column: The column of degrees east, if it has an unusual name.
         x_column: The column of flat coordinates to the east, if it has an unusual name.
         y_column: The column of flat coordinates to the north, if it has an unusual name.
         coordinates_column: A column with both coordinates, as WKT or as "latitude, longitude".
         presence_column: The column of presence, if it has an unusual name.
-        count_column: The column of the people that a row stands for, if it has an unusual name.
+        count_column: The column of the people that a row stands for, or of the history's counts.
         load_column: A column with each user's own load, in place of the paper's rule.
         capacity_column: The column of capacities, if it has an unusual name.
         cost_column: The column of costs, if it has an unusual name.
@@ -108,68 +125,17 @@ def build(
         "x": x_column, "y": y_column, "coordinates": coordinates_column, "presence": presence_column,
         "count": count_column, "load": load_column, "capacity": capacity_column, "cost": cost_column,
         "availability": availability_column, "area": area_column, "name": name_column,
+        "duration": duration_column, "time": time_column,
     }  # fmt: skip
     options = BuildOptions(
         users=users, units=units, distances=distances, sessions=sessions, nearest=nearest, max_load=max_load,
         max_distance=max_distance, capacity=capacity, presence=presence, cost=cost, resolution=resolution,
         signal_unit=signal_unit, noise=noise, min_signal=min_signal, per=per, periods=periods, date_order=date_order,
+        history=history, load=load, watts_idle=watts_idle, watts_full=watts_full, watts_asleep=watts_asleep,
+        timezone=timezone, step=step, history_scale=history_scale, repeats=repeats, covered=covered,
+        duration_unit=duration_unit,
         columns={quantity: str(header) for quantity, header in columns.items() if header is not None},
     )  # fmt: skip
     network = built(options)
     remarks.announce(remarks.WARNING + warning for warning in warnings_of(network))
     return network
-
-
-def built(options: BuildOptions) -> Network:
-    """`build`, in silence."""
-    inputs, notes = read_inputs(options), options.idle()
-    own, named, log, nearest, by_signal = inputs.own, inputs.named, inputs.log, options.nearest, options.by_signal
-    if log is not None:
-        own["user"] = sum_sessions(inputs, log, options)
-    pairs = None if inputs.pairs is None else read_pairs(inputs.pairs, own, named, by_signal)
-    user, unit = _read_rosters(inputs, pairs, notes)
-    no_places = Table(pd.DataFrame(), "")
-    values = coordinates.read_places(own.get("user", no_places), own.get("unit", no_places), named)
-
-    signal = None
-    if pairs is None:
-        reach = linking.reach_by_places(values, own, nearest, notes)
-    else:
-        if by_signal:
-            signal = read_signal(pairs, options.signal_unit, options.noise, options.min_signal)
-            notes += signal.notes
-        reach = linking.reach_by_pairs(pairs, user, unit, nearest, signal, notes)
-    farthest = np.inf if by_signal or options.max_distance is None else options.max_distance
-    metres = " m" if pairs is None and values["geographic"] else ""
-    notes.append(Cutoff(nearest, farthest, by_places=pairs is None).sentence(metres, by_signal))
-    reach = linking.within(reach, farthest, nearest, notes)
-
-    measure = None if pairs is None else pairs.column
-    values |= user.quantities(named, measure) | unit.quantities(named, measure) | user.periods()
-    values |= {f"{roster.role}_columns": labelling.columns_of(roster, named) for roster in (user, unit)}
-    load = values.get("load")
-    links = signal.links(reach, load) if signal else distance_rule.by_distance(reach, options.max_load, load, metres)
-    notes += links.notes + defaults.fill_in(values, options, user, unit, log) + user.doubts(unit) + unit.doubts(user)
-    read = [note for table in (log, *own.values(), inputs.pairs) if table is not None for note in table.notes]
-    values["load"] = links.load
-    return Network.from_arrays(
-        **values,
-        satisfaction=links.satisfaction,
-        link_user=reach.user,
-        link_unit=reach.unit,
-        user_ids=user.ids,
-        unit_ids=unit.ids,
-        resolution=options.resolution,
-        assumptions=sorted(dict.fromkeys(read + notes), key=lambda line: line.startswith(remarks.WARNING)),
-    )
-
-
-def _read_rosters(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tuple[Roster, Roster]:
-    named, own = inputs.named, inputs.own
-    table, keys = (None, {role: named.get(role) for role in own}) if pairs is None else (pairs.table, pairs.keys)
-    # A roster with no table of its own is found by name alone, so it goes first and its column is then spoken for.
-    measures = named.keys() - {"user", "unit", "area", "name"}
-    taken = set() if table is None else {table.find(named[name]) for name in measures}
-    order = sorted(("user", "unit"), key=lambda role: (role in own, pairs is not None and keys[role] is None))
-    rosters = {role: read_roster(role, own.get(role), table, keys[role], taken, notes) for role in order}
-    return rosters["user"], rosters["unit"]

@@ -6,8 +6,9 @@ import numpy as np
 
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.roster import QUANTITIES, Roster
-from bpjax.remarks import not_used, quote
-from bpjax.tables import network_tables, unread_columns
+from bpjax.remarks import flag, not_used, quote
+from bpjax.tables import network_tables, unread_columns, watts
+from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
 
 _DEFAULTS = {"capacity": 20.0, "presence": 0.5, "cost": 1.0, "count": 1.0, "availability": 1.0}
@@ -19,6 +20,7 @@ def fill_in(values: dict[str, Any], options: BuildOptions, user: Roster, unit: R
     if values["periods"] and "presence" not in values:
         values["presence"] = np.mean(values["period_presence"], axis=0)
         notes.append(network_tables.MEAN_PRESENCE)
+    notes += _fill_in_watts(values, options, unit)
     missing = {roster.role: [name for name in QUANTITIES[roster.role] if name not in values] for roster in (user, unit)}
     for name, default in _DEFAULTS.items():
         roster = user if name in QUANTITIES["user"] else unit
@@ -27,6 +29,7 @@ def fill_in(values: dict[str, Any], options: BuildOptions, user: Roster, unit: R
             notes.append(_assumed(roster, name, values[name], flags))
         elif flags.get(name) is not None:
             origin = "the sessions give" if log is not None and name == "presence" else "a column gives"
+            origin = "the history gives" if options.history is not None and name == "presence" else origin
             notes.append(not_used(name, flags[name], f"{origin} the {name} of every {roster.role}"))
     for table in dict.fromkeys([*user.tables, *unit.tables, *([] if log is None else [log])]):
         wanted = [name for roster in (user, unit) if table in roster.tables for name in missing[roster.role]]
@@ -34,9 +37,26 @@ def fill_in(values: dict[str, Any], options: BuildOptions, user: Roster, unit: R
     return notes
 
 
+def _fill_in_watts(values: dict[str, Any], options: BuildOptions, unit: Roster) -> list[str]:
+    draws = {name: values[name] for name in WATTS if name in values}
+    if not draws:
+        return []
+    watts.check_watts(draws, unit.where)
+    notes = [
+        not_used(name, given, "a column gives it for every unit")
+        if np.ndim(draws[name])
+        else f"{name.capitalize()} is {given:.12g} for every unit (from {flag(name)})."
+        for name, given in options.watts.items()
+    ]
+    if "cost" in values or options.cost is not None:
+        return notes
+    values["cost"] = watts.cost_of(draws, unit.where)
+    return [*notes, watts.COST_NOTE]
+
+
 def _assumed(roster: Roster, name: str, value: float, flags: dict[str, float | None]) -> str:
-    flag = f"set --{name} or " * (name in flags)
-    default = f"a default; {flag}add {'an' if name[0] == 'a' else 'a'} {name} column"
+    setting = f"set --{name} or " * (name in flags)
+    default = f"a default; {setting}add {'an' if name[0] == 'a' else 'a'} {name} column"
     reason = default if flags.get(name) is None else f"from --{name}"
     for table in roster.tables:
         if (column := unread_columns.near_match(table, name)) is not None:

@@ -1,18 +1,22 @@
 """The tables that `build` is given, read and made ready to join."""
 
 import os
+import re
 from dataclasses import dataclass
 
-from bpjax.build import id_columns
+import pandas as pd
+
+from bpjax.build import history_layout, id_columns
 from bpjax.build.build_options import BuildOptions, Source
 from bpjax.build.locate import locate
-from bpjax.build.session_spans import HEADERS, check_not_a_log
+from bpjax.build.recorded import Counts
+from bpjax.build.session_columns import HEADERS, check_not_a_log
 from bpjax.errors import InputError
 from bpjax.network.labels import has_row_numbers
 from bpjax.remarks import quote, suggest
 from bpjax.tables import network_tables, suspicious_rows
 from bpjax.tables.table import Table
-from bpjax.tables.table_files import read_table
+from bpjax.tables.table_files import read_blocks, read_table
 
 
 @dataclass
@@ -21,6 +25,7 @@ class Inputs:
     """The tables of users and units that there are, under "user" and "unit"."""
     pairs: Table | None
     log: Table | None
+    counts: Counts | None
     named: dict[str, str]
     """The header that was given for each quantity."""
 
@@ -36,6 +41,7 @@ def read_inputs(options: BuildOptions) -> Inputs:
         for name in ("users", "units", "sessions", "distances")
         if (source := getattr(options, name)) is not None
     }
+    counts = None if options.history is None else _open_counts(options.history, named, tables)
     _check_named(named, list(tables.values()))
     for role in ("user", "unit"):
         if f"{role}s" in tables:
@@ -45,7 +51,7 @@ def read_inputs(options: BuildOptions) -> Inputs:
     own = {role: tables[f"{role}s"] for role in ("user", "unit") if f"{role}s" in tables}
     if "user" in own and "sessions" not in tables:
         check_not_a_log(own["user"], named.get("user"))
-    return Inputs(own, pairs, tables.get("sessions"), named)
+    return Inputs(own, pairs, tables.get("sessions"), counts, named)
 
 
 def _read(source: Source, name: str, expected: list[str], is_bare: bool) -> Table:
@@ -63,6 +69,33 @@ def _read(source: Source, name: str, expected: list[str], is_bare: bool) -> Tabl
     if source.index.dtype.kind not in "iu":
         table.notes.append(f"Not used in {table.name}: its index. Name it id if it holds the ids.")
     return table
+
+
+def _open_counts(source: Source, named: dict[str, str], tables: dict[str, Table]) -> Counts:
+    """The headers that belong to the counts are taken out of `named`."""
+    if "presence" in named:
+        raise InputError("--presence-column cannot go with --history, whose counts give the presence. Leave it out.")
+    if isinstance(source, str | os.PathLike):
+        given = [part for header in named.values() for part in (header, *re.split("[=,+]", header))]
+        blocks = read_blocks(source, history_layout.HEADERS + given)
+    else:
+        frame = source.to_frame("count") if isinstance(source, pd.Series) else source
+        is_labelled = isinstance(frame, pd.DataFrame) and not any(frame.index.names)
+        if is_labelled and (frame.index.dtype.kind not in "iu" or frame.columns.dtype.kind == "M"):
+            frame = frame.reset_index(allow_duplicates=True)
+        blocks = iter([Table.of(frame, "history")])
+    first, place = network_tables.require_rows(next(blocks)), None
+    by_unit = not tables.keys() & {"users", "distances"}
+    for role in [role for role in ("unit", "user")[not by_unit :] if role in named]:
+        names = id_columns.split_names(named[role], [first, *tables.values()])
+        if here := [name for name in names if first.find(name) is not None]:
+            place = here[0]
+            there = [name for name in names if any(table.find(name) is not None for table in tables.values())]
+            if len(there) < 2 or "distances" not in tables:
+                del named[role]
+                named.update({role: there[-1]} if there else {})
+    flag = "--unit-column" if by_unit else "--user-column"
+    return Counts(first, blocks, history_layout.Named(named.pop("time", None), place, named.pop("count", None), flag))
 
 
 def _check_named(named: dict[str, str], tables: list[Table]) -> None:

@@ -51,7 +51,7 @@ class Matrix:
             f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}."
         )
         is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
-        if not is_known and _numeric_share(table, self.key) == 1:
+        if not is_known and numeric_share(table, self.key) == 1:
             table.notes.append(
                 f"{WARNING}the numbers in column {quote(key)} of {table.name} are taken as ids of {down}s "
                 f"(--{down}-column). If it is a {across}, add a first column of ids."
@@ -75,7 +75,7 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> M
     heads = {role: _headed_by(table, own[role]) if role in own else [] for role in keys}
     by_unit = keys["unit"] is not None or (keys["user"] is None and len(heads["user"]) > len(heads["unit"]))
     down, across = ("unit", "user") if by_unit else ("user", "unit")
-    shares = [_numeric_share(table, column) for column in range(len(table.headers))]
+    shares = [numeric_share(table, column) for column in range(len(table.headers))]
     key = _key_column(table, shares) if keys[down] is None else keys[down]
     if key is None or key in heads[across]:
         return None
@@ -135,7 +135,7 @@ def _headed_by(table: Table, side: Table) -> list[int]:
     return max(found, key=len).tolist()
 
 
-def _numeric_share(table: Table, column: int) -> float | None:
+def numeric_share(table: Table, column: int) -> float | None:
     """Among the first cells that are not gaps. None if all are. A stray word further down is refused with its row."""
     cells = spelling.in_digits(Table(table.frame.iloc[:200, [column]], table.source).cells(0), "signal")
     readable = spelling.readable(spelling.tidy(cells.filter(pc.invert(spelling.is_gap(cells)))))

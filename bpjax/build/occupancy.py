@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from bpjax.tables.times import DAY
+from bpjax.tables.zones import DAY
 
 Seconds = Float[np.ndarray, " sessions"]
 Owners = Int[np.ndarray, " sessions"]
@@ -43,3 +43,16 @@ def by_period(
         return np.clip(time - period * length, 0, length)
 
     return np.array([np.bincount(owner, whole_days + within(last, p) - within(first, p), size) for p in range(periods)])
+
+
+def by_step(
+    owner: Owners, start: Seconds, end: Seconds, size: int, origin: float, step: int, steps: int
+) -> Float[np.ndarray, "steps size"]:
+    """The seconds that each owner's sessions spend in each of the steps from `origin` on."""
+    # A start adds the rest of its own step, and all of every later one. An end takes the same away.
+    index, into = np.divmod(np.clip(np.concatenate([start, end]) - origin, 0, step * steps), step)
+    at, sign = index.astype(np.int64) * size + np.tile(owner, 2), np.repeat([1, -1], len(owner))
+    seconds = np.bincount(at, sign * step, (steps + 1) * size).reshape(-1, size)
+    np.cumsum(seconds, axis=0, out=seconds)
+    seconds -= np.bincount(at, sign * into, seconds.size).reshape(-1, size)
+    return np.maximum(seconds[:steps], 0)

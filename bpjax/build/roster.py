@@ -11,7 +11,8 @@ import pandas as pd
 from bpjax.build import id_columns
 from bpjax.errors import InputError
 from bpjax.remarks import quote
-from bpjax.tables import network_tables, suspicious_rows, validation
+from bpjax.tables import network_tables, suspicious_rows, validation, watts
+from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
 
 QUANTITIES = {"user": ("presence", "count", "load"), "unit": ("capacity", "cost", "availability")}
@@ -32,10 +33,10 @@ class Roster:
     def tables(self) -> list[Table]:
         return [table for table in (self.own, self.pairs) if table is not None]
 
-    def quantities(self, named: dict[str, str], measure: int | None) -> dict[str, Any]:
-        """`measure` is the column of distances, which a table of pairs often calls "cost"."""
+    def quantities(self, named: dict[str, str], measure: int | None, known: Collection[str] = ()) -> dict[str, Any]:
+        """`measure` is the column of distances, which a table of pairs often calls "cost". The `known` are not read."""
         values = {}
-        for name in QUANTITIES[self.role]:
+        for name in (name for name in QUANTITIES[self.role] if name not in known):
             for table in self.tables:
                 column = table.find(named.get(name, name))
                 if column is not None and not (table is self.pairs and column == measure):
@@ -47,6 +48,13 @@ class Roster:
                     f"which describes the {self.role}s. Name a column of that table."
                 )
         return values
+
+    def watts(self, flags: dict[str, float]) -> dict[str, Any]:
+        table = next((table for table in self.tables if table.find(*WATTS) is not None), self.tables[0])
+        return watts.read_watts(table, flags, lambda column: self._numbers(table, column, "watts"))
+
+    def where(self, index: int) -> str:
+        return f"The {self.role} {quote(self.ids[index])}" if self.own is None else self.own.row(index)
 
     def periods(self) -> dict[str, Any]:
         table = next(filter(network_tables.period_columns, self.tables), self.tables[0])
@@ -117,6 +125,13 @@ def read_roster(
         notes.append(id_columns.join_note(pairs, key, own, column, role))
     source = f"column {quote(own.headers[column])} of {own.source}"
     return Roster(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
+
+
+def users_at(units: Roster, area: str) -> Roster:
+    """A user at each unit, for counts that the units took. `area` is the header of the units' areas."""
+    table = units.tables[0]
+    columns = [column for column in [table.find(area)] if column is not None]
+    return Roster("user", units.ids, Table(table.frame.iloc[:, columns], table.source), None, units.of_pair)
 
 
 def _ids_of_places(table: Table, role: str, name: str | None, notes: list[str]) -> tuple[str, ...]:

@@ -19,10 +19,13 @@ _DEVICES = [
     for word in ("user", "device", "client", "subscriber", "customer", "person", "ue", "imsi", "imei", "msisdn", "mac")
     for ending in ("", "id", "name", "mac", "address")
 ]
+_ADDRESSES = r"^callingstation|^(client|device|user|sta|station|ue|endpoint)?mac|^(device|imei)(id|name|address)?$"
 _PLACES = [
     f"{word} {ending}" for word in ("place", "location", "room", "building", "zone") for ending in ("", "id", "name")
 ]
-_NO_DEVICE = r"place|location|room|building|zone|area|site|cell|station|unit|accesspoint|^ap(id|name)?$"
+_NO_DEVICE = (
+    r"place|location|room|building|zone|area|site|cell|(?<!calling)station(?!mac)|unit|accesspoint|^ap(id|name)?$"
+)
 
 
 class Owners(NamedTuple):
@@ -36,8 +39,6 @@ class Owners(NamedTuple):
 
 def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
     """Columns of ids that the log has used up are taken out of `inputs.named`, or put as the other table has them."""
-    if per not in (None, "device", "place"):
-        raise InputError(f"--per cannot be {quote(per)}. Give device or place.")
     users, named = inputs.own.get("user"), inputs.named
     key, points, site = _key_column(log, named, per), None, None
     if users is not None:
@@ -66,13 +67,26 @@ def _key_column(log: Table, named: dict[str, str], per: str | None) -> int | Non
         return column
     if per == "place":
         return log.find(*_PLACES)
-    column = log.find(*_DEVICES)
+    column = _device_column(log)
     # An id that never repeats numbers the sessions.
     if column is None and (plain := log.find("id")) is not None and len(log.cells(plain).unique()) < len(log):
         column = plain
     if column is None and per == "device":
         raise InputError(f"{log.source} has no column 'device'. {id_columns.remedy('user')}.")
     return log.find(*_PLACES) if column is None else column
+
+
+def _device_column(log: Table) -> int | None:
+    """A device's address wins over a login that several devices share, or that some sessions lack."""
+    column = log.find(*_DEVICES)
+    address = next((other for other, key in enumerate(log.keys) if re.search(_ADDRESSES, key)), None)
+    if column is None or address is None or address == column:
+        return address if column is None else column
+    login, device = (log.cells(one).to_pandas().str.strip() for one in (column, address))
+    if (device == "").any() or not ((login == "").any() or device.groupby(login).nunique().max() > 1):
+        return column
+    log.notes.append(f"Devices share the names in column {quote(log.headers[column])}, so those are not the users.")
+    return address
 
 
 def _read_points(

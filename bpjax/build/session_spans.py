@@ -1,70 +1,131 @@
 """When the sessions of a log start and end."""
 
-import math
-import re
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
+from bpjax.build import session_columns
+from bpjax.build.build_options import BuildOptions
+from bpjax.build.local_clock import LocalClock
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, counted, quote
-from bpjax.tables.table import Table, header_key
-from bpjax.tables.times import DAY, read_times
-
-_WORDS = {
-    "start": ("start", "begin", "started", "connect", "connected", "login", "arrival", "from"),
-    "end": ("end", "stop", "ended", "finish", "disconnect", "disconnected", "logout", "departure", "to"),
-}
-_FORMS = "{} time,{},{} at,{} datetime,{} timestamp,{} ts,session {},acct {} time,time {},{} date"
-_TIMES = {name: [form.format(word) for form in _FORMS.split(",") for word in words] for name, words in _WORDS.items()}
-HEADERS = [*_TIMES["start"], *_TIMES["end"]]
+from bpjax.remarks import WARNING, counted, quote, suggest
+from bpjax.tables import zones
+from bpjax.tables.table import Table
+from bpjax.tables.times import TimeColumns, Times, read_times
+from bpjax.tables.zones import DAY, HOUR
 
 
-def check_not_a_log(users: Table, name: str | None) -> None:
-    """A log that is given as the users would make a user of every session."""
-    start, end = (next((key for key in users.keys if key in map(header_key, _TIMES[edge])), None) for edge in _TIMES)
-    first = "" if start is None or end is None else users.cells(users.keys.index(start))[0].as_py()
-    if not re.search(r"\d[:/-]\d|^\d{10}", first):
-        return
-    advice = "has a start and an end on each row. If it is a log, give it as --sessions, to sum it into users."
-    column = users.find(name) if name else users.find("id", "user_id")
-    if column is not None and len(users.cells(column).unique()) < len(users):
-        raise InputError(f"{users.source} repeats ids in column {quote(users.headers[column])}, and {advice}")
-    users.notes.append(f"{WARNING}each row is taken as a user, but {users.name} {advice}")
+class Spans(NamedTuple):
+    start: np.ndarray
+    """In seconds that run evenly, whatever the clock does."""
+    end: np.ndarray
+    clock: LocalClock
+    dated: bool
 
 
-def read_spans(log: Table, named: dict[str, str], order: str | None) -> tuple[np.ndarray, np.ndarray, int]:
-    """The start and the end of every session on the local clock, and the number of days that the log covers."""
-    columns = [
-        log.require(*([named[edge]] if edge in named else _TIMES[edge]), remedy=f"Name it with --{edge}-column")
-        for edge in _TIMES
-    ]
-    dates = [log.find(f"{edge} date", "date", "start date", "day") for edge in _TIMES]
-    first, last = read_times(log, columns, dates, order)
-    if first.dated != last.dated:
+def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Spans:
+    edges, duration = _columns(log, named)
+    times = read_times(log, edges, options.date_order, options.zone, any_day=options.step is None and not options.zone)
+    dated, zone = times[0].dated, options.zone if times[0].dated else None
+    if any(edge.dated != dated and np.isfinite(edge.clock).any() for edge in times):
         raise InputError(
             f"{log.source} has a date in only one of its start and end columns. Give both, or a column 'date'."
         )
-    length = (last.clock - last.offset) - (first.clock - first.offset)
-    if (not first.dated or (dates[0] == dates[1] and dates[0] in log.used)) and (late := length < 0).any():
-        length = length + DAY * late
-        log.notes.append(
-            f"An end before its start is taken to be on the next day, in {counted(late.sum(), 'session')}."
-        )
-    log.refuse(length < 0, columns[1], "That is before the start. Correct it, or delete the row")
-    if not length.any():
-        raise InputError(f"No session in {log.source} has any length. Check --start-column and --end-column.")
-    if not first.dated:
+    if not dated:
         log.notes.append(
             f"{WARNING}{log.name} has no dates, so it is taken as one day. If it is not, add a column 'date'."
         )
-    start, end = first.clock, first.clock + length
-    # A session that runs past the last midnight adds no day, as the day is taken to repeat.
-    started = np.unique(start // DAY)
-    days = max(int(started[-1] - started[0]) + 1, math.ceil((end.max() - start.min()) / DAY))
-    if 2 * len(started) < days:
+    offsets = _offsets(times, zone)
+    instants = [edge.clock - offset for edge, offset in zip(times, offsets, strict=True)]
+    start = instants[0]
+    log.refuse(dated & (times[0].clock < 3652 * DAY), edges[0].time, "That is before 1980. Correct it")
+    if duration is None:
+        length = _lengths(log, edges, times[1], instants, zone)
+    else:
+        length = session_columns.read_durations(log, duration, options.duration_unit)
+        log.refuse(length > 3650 * DAY, duration, "That is over ten years. Correct it, or give --duration-unit")
+    if (still_open := np.isnan(length)).any():
+        length = np.where(still_open, np.fmax(start, start + length).max() - start, length)
         log.notes.append(
-            f"{WARNING}sessions start on only {len(started):,} of the {days:,} days from "
-            f"{np.datetime64(int(started[0]), 'D')} "
-            f"on, and the others count as empty. Check {log.name} for a wrong date or a gap."
+            f"{WARNING * bool(still_open.mean() > 0.5)}Taken as still open, and running to the end of the log: "
+            f"{counted(still_open.sum(), 'session')} with no end, as in row {log.frame.index[still_open.argmax()]}."
         )
-    return start, end, days
+    _check_lengths(log, times, length)
+
+    if zone is not None:
+        return Spans(start, start + length, LocalClock.of_zone(zone, start.min(), (start + length).max()), dated)
+    known = np.isfinite(every := np.concatenate(instants))
+    clock = LocalClock.of_offsets(every[known], np.concatenate(offsets)[known])
+    if clock is None or not clock.changes.size:
+        if clock is None:
+            log.notes.append(f"{log.name} mixes time zones, and each session stays on its own clock (--timezone).")
+        return Spans(times[0].clock, times[0].clock + length, LocalClock(), dated)
+    return Spans(start, start + length, clock, dated)
+
+
+def _columns(log: Table, named: dict[str, str]) -> tuple[list[TimeColumns], int | None]:
+    """The start and the end, or the start and the column of durations."""
+    start, end = (session_columns.edge_columns(log, edge, named) for edge in ("start", "end"))
+    duration = session_columns.duration_column(log, named) if end is None or "duration" in named else None
+    if start is None and end is None and duration is not None and (header := session_columns.lone_time(log)):
+        start = session_columns.edge_columns(log, "start", {"start": header})
+        log.notes.append(
+            f"{WARNING}column {quote(header)} is taken as the start of each session, not its end (--start-column)."
+        )
+    if start is not None and duration is not None:
+        return [start], duration
+    if start is not None and end is not None:
+        return [start, end], None
+    log.require_header()
+    edge, other = ("start", "") if start is None else ("end", ", or a length with --duration-column")
+    hint = suggest(edge, log.headers)
+    raise InputError(f"{log.source} has no column '{edge} time'. Name it with --{edge}-column{other}. {hint}")
+
+
+def _offsets(times: list[Times], zone: ZoneInfo | None) -> list[np.ndarray]:
+    """For a time with none written: the zone's, on the first pass of an hour, or else that of the cell before."""
+    if zone is None:
+        written = pd.Series(np.column_stack([edge.offset for edge in times]).ravel())
+        return list(written.ffill().bfill().fillna(0).to_numpy().reshape(-1, len(times)).T)
+    offsets = []
+    for edge in times:
+        offset = np.where(np.isnan(edge.offset), zones.offsets_on(edge.clock, zone)[0], edge.offset)
+        offsets.append(np.where(np.isnan(offset), zones.offset_at(edge.clock - DAY, zone), offset))
+    return offsets
+
+
+def _lengths(
+    log: Table, edges: list[TimeColumns], last: Times, instants: list[np.ndarray], zone: ZoneInfo | None
+) -> np.ndarray:
+    start, end = instants
+    if zone is not None:
+        second_pass = last.clock - zones.offsets_on(last.clock, zone)[1]
+        end = np.where((end < start) & np.isnan(last.offset) & (second_pass >= start), second_pass, end)
+    if (late := end < start).any() and (
+        not last.dated or (edges[0].date is not None and edges[0].date == edges[1].date)
+    ):
+        tomorrow = end + DAY if zone is None else last.clock + DAY - zones.offset_at(end + DAY, zone)
+        end = np.where(late, tomorrow, end)
+        log.notes.append(
+            f"An end before its start is taken to be on the next day, in {counted(late.sum(), 'session')}."
+        )
+    length = end - start
+    if zone is None:
+        remedy = f"That is before the start, as if the clocks went back. For a change of clocks give {zones.EXAMPLE}"
+        log.refuse((length < 0) & (length > -HOUR) & zones.may_change(last.clock), edges[1].time, remedy)
+    log.refuse(length < 0, edges[1].time, "That is before the start. Correct it, or delete the row")
+    return length
+
+
+def _check_lengths(log: Table, times: list[Times], length: np.ndarray) -> None:
+    remedy = "Check --start-column and --end-column."
+    if not length.any():
+        raise InputError(f"No session in {log.source} has any length. {remedy}")
+    if not any(np.nansum(edge.clock % DAY) for edge in times) and len(times) > 1:
+        log.notes.append(f"{WARNING}the sessions of {log.name} have dates and no hours. {remedy}")
+    if (length == 0).mean() > 0.5:
+        log.notes.append(
+            f"{WARNING}{(length == 0).mean():.0%} of the sessions last no time, and count for nothing. {remedy}"
+        )

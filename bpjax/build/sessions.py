@@ -1,70 +1,104 @@
 """A log of sessions, summed into a table of users with their presence."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from bpjax import size_limits
-from bpjax.build import occupancy
+from bpjax.build import log_window, occupancy
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.inputs import Inputs
+from bpjax.build.local_clock import Pieces
 from bpjax.build.session_owners import Owners, homes_of, read_owners
-from bpjax.build.session_spans import read_spans
+from bpjax.build.session_spans import Spans, read_spans
 from bpjax.errors import InputError
+from bpjax.network.history import History
 from bpjax.remarks import counted, quote
 from bpjax.tables import network_tables, validation
 from bpjax.tables.table import Table
-from bpjax.tables.times import DAY
 
 
-def sum_sessions(inputs: Inputs, log: Table, options: BuildOptions) -> Table:
-    """A row for each device or place. With a table of users, that table with their presence added."""
+def sum_sessions(inputs: Inputs, log: Table, options: BuildOptions) -> tuple[Table, History | None]:
+    """A row for each device or place, and with a step their history. A table of users gets their presence added."""
     users, named = inputs.own.get("user"), inputs.named
     periods = 6 if options.periods is None else options.periods
     if validation.as_whole(periods, "--periods") > 96 or 1440 % periods:
         raise InputError(f"--periods is {periods}. Give a number up to 96 that divides the day evenly, such as 24.")
     for name in named.keys() & ({"presence", "count"} if users is None else {"presence"}):
         raise InputError(f"--{name}-column cannot go with --sessions, whose times give the {name}. Leave it out.")
-    start, end, days = read_spans(log, named, options.date_order)
+    spans, window = log_window.covered(log, read_spans(log, named, options), options.covered)
+    length = spans.end - spans.start
     owners = read_owners(inputs, log, options.per)
     size_limits.check_size(
         len(owners.ids) * periods, size_limits.MAX_CELLS, "users times periods", "Take fewer --periods."
     )
-    columns = _presence(log, owners, start, end, days, periods)
+    columns = _presence(log, owners, spans, window, periods)
+    history = None if options.step_seconds is None else _history(log, owners, spans, window, options.step_seconds)
     if (column := log.find(name := named.get("load", "load"))) is not None:
-        columns[name] = _mean_load(log, column, owners, end - start)
+        columns[name] = _mean_load(log, column, owners, length)
     if "area" in named and (column := log.find(named["area"])) is not None:
-        columns[named["area"]] = _usual_area(log, column, owners, end - start)
+        columns[named["area"]] = _usual_area(log, column, owners, length)
     if users is not None:
         stale = {users.find(name) for name in columns} | set(network_tables.period_columns(users).values())
-        return users.with_columns(columns, hidden=users.hidden | {column for column in stale if column is not None})
+        return users.with_columns(
+            columns, hidden=users.hidden | {column for column in stale if column is not None}
+        ), history
     if owners.points is not None:
-        columns |= homes_of(log, owners.points, owners.of_session, end - start)
-    return Table(pd.DataFrame({"id": owners.ids, **columns}), log.source, row_word="user")
+        columns |= homes_of(log, owners.points, owners.of_session, length)
+    return Table(pd.DataFrame({"id": owners.ids, **columns}), log.source, row_word="user"), history
+
+
+def _busy(owners: Owners, spans: Spans) -> Pieces:
+    """Whose time it is, and from when to when on the local clock. A device's sessions that overlap count once."""
+    sessions = owners.of_session, spans.start, spans.end
+    return spans.clock.pieces(*(sessions if owners.per == "place" else occupancy.merged(*sessions)))
+
+
+def _whole(spans: Spans, window: log_window.Window) -> Pieces:
+    """The window, as `_busy` would give one session that fills it."""
+    return spans.clock.pieces(np.zeros(1, np.int64), np.array([window.first]), np.array([window.last]))
 
 
 def _presence(
-    log: Table, owners: Owners, start: np.ndarray, end: np.ndarray, days: int, periods: int
+    log: Table, owners: Owners, spans: Spans, window: log_window.Window, periods: int
 ) -> dict[str, np.ndarray]:
-    spans, size = (owners.of_session, start, end), len(owners.ids)
-    at_once, columns = occupancy.most_at_once(*spans, size), {}
+    size, columns = len(owners.ids), {}
+    at_once = occupancy.most_at_once(owners.of_session, spans.start, spans.end, size)
+    seconds = occupancy.by_period(*_busy(owners, spans), size, periods)
     if owners.per == "place":
-        columns["count"] = at_once
-        seconds = occupancy.by_period(*spans, size, periods) / at_once
+        columns["count"], seconds = at_once, seconds / at_once
         log.notes.append("Count is the most sessions that ran at once at each place.")
-    else:
-        seconds = occupancy.by_period(*occupancy.merged(*spans), size, periods)
-        if overlapping := (at_once > 1).sum():
-            log.notes.append(
-                f"Sessions overlap for {counted(overlapping, 'device')}, and that time counts once. "
-                "With --per place they would be several people."
-            )
+    elif overlapping := (at_once > 1).sum():
+        log.notes.append(
+            f"Sessions overlap for {counted(overlapping, 'device')}, and that time counts once. "
+            "With --per place they would be several people."
+        )
     log.notes.append(
-        f"Presence is the share of the log's {counted(days, 'whole day')} that is spent in sessions, "
+        f"Presence is the share of {window.words} that is spent in sessions (--covered), "
         f"and likewise for {counted(periods, 'period')} of {24 / periods:g} hours (--periods)."
     )
-    shares = np.clip(seconds * periods / (days * DAY), 0, 1)
+    covered = occupancy.by_period(*_whole(spans, window), 1, periods)
+    overall = np.tile(seconds.sum(axis=0) / covered.sum(), (periods, 1))
+    shares = np.clip(np.divide(seconds * periods, covered * periods, overall, where=covered > 0), 0, 1)
     by_period = {f"presence_{name}": row for name, row in zip(_period_names(periods), shares, strict=True)}
     return {**columns, "presence": shares.mean(axis=0), **by_period}
+
+
+def _history(log: Table, owners: Owners, spans: Spans, window: log_window.Window, step: int) -> History:
+    if not spans.dated:
+        raise InputError(f"{log.source} has no dates, which a history needs. Add a column 'date', or leave out --step.")
+    whole, size = _whole(spans, window), len(owners.ids)
+    origin = whole[1].min() // step * step
+    steps = math.ceil((whole[2].max() - origin) / step)
+    size_limits.check_history_size(steps, size)
+    covered = occupancy.by_step(*whole, 1, origin, step, steps)[:, 0]
+    kept = covered >= min(step / 2, covered.max())
+    counts = occupancy.by_step(*_busy(owners, spans), size, origin, step, steps)[kept] / covered[kept, None]
+    log.notes.append(f"A count in the history is the mean number present in its step (--step), over {window.words}.")
+    if late := int((spans.end > window.last).sum()):
+        log.notes.append(f"The history leaves out the part of {counted(late, 'session')} after the last midnight.")
+    return History((origin + step * np.flatnonzero(kept)).astype("datetime64[s]"), counts)
 
 
 def _mean_load(log: Table, column: int, owners: Owners, length: np.ndarray) -> np.ndarray:

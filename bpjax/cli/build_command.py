@@ -28,12 +28,17 @@ def build(
     units: Annotated[Path | None, _file("Where the units are.")] = None,
     distances: Annotated[Path | None, _file("A row for each user and unit, or a matrix, in place of places.")] = None,
     sessions: Annotated[Path | None, _file("A log with a start and an end on each row, in place of --users.")] = None,
+    history: Annotated[Path | None, _file("Counts by time and place, long or wide. Without --users, by unit.")] = None,
     nearest: Annotated[int, whole("How many units each user reaches. Ties are all kept.")] = 5,
     max_load: Annotated[int, whole("The load of the longest link.")] = 15,
     max_distance: Annotated[float | None, number("Drop longer links. In metres for latitude and longitude.")] = None,
     capacity: Annotated[float | None, number("If no column gives it. Default: 20.")] = None,
     presence: Annotated[float | None, number("If no column gives it. Default: 0.5.", "presence")] = None,
-    cost: Annotated[float | None, number("If no column gives it. Default: 1.")] = None,
+    cost: Annotated[float | None, number("If no column gives it. Default: idle less asleep watts, or 1.")] = None,
+    load: Annotated[float | None, number("Of each person, if no column gives it. Default: the paper's rule.")] = None,
+    watts_idle: Annotated[float | None, number("A unit's draw with no load, if no column gives it.")] = None,
+    watts_full: Annotated[float | None, number("Its draw at capacity, likewise.")] = None,
+    watts_asleep: Annotated[float | None, number("Its draw when off, likewise.")] = None,
     resolution: Annotated[float | None, number("The step of loads and capacities. Default: automatic.")] = None,
     signal_unit: Annotated[str | None, _choice("dBm|dB|percent", "dB is a SINR. Default: by the header.")] = None,
     noise: Annotated[float | None, number("Under the signal, in dBm. Default: -95; -123 for RSRP.", "signal")] = None,
@@ -41,19 +46,27 @@ def build(
     per: Annotated[str | None, _choice("device|place", "A user of --sessions. Default: device, if named.")] = None,
     periods: Annotated[int | None, whole("How many equal periods --sessions cuts the day into. Default: 6.")] = None,
     date_order: Annotated[str | None, _choice("dmy|mdy", "For dates such as 01/02/2024.")] = None,
+    timezone: Annotated[str | None, _choice("ZONE", "The local clock, such as Europe/Zurich.")] = None,
+    step: Annotated[str | None, _choice("1h", "Keep --sessions as a history, or average --history, by this.")] = None,
+    history_scale: Annotated[float | None, number("From the history's figures to people, as 10%.", "scale")] = None,
+    repeats: Annotated[str | None, _choice("sum|mean", "For several counts of one place and time.")] = None,
+    covered: Annotated[str | None, _choice("days|span", "What --sessions covers. Default: by its ends.")] = None,
+    duration_unit: Annotated[str | None, _choice("s|min|h|ms", "Of sessions' lengths. Default: by the header.")] = None,
     user_column: Annotated[str | None, _column("The users' ids. A=B joins A of the pairs with B of the users.")] = None,
     unit_column: Annotated[str | None, _column("The units' ids, likewise.")] = None,
     distance_column: Annotated[str | None, _column("The distance, in --distances.")] = None,
     signal_column: Annotated[str | None, _column("The signal, in --distances: a higher value is better.")] = None,
     start_column: Annotated[str | None, _column("When a session starts.")] = None,
     end_column: Annotated[str | None, _column("When a session ends.")] = None,
+    duration_column: Annotated[str | None, _column("How long a session lasts, in place of its end.")] = None,
+    time_column: Annotated[str | None, _column("The time, in --history. A,B joins a date and an hour.")] = None,
     latitude_column: Annotated[str | None, _column("Degrees north.")] = None,
     longitude_column: Annotated[str | None, _column("Degrees east.")] = None,
     x_column: Annotated[str | None, _column("Flat coordinate, to the east.")] = None,
     y_column: Annotated[str | None, _column("Flat coordinate, to the north.")] = None,
     coordinates_column: Annotated[str | None, _column("Both coordinates, as WKT or as 'latitude, longitude'.")] = None,
     presence_column: Annotated[str | None, _column("The probability that a user is present.")] = None,
-    count_column: Annotated[str | None, _column("How many like users a row stands for.")] = None,
+    count_column: Annotated[str | None, _column("How many users a row stands for, or the counts of --history.")] = None,
     load_column: Annotated[str | None, _column("A user's own load, in place of the paper's rule.")] = None,
     capacity_column: Annotated[str | None, _column("A unit's capacity.")] = None,
     cost_column: Annotated[str | None, _column("The cost of keeping a unit on.")] = None,
@@ -63,14 +76,14 @@ def build(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a network from places, distances, measured signal or a log of sessions."""
+    """Make a network from places, distances, measured signal, counts or a log of sessions."""
+    from bpjax.build.assembly import built
     from bpjax.build.build_options import BuildOptions
-    from bpjax.build.builder import built
     from bpjax.store.folder import FILES
     from bpjax.tables.files import check_output
     from bpjax.tables.table_files import split_sheet
 
-    inputs = [split_sheet(path)[0] for path in (users, units, distances, sessions) if path]
+    inputs = [split_sheet(path)[0] for path in (users, units, distances, sessions, history) if path]
     for name in FILES:
         check_output(output / name, inputs=inputs, overwrite=True)
     flags = {name: value for name, value in context.params.items() if name in BuildOptions.__dataclass_fields__}

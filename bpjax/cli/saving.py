@@ -30,6 +30,9 @@ def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: b
         f"Saved {folder}: {network.num_users:,} users{with_counts}, "
         f"{network.num_units:,} units, {network.num_links:,} links."
     ]
+    if history := summary["history"]:
+        span = f"{counted(history['times'], 'time')} from {history['first']} to {history['last']}"
+        lines.append(f"History: {span}, with {history['missing']:.1%} of the counts missing.")
     if network.periods:
         lines.append(f"Periods: {', '.join(network.periods)}")
     if network.given_resolution is not None:

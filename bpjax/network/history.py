@@ -79,7 +79,8 @@ def as_history(given: Any, user_ids: Sequence[str]) -> History:
             "or read other forms with bpjax.build(history=...)."
         )
     size_limits.check_history_size(len(times), len(user_ids))
-    times, counts = np.asarray(times, "datetime64[s]"), validation.as_array(counts, "history")
+    # In one memory order, so that sums, and with them the fingerprint, do not depend on where the counts came from.
+    times, counts = np.asarray(times, "datetime64[s]"), np.ascontiguousarray(validation.as_array(counts, "history"))
     if not len(times) or np.isnat(times).any() or counts.shape != (len(times), len(user_ids)):
         raise InputError(f"history needs at least one row, a time for each, and {len(user_ids):,} columns of counts.")
     missing, users = np.isnan(counts), len(user_ids)

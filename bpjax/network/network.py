@@ -21,12 +21,12 @@ from bpjax.network.game import Game, written_out
 from bpjax.network.history import History, as_history
 from bpjax.remarks import WARNING, announce, quote, suggest
 from bpjax.tables import validation
+from bpjax.tables.column_names import WATTS, header_key
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _T = TypeVar("_T")
-WATTS = ("watts_idle", "watts_full", "watts_asleep")
 _DESCRIPTIVE = (*WATTS, "distance", "signal")
 """They change no figure of the game, so a plan stays valid when they are added."""
 
@@ -89,7 +89,7 @@ class Network:
         link_unit: ArrayLike,
         load: ArrayLike,
         satisfaction: ArrayLike,
-        cost: ArrayLike = 1.0,
+        cost: ArrayLike | None = None,
         availability: ArrayLike = 1.0,
         count: ArrayLike = 1,
         user_ids: Iterable[object] | None = None,
@@ -121,7 +121,7 @@ class Network:
             link_unit: The index of each link's unit.
             load: What using each link puts on its unit.
             satisfaction: What using each link gives its user.
-            cost: Of keeping each unit on.
+            cost: Of keeping each unit on. By default `watts_idle` less `watts_asleep`, or else 1.
             availability: The probability that each unit works when it is on.
             count: How many like people each user stands for.
             user_ids: By default "0", "1", ...
@@ -186,7 +186,13 @@ class Network:
 
     @classmethod
     def from_frames(
-        cls, users: "DataFrame", units: "DataFrame", links: "DataFrame", resolution: float | None = None
+        cls,
+        users: "DataFrame",
+        units: "DataFrame",
+        links: "DataFrame",
+        resolution: float | None = None,
+        *,
+        history: "DataFrame | None" = None,
     ) -> "Network":
         """Make a network from three data frames with the columns of a network's folder.
 
@@ -195,12 +201,17 @@ class Network:
             units: `id` and `capacity`, and any optional columns.
             links: `user`, `unit`, `load` and `satisfaction`.
             resolution: As for `from_arrays`.
+            history: `time`, `user` and `count`: how many were present. It takes the place of `presence`.
         """
+        from bpjax.tables.history_table import add_history
         from bpjax.tables.network_tables import read_network
         from bpjax.tables.table import Table
 
         tables = Table.of(users, "users"), Table.of(units, "units"), Table.of(links, "links")
-        return cls.from_arrays(**read_network(*tables), resolution=resolution)
+        values = read_network(*tables, has_history=history is not None)
+        if history is not None:
+            values["history"] = History(*add_history(values, iter([Table.of(history, "history")])))
+        return cls.from_arrays(**values, resolution=resolution)
 
     def to_frames(self) -> "tuple[DataFrame, DataFrame, DataFrame]":
         """The users, units and links, as `from_frames` takes them."""
@@ -418,13 +429,19 @@ def _validated(raw: Network) -> dict[str, Any]:
     validation.check_range("presence", by_period, lambda at: f"period_presence[{at // users}, {at % users}]")
 
     sizes = {"load": links, "satisfaction": links}
-    sizes |= dict.fromkeys(("capacity", "cost", "availability"), units)
+    sizes |= dict.fromkeys(("capacity", "availability"), units)
+    described = _descriptive(raw, unit_ids, links)
+    saved = described["watts_idle"] - described["watts_asleep"] if "watts_idle" in described else 1.0
+    unit_columns = as_columns(raw.unit_columns, unit_ids, "unit")
+    # Text under the header of a figure in watts makes way for that figure.
+    taken = {header_key(name) for name in WATTS if name in described}
     places = {"user_coordinates": users, "unit_coordinates": units}
     step = raw.given_resolution
     return {
         **{name: validation.as_numbers(name, getattr(raw, name), size) for name, size in sizes.items()},
         **{name: validation.as_coordinates(getattr(raw, name), n, raw.geographic, name) for name, n in places.items()},
-        **_descriptive(raw, unit_ids, links),
+        **described,
+        "cost": validation.as_numbers("cost", saved if raw.cost is None else raw.cost, units),
         "presence": validation.as_numbers("presence", presence, users),
         "history": history,
         "user_ids": user_ids,
@@ -438,7 +455,7 @@ def _validated(raw: Network) -> dict[str, Any]:
         "given_resolution": None if step is None else validation.as_number("resolution", step, "--resolution"),
         "given_assumptions": tuple(map(str, raw.given_assumptions)),
         "user_columns": as_columns(raw.user_columns, user_ids, "user"),
-        "unit_columns": as_columns(raw.unit_columns, unit_ids, "unit"),
+        "unit_columns": {"input_" * (header_key(name) in taken) + name: cells for name, cells in unit_columns.items()},
     }
 
 

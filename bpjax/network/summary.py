@@ -1,13 +1,16 @@
 """What a planner should know about a network before solving it."""
 
+import math
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool
 
+from bpjax.network.cutoff import recorded_cutoff
+from bpjax.network.history import History, clock
 from bpjax.network.network import Network
-from bpjax.remarks import WARNING
+from bpjax.remarks import WARNING, counted, quote
 
 
 def fitting(network: Network) -> Bool[np.ndarray, " links"]:
@@ -43,9 +46,54 @@ def nothing_to_lose(network: Network) -> list[str]:
     ]
 
 
+def unlike_ties(network: Network) -> list[str]:
+    """A warning if some user's best links count as equal, though one is far longer. Or none.
+
+    Far is four times as long, and longer by five times the usual way to a nearest unit.
+    """
+    distance, user = network.distance, network.link_user
+    if distance is None or not distance.any():
+        return []
+    best, near, apart = np.zeros(network.num_users), *np.full((2, network.num_users), np.inf)
+    np.maximum.at(best, user, network.satisfaction)
+    np.minimum.at(near, user, distance)
+    np.minimum.at(apart, user[distance > 0], distance[distance > 0])
+    usual = np.median(apart[np.isfinite(apart)])
+    tied = (network.satisfaction == best[user]) & usable(network)
+    tied &= (distance > 4 * near[user]) & (distance - near[user] > 5 * usual)
+    if not tied.any():
+        return []
+    link = np.flatnonzero(tied)[(distance - near[user])[tied].argmax()]
+    # The paper's rule tells two links apart once the longer is beyond the first step of its scale.
+    shortest, max_load = distance[tied].min(), network.satisfaction.max() + 1
+    cut = float(f"{1.1 * max(shortest, near[np.isfinite(near)].max()):.2g}")
+    if max_load * (shortest / cut) ** 2 > 1 and cut < distance.max():
+        remedy = f"--max-distance {cut:.12g}"
+    else:
+        steps = math.floor((distance.max() / shortest) ** 2) + 1
+        remedy = f"--max-load {max(steps, 2)} and a --load of your own, or without the remote users"
+    cutoff = recorded_cutoff(network.given_assumptions)
+    metres = " m" * (network.geographic and cutoff is not None and cutoff.by_places)
+    return [
+        f"Links that differ greatly count as equal for {counted(len(np.unique(user[tied])), 'user')}: "
+        f"{quote(network.user_ids[user[link]])} is as satisfied {_short(distance[link])}{metres} away, "
+        f"at {quote(network.unit_ids[network.link_unit[link]])}, as {_short(near[user[link]])}{metres} away. "
+        f"A plan may move people that far and show no loss. Build with {remedy}."
+    ]
+
+
+def _short(length: float) -> str:
+    return f"{length:,.0f}" if length >= 100 else f"{length:.3g}"
+
+
 def warnings_of(network: Network) -> list[str]:
     recorded = [line.removeprefix(WARNING) for line in network.assumptions if line.startswith(WARNING)]
-    return recorded + nothing_to_lose(network)
+    return recorded + unlike_ties(network) + nothing_to_lose(network)
+
+
+def _span(history: History) -> dict[str, Any]:
+    first, last, missing = clock(history.times[0]), clock(history.times[-1]), float(np.isnan(history.counts).mean())
+    return {"times": len(history), "first": first, "last": last, "missing": missing}
 
 
 def summarise(network: Network) -> dict[str, Any]:
@@ -58,6 +106,7 @@ def summarise(network: Network) -> dict[str, Any]:
         "individuals": int(network.count.sum()),
         "units": network.num_units,
         "links": network.num_links,
+        "history": None if (history := network.history) is None else _span(history),
         "periods": list(network.periods),
         "resolution": network.resolution,
         "rounded": network.rounded,

@@ -4,6 +4,7 @@ import dataclasses
 import io
 import json
 import shutil
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,23 @@ import pandas as pd
 
 from bpjax import remarks, size_limits
 from bpjax.errors import InputError
+from bpjax.network.history import History
 from bpjax.network.network import Network
-from bpjax.remarks import quote
-from bpjax.tables import files, suspicious_rows, table_files, validation
-from bpjax.tables.column_names import free_header, is_taken
+from bpjax.remarks import WARNING, quote
+from bpjax.tables import files, history_table, suspicious_rows, table_files, validation
+from bpjax.tables.column_names import WATTS, free_header, is_taken
 from bpjax.tables.files import PathLike
 from bpjax.tables.network_tables import HEADERS, read_network
 from bpjax.tables.reference_systems import in_one_system
 from bpjax.tables.table import Table
 
-FORMAT = 2
-"""Of `network.json`. A folder without that file is format 1."""
-MANIFEST = "network.json"
-FILES = (*(f"{name}.csv" for name in HEADERS), MANIFEST)
+FORMAT = 3
+"""The newest, with a history. Format 2 has only `network.json` beside its tables, and format 1 not even that."""
+MANIFEST, HISTORY = "network.json", "history.csv"
+_TABLES = tuple(f"{name}.csv" for name in HEADERS)
+FILES = (*_TABLES, HISTORY, MANIFEST)
 
 _EDITED = "The tables were edited after the network was saved, so the assumptions above may no longer hold."
-_UNFINISHED = {"format": FORMAT, "unfinished": True}
 _KINDS = {
     "resolution": (int, float),
     "assumptions": list,
@@ -38,14 +40,18 @@ _KINDS = {
 
 def is_network_file(path: Path) -> bool:
     """Whether a folder would read a file of this name as a part of its network."""
-    return path.name.lower() in {MANIFEST, *(name + suffix for name in HEADERS for suffix in table_files.SUFFIXES)}
+    return path.name.lower() in {
+        MANIFEST,
+        HISTORY,
+        *(name + suffix for name in HEADERS for suffix in table_files.SUFFIXES),
+    }
 
 
 def load(path: PathLike, *, resolution: float | None = None) -> Network:
     """Read a network's folder.
 
     Args:
-        path: The folder, with users.csv, units.csv and links.csv.
+        path: The folder, with users.csv, units.csv and links.csv, and in format 3 history.csv.
         resolution: The step that belief propagation rounds loads and capacities to, in place of the saved or automatic
             one.
     """
@@ -65,7 +71,15 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     for index, role in enumerate(("user", "unit")):
         parts[index], kept[role] = _set_aside(parts[index], manifest.get("kept_columns", {}).get(role))
     users, units = in_one_system(parts[:2], {})
-    values = read_network(users, units, parts[2])
+    has_history = manifest.get("format") == FORMAT
+    values = read_network(users, units, parts[2], has_history)
+    if has_history:
+        values["history"] = _read_history(folder, values, bool(manifest.get("guarded_ids")))
+    elif (folder / HISTORY).exists():
+        remedy = f'To use it, put {{"format": {FORMAT}}} in {MANIFEST}. Otherwise move it out of the folder.'
+        remarks.announce([f"{WARNING}{folder / HISTORY} is not used. {remedy}"])
+    if set(WATTS) <= set(kept["unit"]):
+        remarks.announce([f"The watts in {folder} were saved as text, and are not used. Build it again to use them."])
     for role, known in kept.items():
         for header, cells in values[f"{role}_columns"].items():
             known[free_header(header, role, known)] = cells
@@ -79,6 +93,15 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     return network if resolution is None else network.replace(resolution=resolution)
 
 
+def _read_history(folder: Path, values: dict[str, Any], guarded: bool) -> History:
+    path = next((path for path in (folder / HISTORY, folder / f"{HISTORY}.gz") if path.exists()), None)
+    if path is None:
+        raise InputError(
+            f'{folder / HISTORY} is missing. Put it back, or set "format" to 2 in {MANIFEST} to do without a history.'
+        )
+    return History(*history_table.add_history(values, table_files.read_blocks(path, history_table.HEADERS), guarded))
+
+
 def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a network's folder, whole or not at all.
 
@@ -89,25 +112,37 @@ def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
     """
     folder = Path(path)
     kept = network.user_columns, network.unit_columns, ()
-    content = dict(zip(FILES, map(table_files.csv_bytes, network.to_frames(), kept), strict=False))
-    if manifest := _manifest(network):
-        content[MANIFEST] = json.dumps({"format": FORMAT, **manifest}, indent=2).encode() + b"\n"
+    content = dict(zip(_TABLES, map(table_files.csv_bytes, network.to_frames(), kept), strict=True))
+    if (manifest := _manifest(network)) or network.history is not None:
+        version = 2 if network.history is None else FORMAT
+        content[MANIFEST] = json.dumps({"format": version, **manifest}, indent=2).encode() + b"\n"
     for name, data in content.items():
         size_limits.check_size(
             len(data), size_limits.MAX_FILE_BYTES, f"bytes for {name}", "Use shorter ids, or fewer links."
         )
+    # The manifest goes last, as it ends the mark of an unfinished save.
+    written: dict[str, Iterable[bytes]] = {} if network.history is None else {HISTORY: _history_bytes(network)}
+    written |= {name: [data] for name, data in content.items()}
     with files.explained(folder):
         if not folder.exists():
-            _create(folder, content)
-        elif _needs_writing(folder, content, overwrite):
+            _create(folder, written)
+        elif _needs_writing(folder, network, content, overwrite):
             # Several files cannot be replaced at once, so the folder is marked until all are in place.
-            with files.staged({folder / name: data for name, data in content.items()}):
-                files.write_whole(folder / MANIFEST, json.dumps(_UNFINISHED))
-            if not manifest:
+            version = FORMAT if HISTORY in written or (folder / HISTORY).exists() else 2
+            with files.staged({folder / name: data for name, data in written.items()}):
+                files.write_whole(folder / MANIFEST, json.dumps({"format": version, "unfinished": True}))
+                if network.history is None:
+                    (folder / HISTORY).unlink(missing_ok=True)
+            if MANIFEST not in content:
                 (folder / MANIFEST).unlink()
 
 
-def _create(folder: Path, content: dict[str, bytes]) -> None:
+def _history_bytes(network: Network) -> Iterable[bytes]:
+    history = network.history
+    return () if history is None else history_table.write_history(history.times, history.counts, network.user_ids)
+
+
+def _create(folder: Path, content: Mapping[str, Iterable[bytes]]) -> None:
     draft = files.temporary_name(folder)
     try:
         draft.mkdir(parents=True)
@@ -118,38 +153,53 @@ def _create(folder: Path, content: dict[str, bytes]) -> None:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _needs_writing(folder: Path, content: dict[str, bytes], overwrite: bool) -> bool:
+def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], overwrite: bool) -> bool:
     """False if the folder holds this content already. Refuses to replace what it should not."""
     if not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder to save the network in.")
     found = [path for name in HEADERS for path in _table_paths(folder, name)]
     manifest = _read_manifest(folder)
+    for path in (folder / HISTORY, folder / f"{HISTORY}.gz"):
+        if path.exists() and (manifest.get("format") != FORMAT or path.name != HISTORY):
+            raise InputError(f"{path} is in the way, and bpjax did not save it. Move it, or choose another folder.")
     if manifest.get("unfinished") or not (found or manifest):
         return True
     is_network = bool(manifest) or len(found) == len(HEADERS)
     for path in found:
         if path.name not in FILES or not is_network:
             raise InputError(f"{path} is in the way, and is no part of a saved network. Choose another folder.")
-    old = {name: files.read_bytes(folder / name) for name in FILES if (folder / name).exists()}
+    old = {name: files.read_bytes(folder / name) for name in (*_TABLES, MANIFEST) if (folder / name).exists()}
     # The same tables are the same network, however the assumptions are worded.
-    same = all(_same_table(old.get(name), content[name], name) for name in FILES[:-1]) and all(
+    same = all(_same_table(old.get(name), content[name], name) for name in _TABLES) and all(
         manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key) for key in ("resolution", "guarded_ids")
     )
+    same = same and _same_history(folder / HISTORY, network)
     if not same and not overwrite:
         raise InputError(f"{folder} holds a different network. Choose another folder, or replace it with --force.")
-    return old != content
+    return not same or old != content
+
+
+def _same_history(path: Path, network: Network) -> bool:
+    if not path.exists():
+        return network.history is None
+    with path.open("rb") as file:
+        return all(file.read(len(block)) == block for block in _history_bytes(network)) and not file.read(1)
 
 
 def _same_table(old: bytes | None, new: bytes, name: str) -> bool:
-    """Or the same with more kept columns, so that writing it loses nothing."""
-    if old is None or old == new or name == "links.csv":
+    """Or the same with more columns that no result depends on, so that writing it loses nothing."""
+    if old is None or old == new:
         return old == new
     try:
         was, now = (pd.read_csv(io.BytesIO(data), dtype=str, keep_default_na=False) for data in (old, new))
     except ValueError:
         return False
-    added = [header for header in now if header not in was and not is_taken(header, name.removesuffix("s.csv"))]
-    return bool(added) and now.drop(columns=added).equals(was)
+    added = [header for header in now if header not in was]
+    if name == "links.csv":
+        is_harmless = set(added) <= {"distance", "signal"}
+    else:
+        is_harmless = not any(is_taken(header, name.removesuffix("s.csv")) for header in added)
+    return is_harmless and now.drop(columns=added).sort_index(axis=1).equals(was.sort_index(axis=1))
 
 
 def _manifest(network: Network) -> dict[str, Any]:

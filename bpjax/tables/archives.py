@@ -47,6 +47,17 @@ def on_disk(source: str, part: str | None) -> File:
     return File(read_bytes(source, size_limits.MAX_FILE_BYTES), source, part, beside)
 
 
+def blocks_of(source: str, size: int) -> Iterator[bytes]:
+    """What a plain or compressed file holds, a block at a time, with no limit on the whole."""
+    with open(source, "rb") as file:
+        start = file.peek(16)
+        kind, module = next((how for mark, how in _STREAMS.items() if re.match(mark, start)), ("plain", None))
+        with _undamaged(source, f"{kind} file"):
+            stream = file if module is None else import_module(module).open(file)
+            while block := stream.read(size):
+                yield block
+
+
 def unpacked(file: File) -> File:
     """The table inside a packed file. Any other file, and a workbook, comes back as it is."""
     for _ in range(_MOST_LAYERS + 1):

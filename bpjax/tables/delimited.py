@@ -4,12 +4,16 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from bpjax import size_limits
 from bpjax.errors import InputError
@@ -25,6 +29,15 @@ _MARKS = {
 }
 _SEPARATORS = ",;\t|"
 _CHUNK_CELLS = 200_000
+_LARGE_BYTES = 2**16
+_TEXT = {pa.large_string(): pd.StringDtype("pyarrow")}.get
+
+
+class _Dialect(NamedTuple):
+    separator: str
+    padded: bool
+    """Whether a space follows every separator, as in "a, b, c". Otherwise a leading space belongs to the id."""
+    names: list[str]
 
 
 def detect_encoding(data: bytes, source: str) -> str:
@@ -45,26 +58,66 @@ def detect_encoding(data: bytes, source: str) -> str:
 
 
 def read_delimited(data: bytes, source: str, expected: Collection[str]) -> Table:
-    # A polygon in WKT is one long cell. The limit is the whole process's, so it is put back.
+    return _read(data, source, expected)[0]
+
+
+def read_in_blocks(blocks: Iterable[bytes], source: str, expected: Collection[str]) -> Iterator[Table]:
+    """A table for each block of a file in UTF-8 or Windows-1252. The first has the header."""
+    first, lines, size = None, 0, 0
+    for data in _whole_rows(blocks, source):
+        size_limits.check_size(
+            size := size + len(data), size_limits.MAX_HISTORY_BYTES, f"bytes in {source}", "Split it."
+        )
+        if first is None:
+            first, dialect = _read(data, source, expected)
+            yield first
+        else:
+            frame = _body(data, detect_encoding(data, source), dialect, source, 0, lines)
+            yield Table(frame, source, decimal_mark=first.decimal_mark, notes=first.notes)
+        lines += data.count(b"\n") or data.count(b"\r")
+
+
+def _whole_rows(blocks: Iterable[bytes], source: str) -> Iterator[bytes]:
+    rest = b""
+    for block in blocks:
+        data = rest + block
+        _check_lines(data, source)
+        end = cut = (data.rfind(b"\n") + 1) or (data.rfind(b"\r") + 1)
+        # A line break inside quotes ends no row. If none is outside, the quote is a stray one.
+        if data.count(b'"', 0, end) % 2:
+            cut = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
+            cut = cut if end - cut < size_limits.MAX_LINE_BYTES else end
+        if cut:
+            yield data[:cut]
+        rest = data[cut:]
+    if rest:
+        yield rest
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """A polygon in WKT is one long cell. The limit is the whole process's, so it is put back."""
     usual = csv.field_size_limit(size_limits.MAX_LINE_BYTES)
     try:
-        return _read(data, source, expected)
+        yield
     finally:
         csv.field_size_limit(usual)
 
 
-def _read(data: bytes, source: str, expected: Collection[str]) -> Table:
+def _records(data: bytes, encoding: str, separator: str, padded: bool, strict: bool = False) -> Iterator[list[str]]:
+    text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+    return csv.reader(text, delimiter=separator, skipinitialspace=padded, strict=strict)
+
+
+@_long_cells()
+def _read(data: bytes, source: str, expected: Collection[str]) -> tuple[Table, _Dialect]:
     _check_size(data, source)
     encoding = detect_encoding(data, source)
-
-    def records(separator: str, padded: bool = True, strict: bool = False) -> Iterator[list[str]]:
-        text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-        return csv.reader(text, delimiter=separator, skipinitialspace=padded, strict=strict)
 
     def first_rows(separator: str, padded: bool = True) -> list[list[str]]:
         rows: list[list[str]] = []
         with suppress(csv.Error):  # reported below, if this is the separator
-            rows.extend(islice(records(separator, padded), SEARCHED_ROWS))
+            rows.extend(islice(_records(data, encoding, separator, padded), SEARCHED_ROWS))
         return rows
 
     def fit(separator: str) -> tuple[int, int]:
@@ -78,25 +131,64 @@ def _read(data: bytes, source: str, expected: Collection[str]) -> Table:
     if rows and re.fullmatch("sep=.", separator.join(rows[0])):  # Excel's hint, which is no header
         rows[0] = []
     if not rows:
-        next(_numbered(records(separator), source), None)
+        next(_numbered(_records(data, encoding, separator, True), source), None)
     index, _ = find_header(rows, expected)
     names = header_names(rows, index, source)
-    # "a, b, c" pads every cell. Otherwise a leading space belongs to the id.
     padded = first_rows(separator, padded=False)[index : index + 1] != [rows[index]]
-    body = islice(_numbered(records(separator, padded, strict=True), source), index + 1, None)
+    dialect = _Dialect(separator, padded, names)
     notes = skipped_title(rows, index, source)
     if encoding == "cp1252":
         notes.append(f"{source} is not UTF-8, and was read as Windows-1252.")
     # Where semicolons separate, 1.234 is as likely to be thousands.
     mark = None if separator == ";" else "."
-    return Table(_to_frame(body, names, separator, source), source, decimal_mark=mark, notes=notes)
+    return Table(_body(data, encoding, dialect, source, index + 1), source, decimal_mark=mark, notes=notes), dialect
 
 
-def _check_size(data: bytes, source: str) -> None:
+@_long_cells()
+def _body(data: bytes, encoding: str, dialect: _Dialect, source: str, skipped: int, before: int = 0) -> pd.DataFrame:
+    """The rows after the first `skipped`. `before` rows of the file lie before the data."""
+    if len(data) > _LARGE_BYTES and encoding.startswith("utf-8") and not dialect.padded:
+        frame = _regular_body(data, dialect, skipped)
+        if frame is not None:
+            return frame.set_axis(frame.index + before + skipped + 1)
+    rows = _numbered(_records(data, encoding, dialect.separator, dialect.padded, strict=True), source, before)
+    return _to_frame(islice(rows, skipped, None), dialect.names, dialect.separator, source)
+
+
+def _regular_body(data: bytes, dialect: _Dialect, skipped: int) -> pd.DataFrame | None:
+    """Ten times as fast, by Arrow. None unless every line is one row of the header's width."""
+    names = list(map(str, range(len(dialect.names))))
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=2**24, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=dialect.separator, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if skipped + len(table) != data.count(b"\n") + (not data.endswith(b"\n")) or data.count(b'"') % 2:
+        return None
+    blank = np.ones(len(table), bool)
+    for column in table.columns:
+        blank &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy()
+        if not blank.any():
+            break
+    frame = table.to_pandas(types_mapper=_TEXT).set_axis(dialect.names, axis=1)
+    return frame[~blank] if blank.any() else frame
+
+
+def _check_lines(data: bytes, source: str) -> None:
     size = size_limits.MAX_LINE_BYTES
     for start in range(0, len(data) - size, size):
         if data.find(b"\n", start, start + size) < 0 and data.find(b"\r", start, start + size) < 0:
             raise InputError(f"{source} has a line of over {size:,} bytes. Save it as a table, a row to a line.")
+
+
+def _check_size(data: bytes, source: str) -> None:
+    _check_lines(data, source)
+    if len(data) <= min(size_limits.MAX_LINKS, size_limits.MAX_CELLS):
+        return
     remedy = "Delete what is not needed, or split the area."
     size_limits.check_size(
         max(map(data.count, b"\n\r")), size_limits.MAX_LINKS + SEARCHED_ROWS, f"rows in {source}", remedy
@@ -106,10 +198,10 @@ def _check_size(data: bytes, source: str) -> None:
     )
 
 
-def _numbered(records: Iterator[list[str]], source: str) -> Iterator[tuple[int, list[str]]]:
-    number = 0
+def _numbered(records: Iterator[list[str]], source: str, before: int = 0) -> Iterator[tuple[int, list[str]]]:
+    number = before
     try:
-        for number, record in enumerate(records, 1):
+        for number, record in enumerate(records, before + 1):
             yield number, record
     except csv.Error as error:
         raise InputError(
@@ -149,5 +241,5 @@ def _to_frame(body: Iterator[tuple[int, list[str]]], names: list[str], separator
         if len(cells) >= _CHUNK_CELLS:
             flush()
     flush()
-    frame = pa.concat_tables(chunks).to_pandas(types_mapper={pa.large_string(): pd.StringDtype("pyarrow")}.get)
+    frame = pa.concat_tables(chunks).to_pandas(types_mapper=_TEXT)
     return frame.set_index("0").rename_axis(None).set_axis(names, axis=1)

@@ -71,7 +71,7 @@ def write_whole(path: PathLike, data: bytes | str) -> None:
 
 
 @contextmanager
-def staged(files: Mapping[Path, bytes]) -> Iterator[None]:
+def staged(files: Mapping[Path, bytes | Iterable[bytes]]) -> Iterator[None]:
     """Put all the data on disk under temporary names, run the block, then move it into place in order."""
     moves = []
     try:
@@ -96,9 +96,9 @@ def staged(files: Mapping[Path, bytes]) -> Iterator[None]:
                 draft.unlink()
 
 
-def write_synced(path: Path, data: bytes) -> None:
+def write_synced(path: Path, data: bytes | Iterable[bytes]) -> None:
     with path.open("xb") as file:
-        file.write(data)
+        file.writelines([data] if isinstance(data, bytes) else data)
         file.flush()
         os.fsync(file.fileno())
 

@@ -1,7 +1,8 @@
 """A network to and from its three tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 from bpjax import size_limits
 from bpjax.errors import InputError
 from bpjax.remarks import quote, suggest
-from bpjax.tables import coordinates, suspicious_rows, unread_columns, validation
+from bpjax.tables import coordinates, suspicious_rows, unread_columns, validation, watts
+from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
 
 HEADERS = {
     "users": ("id", "presence", "count", *coordinates.NAMES),
-    "units": ("id", "capacity", "cost", "availability", *coordinates.NAMES),
+    "units": ("id", "capacity", "cost", "availability", *WATTS, *coordinates.NAMES),
     "links": ("user", "unit", "load", "satisfaction"),
 }
 
@@ -23,7 +25,7 @@ _PERIOD = re.compile(r"presence[_ ]\s*([^\s%(\[].*?)(?: ?[(\[]%[)\]]| %)?", re.I
 MEAN_PRESENCE = "Presence is the plain mean over the periods, as there is no presence column."
 
 
-def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
+def read_network(users: Table, units: Table, links: Table, has_history: bool = False) -> dict[str, Any]:
     """The arguments of `Network.from_arrays`, checked here so that a message can name the row."""
     size_limits.check_network_size(len(users), len(units), len(links))
     user_ids, unit_ids = read_ids(users, users.require("id")), read_ids(units, units.require("id"))
@@ -37,7 +39,7 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
     if periods and users.find("presence") is None:
         values["presence"] = np.mean(by_period, axis=0)
         users.notes.append(MEAN_PRESENCE)
-    else:
+    elif not has_history or users.find("presence") is not None:
         values["presence"] = users.numbers(users.require("presence"), "presence")
     for table, name in ((units, "capacity"), (links, "load"), (links, "satisfaction")):
         values[name] = table.numbers(table.require(name), name)
@@ -46,7 +48,12 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
     for table, name in ((users, "count"), (units, "cost"), (units, "availability")):
         if (column := table.find(name)) is not None:
             values[name] = table.numbers(column, name)
-    values |= coordinates.read_places(users, units)
+    if draws := watts.read_watts(units, {}):
+        watts.check_watts(draws, units.row)
+        if "cost" not in values:
+            values["cost"] = watts.cost_of(draws, units.row)
+            units.notes.append(watts.COST_NOTE)
+    values |= draws | _link_measures(links) | coordinates.read_places(users, units)
     for table, role in ((users, "user"), (units, "unit")):
         values[f"{role}_columns"] = unread_columns.kept_columns(table, role, unread_columns.label_column(table, role))
     notes = [*users.notes, *units.notes, *links.notes]
@@ -60,6 +67,17 @@ def read_network(users: Table, units: Table, links: Table) -> dict[str, Any]:
         "periods": tuple(periods),
         "period_presence": by_period,
     }
+
+
+def _link_measures(links: Table) -> dict[str, np.ndarray]:
+    """No result depends on them, so a column that holds something else is only named as not used."""
+    found = {}
+    for name in ("distance", "signal"):
+        with suppress(InputError):
+            if (column := links.find(name)) is not None:
+                found[name] = Table(links.frame, links.source, decimal_mark=links.decimal_mark).numbers(column, name)
+                links.used.add(column)
+    return found
 
 
 def _left_out(users: Table, units: Table, links: Table, values: dict[str, Any]) -> list[str]:
@@ -93,6 +111,7 @@ def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame
     for table, name in ((users, "count"), (units, "availability")):
         if (values[name] != 1).any():
             table[name] = values[name]
+    units |= {name: values[name] for name in WATTS if values[name] is not None}
     for period, presence in zip(values["periods"], values["period_presence"], strict=True):
         users[f"presence_{period}"] = presence
     links = {
@@ -100,7 +119,7 @@ def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame
         "unit": pd.Index(values["unit_ids"])[values["link_unit"]],
         "load": values["load"],
         "satisfaction": values["satisfaction"],
-    }
+    } | {name: values[name] for name in ("distance", "signal") if values[name] is not None}
     return (
         pd.DataFrame(users | values["user_columns"]),
         pd.DataFrame(units | values["unit_columns"]),
@@ -123,13 +142,19 @@ def loosely(ids: pd.Index) -> pd.Index:
     return ids.str.strip().str.normalize("NFC")
 
 
-def look_up(table: Table, column: int, ids: tuple[str, ...], source: str) -> np.ndarray:
-    """The index in `ids` of each cell. Spelling is compared `loosely` where that leaves no doubt."""
-    codes, names = pd.factorize(table.text(column))
+def positions(names: pd.Index, ids: Sequence[str]) -> np.ndarray:
+    """The index in `ids` of each name, or -1. Spelling is compared `loosely` where that leaves no doubt."""
     known = pd.Index(ids)
     index = known.get_indexer(names)
     if (index < 0).any() and (bare := loosely(known)).is_unique:
         index = bare.get_indexer(loosely(names))
+    return index
+
+
+def look_up(table: Table, column: int, ids: tuple[str, ...], source: str) -> np.ndarray:
+    """The index in `ids` of each cell."""
+    codes, names = pd.factorize(table.text(column))
+    index = positions(names, ids)
     if (unknown := index[codes] < 0).any():
         row = int(unknown.argmax())
         name = names[codes[row]]

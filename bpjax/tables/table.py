@@ -58,7 +58,7 @@ class Table:
         crs = frame.iloc[:, column].array.crs
         return cls(pd.DataFrame(frame), f"the {name} frame", geometry=column, crs=crs and crs.to_wkt())
 
-    def with_columns(self, columns: dict[str, np.ndarray], **changes: Any) -> "Table":
+    def with_columns(self, columns: dict[str, Any], **changes: Any) -> "Table":
         """More columns at the end. The copy shares `used` and `notes`."""
         frame = self.frame.copy(deep=False)
         for name, values in columns.items():
@@ -205,6 +205,9 @@ class Table:
                 cells = pa.array(series)
             elif series.dtype.kind == "f" and float_format:
                 cells = pa.array(series)  # Arrow prints a float32 0.3 as 0.3
+            elif isinstance(series.dtype, pd.CategoricalDtype):
+                known = Table(series.cat.categories.to_frame(), self.source).cells(0, float_format)
+                cells = known.take(pa.array(series.cat.codes.to_numpy(), mask=series.isna().to_numpy()))
             else:
                 missing = series.isna().tolist()
                 values = zip(series.tolist(), missing, strict=True)

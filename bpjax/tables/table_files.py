@@ -3,7 +3,9 @@
 import codecs
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import chain
 
 import pandas as pd
 import pyarrow as pa
@@ -13,13 +15,14 @@ from bpjax.errors import InputError
 from bpjax.remarks import quote
 from bpjax.tables import archives, layers, refused_formats
 from bpjax.tables.arrow import read_parquet
-from bpjax.tables.delimited import read_delimited
+from bpjax.tables.delimited import read_delimited, read_in_blocks
 from bpjax.tables.files import PathLike
 from bpjax.tables.geojson import read_geojson
 from bpjax.tables.spreadsheet import read_spreadsheet
 from bpjax.tables.table import Table
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
+_BLOCK_BYTES = 2**24
 
 # Apostrophes count as part of a formula, so that guarding can always be undone.
 _FORMULA = r"'*(?:[\t\r]|[ \t\r\n]*[=+@-])"
@@ -36,6 +39,20 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     table = _read(file, expected)
     table.notes.extend(file.notes)
     return table
+
+
+def read_blocks(path: PathLike, expected: Collection[str]) -> Iterator[Table]:
+    """`read_table` in runs of rows, so that a long history in CSV need not fit in memory as text."""
+    source, part = split_sheet(path)
+    blocks, start = archives.blocks_of(source, _BLOCK_BYTES), b""
+    if part is None and os.path.isfile(source):
+        with suppress(OSError):  # read_table explains it
+            start = next(blocks, b"")
+    if len(start) < _BLOCK_BYTES or b"\0" in start or re.match(rb"\W*[\[{]|PAR1", start[:100]):
+        yield read_table(path, expected)
+        return
+    refused_formats.refuse_unsupported(start, source)
+    yield from read_in_blocks(chain([start], blocks), source, expected)
 
 
 def _read(file: archives.File, expected: Collection[str]) -> Table:
@@ -82,14 +99,14 @@ def csv_bytes(frame: pd.DataFrame, kept: Collection[str] = ()) -> bytes:
     tells Excel the encoding, where there is anything but ASCII. The `kept` columns are text that may
     have been numbers, so there a negative number needs no apostrophe.
     """
-    columns = [_csv_cells(frame.iloc[:, column], header in kept) for column, header in enumerate(frame.columns)]
+    columns = [csv_cells(frame.iloc[:, column], header in kept) for column, header in enumerate(frame.columns)]
     lines = pc.binary_join_element_wise(*columns, pa.scalar(",", pa.large_string())).to_pylist() if columns else []
-    header = ",".join(_csv_cells(pd.Series(list(map(str, frame.columns)))).to_pylist())
+    header = ",".join(csv_cells(pd.Series(list(map(str, frame.columns)))).to_pylist())
     data = "\n".join([header, *lines, ""]).encode()
     return data if data.isascii() else codecs.BOM_UTF8 + data
 
 
-def _csv_cells(series: pd.Series, has_numbers: bool = False) -> pa.Array:
+def csv_cells(series: pd.Series, has_numbers: bool = False) -> pa.Array:
     series = series.infer_objects()
     if series.dtype.kind in "iuf":
         return pc.cast(pa.array(series), pa.large_string()).fill_null("")

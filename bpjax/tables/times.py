@@ -1,7 +1,9 @@
-"""Dates and times as logs write them."""
+"""Dates and times as exports write them. A cell is cut into date, clock and zone, and pandas reads each."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -9,140 +11,231 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpjax.errors import InputError
-from bpjax.remarks import quote
+from bpjax.remarks import WARNING, quote
+from bpjax.tables import spelling, zones
 from bpjax.tables.table import Table
+from bpjax.tables.zones import DAY
 
-DAY = 86_400
-ORDERS = ("dmy", "mdy")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_STAMP = (
-    r"^(?:(?P<a>\d{1,4})(?P<mark>[-/.]) ?(?P<b>\d{1,2})[-/.] ?(?P<c>\d{1,4})\.?(?:[t\s,_:]+|$))?"
-    r"(?:(?P<hour>\d{1,2})[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-6]\d(?:[.,]\d+)?))?"
-    r"[\s\x{202f}]*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt)?\s*"
-    r"(?:(?P<sign>[+-])(?P<ahead>\d\d):?(?P<part>\d\d)?)?(?: utc)?)?$"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_DATE = (
+    rf"\d{{1,4}}[-/.] ?\d\d?[-/.] ?\d{{1,4}}\.?|\d{{8}}|{_DAY}[-/. ]*{_MONTH}[-/., ]*\d\d(?:\d\d)?"
+    rf"|{_MONTH}\.? +{_DAY},? \d{{4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
 )
+_CLOCK = r"(?P<clock>(?:\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?|\d{4}|\d{6})(?:\s*[ap]\.?m\.?)?)"
+_ZONE = r"\s*(?:h|uhr|(?P<zone>[a-z+\[-].*))?"
+_STAMP = rf"^(?:(?P<date>{_DATE})(?:[t\s,_:]+|\s-\s|$))?(?:{_CLOCK}{_ZONE})?$"
+_HOUR = rf"^(?P<date>){_CLOCK}{_ZONE}$"
+_DATE_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d")
+_ORDERS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
+_CLOCK_FORMATS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H", "%I:%M%p", "%I:%M:%S%p", "%I:%M:%S.%f%p", "%I%p")
+_NO_TIME = r"^(0+|-1|0000-00-00.*|(0001|1900|1970)-01-01([t ]0\d:00.*)?|9999-12-31.*|active|open|ongoing|still .*)$"
 _EXAMPLE = "Give a date and a time, such as 2024-03-01 08:30"
+
+
+class TimeColumns(NamedTuple):
+    time: int
+    date: int | None = None
+    """The day, where `time` has only the clock."""
+    may_be_empty: bool = False
 
 
 class Times(NamedTuple):
     clock: np.ndarray
-    """Seconds since 1970 on the clock that the log was written by."""
+    """Seconds since 1970 on the local clock, or since midnight if not `dated`. NaN for an empty cell."""
     offset: np.ndarray
-    """How many seconds that clock is ahead of UTC, or 0."""
+    """How many seconds that clock is ahead of UTC. NaN where the cell does not say."""
     dated: bool
 
 
-def read_times(table: Table, columns: list[int], dates: list[int | None], order: str | None) -> list[Times]:
+def read_times(
+    table: Table,
+    columns: Sequence[TimeColumns],
+    order: str | None = None,
+    zone: ZoneInfo | None = None,
+    *,
+    any_day: bool = False,
+) -> list[Times]:
     """The columns are read together, so that a 13th in one settles the order of day and month in all.
 
-    `dates` are the columns of the day, for a time that has none of its own.
+    With `any_day`, it does not matter which day it is if there is only one.
     """
-    if order is not None and order not in ORDERS:
-        raise InputError(f"--date-order cannot be {quote(order)}. Give dmy or mdy.")
-    parts = [_split(table, column, date) for column, date in zip(columns, dates, strict=True)]
-    every = pd.concat(parts)
-    short = every[(every.a < 100)]
-    if order is None and len(short):
-        order = _order(short, table, columns[0])
-    if every.utc.any():
+    parts = [_parts(table, source) for source in columns]
+    order = order or _order(pd.concat([part.date for part in parts]).drop_duplicates(), table, any_day)
+    found = [_times(table, source, part, order, zone) for source, part in zip(columns, parts, strict=True)]
+    offsets = np.concatenate([times.offset[np.isfinite(times.clock)] for times in found])
+    if zone is None and (offsets == 0).all():
         table.notes.append(
-            f"Times in {table.name} are in UTC, and so are the periods. Write local times for local periods."
+            f"{WARNING}times in {table.name} are in UTC, so the hours of the day are too. For local hours give "
+            f"{zones.EXAMPLE}."
         )
-    return [_times(table, column, part, order) for column, part in zip(columns, parts, strict=True)]
+    return found
 
 
-def _texts(table: Table, column: int) -> pa.Array:
-    """Lower-case text, with the month as a number."""
-    table.used.add(column)
-    series = table.frame.iloc[:, column]
-    cells = pa.array(series.astype(str).where(series.notna(), "")) if series.dtype.kind == "M" else table.cells(column)
-    cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.cast(cells, pa.large_string())))
-    table.refuse(pc.equal(cells, ""), column, f"{_EXAMPLE}, or delete the row")
-    if pc.all(pc.match_substring_regex(cells, r"^\d{5,}([.,]\d+)?$")).as_py():
-        return _from_numbers(table, column, pc.replace_substring(cells, ",", "."))
-    cells = pc.replace_substring_regex(cells, r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6")
-    if pc.any(pc.match_substring_regex(cells, "|".join(_MONTHS))).as_py():
-        cells = pc.replace_substring_regex(cells, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
-        for number, month in enumerate(_MONTHS, 1):
-            day_first = rf"^(\d\d?)[-/. ]*{month}[a-z]*[-/., ]*"
-            cells = pc.replace_substring_regex(cells, day_first + r"(\d{4})", rf"\2-{number}-\1")
-            cells = pc.replace_substring_regex(cells, day_first + r"(\d\d)\b", rf"20\2-{number}-\1")
-            cells = pc.replace_substring_regex(cells, rf"^{month}[a-z]*\.? (\d\d?),? (\d{{4}})", rf"\2-{number}-\1")
+def split_cells(cells: pa.Array, pattern: str = _STAMP) -> pd.DataFrame:
+    """The date, clock and zone of each cell, as text. All are missing for a cell that is no time."""
+    found = pc.extract_regex(_tidy(cells), pattern)
+    return pd.DataFrame({field.name: part.to_pandas() for field, part in zip(found.type, found.flatten(), strict=True)})
+
+
+def _tidy(cells: pa.Array) -> pa.Array:
+    cells = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    if pc.any(pc.match_substring_regex(cells, r"^[a-z]|[^ -~]")).as_py():
+        cells = pc.replace_substring_regex(cells, r"\p{Zs}", " ")
+        cells = pc.replace_substring_regex(cells, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", "")
+        # As the C library prints it, with the year last.
+        cells = pc.replace_substring_regex(cells, rf"^({_MONTH} +\d\d?) (\d\d:.*) (\d{{4}})$", r"\1 \3 \2")
     return cells
 
 
+def _texts(table: Table, column: int, may_be_empty: bool) -> pa.Array:
+    """Null where there is no time, and need be none."""
+    table.used.add(column)
+    series = table.frame.iloc[:, column]
+    if series.dtype.kind == "M":
+        cells = pa.array(series.astype(str).where(series.notna(), "").tolist(), pa.large_string())
+    else:
+        cells = pc.utf8_trim_whitespace(table.cells(column))
+    if may_be_empty:
+        empty = pc.or_(spelling.is_gap(cells), pc.match_substring_regex(cells, _NO_TIME, ignore_case=True))
+        cells = pc.if_else(empty, None, cells)
+    table.refuse(pc.equal(cells, "").fill_null(False), column, f"{_EXAMPLE}, or delete the row")
+    return cells
+
+
+def _parts(table: Table, source: TimeColumns) -> pd.DataFrame:
+    def split(column: int, is_hour: bool) -> pd.DataFrame:
+        cells = _texts(table, column, source.may_be_empty)
+        texts = _from_hours(cells) if is_hour else _from_numbers(table, column, cells)
+        part = split_cells(texts, _HOUR if is_hour else _STAMP)
+        remedy = "Give a time of day, such as 08:30" if is_hour else _EXAMPLE
+        table.refuse(part.date.isna().to_numpy() & np.asarray(cells.is_valid()), column, remedy)
+        return part
+
+    part = split(source.time, source.date is not None)
+    if source.date is not None:
+        part["date"] = split(source.date, False).date.where(part.clock.notna())
+    return part
+
+
+def _all_match(cells: pa.Array, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(cells, pattern)).as_py())
+
+
+def _as_floats(cells: pa.Array) -> np.ndarray:
+    return pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _from_hours(cells: pa.Array) -> pa.Array:
+    """A range such as 08:00-09:00 stands for its start, and 830 for 08:30. So does a spreadsheet's 0.354166."""
+    if _all_match(cells, r"^0([.,]\d+)?$") and not _all_match(cells, r"^0([.,][0-5]\d)?$"):
+        return pa.array(pd.to_datetime(np.rint(DAY * _as_floats(cells)), unit="s").strftime("%H:%M:%S"), cells.type)
+    if _all_match(cells, r"^\d{1,4}$") and np.nanmax(_as_floats(cells)) >= 100:
+        return pc.utf8_lpad(cells, 4, "0")
+    return pc.replace_substring_regex(cells, r"^(\d\d?(?:[:.]\d\d)?) ?(?:-|\x{2013}|to) ?\d\d?(?:[:.]\d\d)?$", r"\1")
+
+
 def _from_numbers(table: Table, column: int, cells: pa.Array) -> pa.Array:
-    """Unix time, a spreadsheet's day numbers, or 20240301083000."""
-    for digits, stamp in ((14, r"\1-\2-\3 \4:\5:\6"), (12, r"\1-\2-\3 \4:\5"), (8, r"\1-\2-\3")):
-        pattern = r"^(20\d\d)([01]\d)([0-3]\d)" + r"(\d\d)" * (digits // 2 - 4) + "$"
-        if pc.all(pc.match_substring_regex(cells, pattern)).as_py():
-            return pc.replace_substring_regex(cells, pattern, stamp)
-    values = pc.cast(cells, pa.float64()).to_numpy()
-    if 32_000 < values.min() <= values.max() < 60_000 and (values % 1).any():
+    """Unix time, a spreadsheet's day numbers, or 20240301083000, as text."""
+    if not _all_match(cells, r"^\d{5,}([.,]\d+)?$|^\d\.\d+e\+\d\d$"):
+        return cells
+    if _all_match(cells, compact := r"^(20\d\d[01]\d[0-3]\d)((?:[0-2]\d)?(?:[0-5]\d){0,2})$"):
+        return pc.replace_substring_regex(cells, compact, r"\1 \2")
+    values = _as_floats(cells)
+    if 32_000 < np.nanmin(values) <= np.nanmax(values) < 60_000:
         seconds, zone = (values - 25_569) * DAY, ""
     else:
-        scale = 1000.0 ** np.clip(np.log10(np.clip(np.median(values), 1, 1e20) / 3e8) // 3, 0, 3)
+        scale = 1000.0 ** np.clip(np.log10(np.clip(np.nanmedian(values), 1, 1e20) / 3e8) // 3, 0, 3)
         seconds, zone = values / scale, "z"
-        table.refuse(~((seconds > 3e8) & (seconds < 5e9)), column, f"{_EXAMPLE}, or Unix time")
-    return pa.array(np.char.add(np.rint(1000 * seconds).astype("datetime64[ms]").astype(str), zone), pa.large_string())
+        table.refuse((seconds <= 3e8) | (seconds >= 5e9), column, f"{_EXAMPLE}, or Unix time")
+    texts = np.char.add(np.rint(1000 * seconds).astype("datetime64[ms]").astype(str), zone)
+    return pa.array(texts, cells.type, mask=np.isnan(values))
 
 
-def _split(table: Table, column: int, date: int | None) -> pd.DataFrame:
-    cells = pc.utf8_lower(_texts(table, column))
-    if date is not None and pc.all(pc.match_substring_regex(cells, r"^\d\d?[:h]")).as_py():
-        days = pc.replace_substring_regex(_texts(table, date), r"[t ]0?0:00(:00(\.0+)?)?$", "")
-        cells = pc.binary_join_element_wise(days, cells, pa.scalar(" ", pa.large_string()))
-    found = pc.extract_regex(cells, _STAMP)
-    table.refuse(found.is_null(), column, _EXAMPLE)
-
-    def number(name: str) -> np.ndarray:
-        text = pc.replace_substring(found.field(name), ",", ".")
-        return pc.cast(pc.if_else(pc.equal(text, ""), "nan", text), pa.float64()).to_numpy()
-
-    def starts(name: str, letter: str) -> np.ndarray:
-        return np.asarray(pc.starts_with(found.field(name), letter))
-
-    hour, minute, second, ahead, part = (
-        np.nan_to_num(number(name)) for name in ("hour", "minute", "second", "ahead", "part")
-    )
-    halved = starts("half", "a") | starts("half", "p")
-    table.refuse(hour > np.where(halved, 12, 24), column, _EXAMPLE)
-    hour = np.where(halved, hour % 12 + 12 * starts("half", "p"), hour)
-    offset = np.where(starts("sign", "-"), -60, 60) * (60 * ahead + part)
-    zoned = np.asarray(pc.not_equal(found.field("zone"), "")) | starts("sign", "+")
-    day = {name: number(name) for name in "abc"} | {"dotted": starts("mark", ".")}
-    return pd.DataFrame(
-        day | {"time": 3600 * hour + 60 * minute + second, "offset": offset, "utc": zoned & (offset == 0)}
-    )
+def _seconds(texts: np.ndarray, formats: Sequence[str], since: str) -> np.ndarray:
+    """By the first format that fits each text. NaN if none does."""
+    seconds = np.full(len(texts), np.nan)
+    for form in formats:
+        if (left := np.isnan(seconds)).any():
+            stamps = pd.to_datetime(texts[left], format=form, errors="coerce").to_numpy().astype("datetime64[us]")
+            is_sane = (stamps >= np.datetime64("1900")) & (stamps < np.datetime64("2191"))
+            seconds[left] = np.where(is_sane, (stamps - np.datetime64(since)) / np.timedelta64(1, "s"), np.nan)
+    return seconds
 
 
-def _order(dates: pd.DataFrame, table: Table, column: int) -> str:
-    """Of dates that do not start with the year."""
-    if (dates.a > 12).any() or dates.dotted.all():
+def _days(dates: pd.Series, order: str | None) -> np.ndarray:
+    codes, distinct = pd.factorize(dates.fillna(""))
+    # The numbers, and the first three letters of a month.
+    words = [" ".join(re.findall(r"\d+|(?<![a-z])[a-z]{3}", date)) for date in distinct.tolist()]
+    return _seconds(np.array(words, object), (*_DATE_FORMATS, *_ORDERS.get(order or "", ())), "1970")[codes]
+
+
+def _time_of_day(clocks: pd.Series) -> np.ndarray:
+    codes, distinct = pd.factorize(clocks.fillna("").replace("", "0"))
+    texts = pa.array(distinct.tolist(), pa.string())
+    late = np.asarray(pc.match_substring_regex(texts, r"^24(\D|00|$)"))
+    for written, plain in (
+        (r"\s*([ap])\.?m\.?$", r"\1m"),
+        (r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3"),
+        (r"^(\d\d?)[.h]?(\d\d)", r"\1:\2"),
+        (r"^(\d\d?:\d\d)\.", r"\1:"),
+        (r"[.,](\d{1,6})\d*", r".\1"),
+        (r"^00?(:.*m)$", r"12\1"),
+        (r"^24(:|$)", r"00\1"),
+    ):
+        texts = pc.replace_substring_regex(texts, written, plain)
+    return (_seconds(texts.to_numpy(zero_copy_only=False), _CLOCK_FORMATS, "1900") + DAY * late)[codes]
+
+
+def _order(dates: pd.Series, table: Table, any_day: bool) -> str | None:
+    """Of the dates that end with the year. None if there are none."""
+    dates = dates[dates.fillna("").str.match(r"\d\d?[-/.] ?\d").to_numpy(bool)]
+    if not len(dates):
+        return None
+    by_day, by_month = (_days(dates, order) for order in _ORDERS)
+    misfits = np.isnan(by_day).sum(), np.isnan(by_month).sum()
+    if misfits[0] != misfits[1]:
+        return "dmy" if misfits[0] < misfits[1] else "mdy"
+    is_one_day = any_day and len(np.unique(by_day)) == 1
+    if misfits[0] or is_one_day or dates.str.contains(".", regex=False).all() or (by_day == by_month).all():
         return "dmy"
-    if (dates.b > 12).any():
-        return "mdy"
-    if len(dates.drop_duplicates(["a", "b", "c"])) == 1:
-        return "dmy"  # for a single day it makes no difference
-    example = quote(re.split(r"\s", table.cells(column)[0].as_py().strip())[0])
     raise InputError(
-        f"{table.source}: dates such as {example} may have the day or the month first. "
-        "Give --date-order dmy or --date-order mdy."
+        f"{table.source}: dates such as {quote(dates[by_day != by_month].iloc[0])} may have the day or the month "
+        "first. Give --date-order dmy or --date-order mdy."
     )
 
 
-def _times(table: Table, column: int, part: pd.DataFrame, order: str | None) -> Times:
-    dated = part.a.notna().to_numpy()
-    if not dated.any():
-        return Times(part.time.to_numpy(), part.offset.to_numpy(), dated=False)
-    table.refuse(~dated, column, _EXAMPLE)
-    a, b, c = (part[name].to_numpy().astype(np.int64) for name in "abc")
-    late_year = (np.where(c < 100, 2000 + c, c), *((a, b) if order == "mdy" else (b, a)))
-    year, month, day = np.where(a >= 100, (a, b, c), late_year)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    impossible = (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months) | (year < 1980) | (year > 2200)
-    table.refuse(
-        impossible, column, f"That is no day from 1980 to 2200{' in the order ' + order if order else ''}. Correct it"
-    )
-    return Times(days.astype(np.int64) * DAY + part.time.to_numpy(), part.offset.to_numpy(), dated=True)
+def _times(table: Table, source: TimeColumns, part: pd.DataFrame, order: str | None, zone: ZoneInfo | None) -> Times:
+    given, has_date = part.date.notna().to_numpy(), (part.date.fillna("") != "").to_numpy(bool)
+    clock = np.where(given, _time_of_day(part.clock), np.nan)
+    table.refuse(given & np.isnan(clock), source.time, f"That is no time of day. {_EXAMPLE}")
+    if dated := bool(has_date.any()):
+        column = source.time if source.date is None else source.date
+        table.refuse(given & ~has_date, column, _EXAMPLE)
+        clock += _days(part.date, order)
+        remedy = f"That is no day from 1900 to 2190{' in the order ' + order if order else ''}. Correct it"
+        table.refuse(given & np.isnan(clock), column, remedy)
+    offset = _offsets(table, source.time, part.zone.fillna(""), clock, zone)
+    if zone is not None and dated and (known := np.isfinite(offset)).any():
+        instants = (clock - offset)[known]
+        offset[known] = zones.offset_at(instants, zone)
+        clock[known] = instants + offset[known]
+    return Times(clock, offset, dated)
+
+
+def _offsets(table: Table, column: int, labels: pd.Series, clock: np.ndarray, zone: ZoneInfo | None) -> np.ndarray:
+    offset = np.full(len(clock), np.nan)
+    codes, distinct = pd.factorize(labels)
+    names = [label for label in distinct if re.fullmatch("[a-z]+", label)]
+    for code, label in filter(lambda pair: pair[1], enumerate(distinct)):
+        rows = codes == code
+        if (region := zones.region_of(label)) is not None:
+            offset[rows] = zones.offsets_on(clock[rows], region)[0]
+            continue
+        meanings = zones.written_offsets(label, clock[rows], names, zone)
+        if len(meanings) > 1:
+            table.refuse(rows, column, f"{label.upper()} is the name of several zones. Give its {zones.EXAMPLE}")
+        if not meanings:
+            table.refuse(rows, column, f"{quote(label)} is no time zone. Write an offset such as +01:00, or none")
+        offset[rows] = meanings.pop()
+    return offset

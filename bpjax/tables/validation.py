@@ -47,6 +47,7 @@ RULES = {
     "resolution": _POSITIVE,
     "count": Rule(0, MAX_USERS, f"Give a whole number from 0 to {MAX_USERS:,}", whole=True),
     "recorded": Rule(0, MAX_USERS, f"Give a count from 0 to {MAX_USERS:,}, or leave it empty where none was taken"),
+    "duration": _AMOUNT._replace(remedy="Give a length of 0 or more, or leave it empty if the session is still open"),
     "watts": _AMOUNT._replace(remedy="Give the draw in watts, 0 or more"),
     "latitude": Rule(-90, 90, f"A latitude is from -90 to 90, as 48.15 or 48°09'00\"N. {_SWAPPED}"),
     "longitude": Rule(-180, 180, f"A longitude is from -180 to 180, as 11.6 or 11°36'00\"E. {_SWAPPED}"),

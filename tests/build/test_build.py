@@ -27,10 +27,10 @@ MUNICH = pd.DataFrame({"lat": [48.1, 48.2], "lon": [11.5, 11.6]})
 def test_links_by_the_rule_within_reach():
     network = build(USERS, UNITS, max_distance=4, max_load=16)
     assert network.to_frames()[2].to_numpy().tolist() == [
-        ["0", "a", 1, 15],
-        ["0", "b", 16, 0],
-        ["1", "b", 1, 15],
-        ["1", "a", 4, 12],
+        ["0", "a", 1, 15, 1],
+        ["0", "b", 16, 0, 4],
+        ["1", "b", 1, 15, 1],
+        ["1", "a", 4, 12, 2],
     ]
     assert build(distances=PAIRS, max_load=16).load.tolist() == network.load.tolist()
     assert build(distances=PAIRS, nearest=1).link_unit.tolist() == [0, 1]

@@ -1,12 +1,16 @@
 import errno
+import json
 import os
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from bpjax.errors import InputError
 from bpjax.network.generate import generate
+from bpjax.network.network import Network
 from bpjax.store.folder import load, save
 from bpjax.tables import files
 from tests.tables.sample_files import write, write_folder
@@ -80,7 +84,8 @@ def test_edits_cast_doubt_on_assumptions(tmp_path):
         ("users.csv", "id,presence\n", "no rows"),
         ("units.csv", 'id,capacity\n"Süd, 2",1\n060750479.10,2\nTotal,3', "row 4 is a total"),
         ("units.xlsx", "", r"both units\.csv and units\.xlsx"),
-        ("network.json", '{"format": 3}', "Upgrade bpjax"),
+        ("network.json", '{"format": 4}', "Upgrade bpjax"),
+        ("network.json", '{"format": 3}', r"history\.csv is missing"),
         ("network.json", '{"format": 2, "assumptions": 1}', '"assumptions" cannot be'),
         ("network.json", '{"format": 2, "resolution": NaN}', '"resolution" is nan'),
         ("network.json", "[]", "did not write it"),
@@ -150,3 +155,55 @@ def test_check_output(tmp_path):
     files.check_output(plan, inputs=[users.parent], ours=lambda start: start == b"ours")
     with pytest.raises(InputError, match="already exists"):
         files.check_output(plan, ours=lambda start: start == b"other")
+
+
+def recorded(cells=(1, 2.5, None, 0, None, None, 1e-7, 4)):
+    """The clocks go back, so one hour stands twice."""
+    times = pd.to_datetime([f"2024-10-27 0{hour}:00" for hour in (1, 2, 2, 3, 4)])
+    counts = pd.DataFrame(np.array([*cells, 3, 3], float).reshape(5, 2), times, ["=1", "Süd, 2"])
+    return Network.from_arrays(history=counts, capacity=[9], link_user=[0, 1], link_unit=[0, 0], load=1, satisfaction=2)
+
+
+@settings(max_examples=10)
+@given(st.lists(st.none() | st.floats(0, 1e6), min_size=8, max_size=8))
+@example([1.234, None, None, 2.345, 7, None, None, None])
+def test_a_history_comes_back(tmp_path_factory, cells):
+    save(network := recorded(cells), folder := tmp_path_factory.mktemp("history"))
+    save(network, folder)
+    back = load(folder)
+    assert back.fingerprint == network.fingerprint and not back.assumptions
+    assert json.loads((folder / "network.json").read_text())["format"] == 3
+
+
+def test_no_history_is_left_behind_or_passed_over(tmp_path, caplog):
+    save(recorded(), tmp_path)
+    for other in (recorded().replace(history=None), recorded((1, 2.5, None, 0, None, None, 4, 1e-7))):
+        with pytest.raises(InputError, match="a different network"):
+            save(other, tmp_path)
+    save(FIRST, tmp_path, overwrite=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["links.csv", "units.csv", "users.csv"]
+    write(tmp_path / "history.csv", "mine")
+    assert load(tmp_path).history is None and "history.csv is not used" in caplog.text
+    with pytest.raises(InputError, match=r"history\.csv is in the way"):
+        save(recorded(), tmp_path, overwrite=True)
+
+
+def test_a_history_from_frames():
+    users, units, links = recorded().to_frames()
+    long = pd.DataFrame({"time": "2024-01-01 08:00", "user": users.id, "count": [0.5, 3]})
+    network = Network.from_frames(users[["id"]], units, links, history=long)
+    assert (network.presence.tolist(), network.count.tolist()) == ([0.5, 1], [1, 3])
+    assert (
+        "differs from the mean of the history" in Network.from_frames(users, units, links, history=long).assumptions[0]
+    )
+    for history, message in (
+        (long[:1], "no count for user 'Süd, 2'"),
+        (long.assign(user=["=1", "x"]), "row 1 has the user 'x'"),
+    ):
+        with pytest.raises(InputError, match=message):
+            Network.from_frames(users, units, links, history=history)
+
+
+def test_the_examples_with_a_history_load_as_they_are(shared, caplog):
+    footfall, milan = (load(shared / "networks" / name) for name in ("footfall", "milan"))
+    assert footfall.history.counts[0, :3].tolist() == [156, 109, 46] and milan.num_users == 25 and not caplog.messages

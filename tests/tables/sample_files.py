@@ -148,7 +148,7 @@ def said(network):
 
 
 def links(network):
-    return {(user, unit): (load, gain) for user, unit, load, gain in network.to_frames()[2].to_numpy().tolist()}
+    return {(user, unit): (load, gain) for user, unit, load, gain, *_ in network.to_frames()[2].to_numpy().tolist()}
 
 
 def damage(original, rng):

@@ -76,7 +76,7 @@ def test_decimal_marks(tmp_path, content, values):
         ('{"features": [{"geometry": {"type": "LineString"}}]}', "feature 1 is a 'LineString'"),
         pytest.param('{"a":' * 100_000, "not valid JSON", id="nested"),
         pytest.param("x" * 3 * size_limits.MAX_LINE_BYTES, "has a line of over", id="endless"),
-        pytest.param("a," * 2000 + "cost", "Too many columns", id="wide"),
+        pytest.param("a," * size_limits.MAX_COLUMNS + "cost", "Too many columns", id="wide"),
     ],
 )
 def test_messages_name_the_cause(tmp_path, content, message):

@@ -1,0 +1,123 @@
+"""A history to and from its long table: time, user, count."""
+
+import codecs
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bpjax import size_limits
+from bpjax.errors import InputError
+from bpjax.remarks import WARNING, counted, quote, some, suggest
+from bpjax.tables import network_tables, table_files, unread_columns, zones
+from bpjax.tables.readings import Layout, read_readings
+from bpjax.tables.table import Table
+from bpjax.tables.times import TimeColumns
+
+HEADERS = ("time", "user", "count")
+_BLOCK_CELLS = 2**20
+
+
+def add_history(
+    values: dict[str, Any], blocks: Iterator[Table], guarded: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times and counts for the `values` of `read_network`, whose assumptions gain what reading them gave."""
+    first, ids = next(blocks), values["user_ids"]
+    times, counts = _read(first, blocks, ids, guarded)
+    values["assumptions"] += first.notes
+    if "presence" in values:
+        values["assumptions"] += _summary_doubts(ids, values["presence"] * values.get("count", 1), counts)
+    return times, counts
+
+
+def _read(
+    first: Table, others: Iterable[Table], user_ids: Sequence[str], guarded: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A user's second row for a time is a second record of it."""
+    time, user, count = map(network_tables.require_rows(first).require, HEADERS)
+    readings = read_readings(first, others, Layout([count], user, TimeColumns(time)))
+    names = pd.Index(table_files.unguard(readings.places.to_series())) if guarded else readings.places
+    user_of = network_tables.positions(names, user_ids)
+    for place in np.flatnonzero(user_of < 0)[:1]:
+        raise InputError(
+            f"{first.source}, row {readings.place_rows[place]} has the user {quote(names[place])}, which is not among "
+            f"the users. Correct it, or add it there. {suggest(names[place], user_ids)}"
+        )
+    clocks, slot = np.unique(readings.times.clock.astype(np.int64), return_inverse=True)
+    size_limits.check_history_size(len(clocks), len(user_ids))
+    row, column = slot.astype(np.int32)[readings.time], user_of.astype(np.int32)[readings.place]
+    turn = turns(row, column)
+    records = np.ones(len(clocks), np.int64)
+    np.maximum.at(records, row[turn > 0], turn[turn > 0] + 1)
+    size_limits.check_history_size(int(records.sum()), len(user_ids))
+    counts = np.full((records.sum(), len(user_ids)), np.nan)
+    counts[(np.cumsum(records) - records).astype(np.int32)[row] + turn, column] = readings.count
+    for absent in np.flatnonzero(np.isnan(counts).all(axis=0))[:1].tolist():
+        raise InputError(
+            f"{first.source} has no count for user {quote(user_ids[absent])}. Add some, or delete the user."
+        )
+    if (odd := (records > 1) & ~zones.may_change(clocks)).any():
+        first.notes.append(
+            f"{WARNING}{first.name} repeats {counted(odd.sum(), 'time')} for a user, from "
+            f"{as_text(clocks[odd][:1])[0]} on. Each counts as a record of its own: delete the rows that are copies."
+        )
+    first.notes.extend(unread_columns.unused_columns(first, {}))
+    return np.repeat(clocks, records).astype("datetime64[s]"), counts
+
+
+def turns(time: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """For each reading, how many earlier ones have its time and place."""
+    key = time * np.int64(place.max() + 1) + place
+    ordered, turn = np.sort(key), np.zeros(len(key), np.int32)
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        rows = np.flatnonzero(pd.Series(key, copy=False).isin(repeated))
+        turn[rows] = pd.Series(rows).groupby(key[rows], sort=False).cumcount()
+    return turn
+
+
+def _summary_doubts(ids: Sequence[str], stated: np.ndarray, counts: np.ndarray) -> list[str]:
+    """A warning where presence times count is not the mean of the history, rounding apart."""
+    mean = np.nanmean(counts, axis=0)
+    if not (off := np.flatnonzero(np.abs(stated - mean) > 0.05 * mean + 0.01)).size:
+        return []
+    shown = some([f"{quote(ids[user])} ({stated[user]:.4g}, not {mean[user]:.4g})" for user in off.tolist()], 3)
+    return [
+        f"{WARNING}the users' presence times count differs from the mean of the history for {shown}. The history "
+        "is used. To change demand, change the history."
+    ]
+
+
+def as_text(times: np.ndarray) -> list[str]:
+    """As 2022-05-19 17:00, with seconds only if some have any."""
+    times = times.astype(np.int64)
+    texts = np.datetime_as_string(times.astype("datetime64[s]"), "s" if (times % 60).any() else "m")
+    return np.char.replace(texts, "T", " ").tolist()
+
+
+def write_history(times: np.ndarray, counts: np.ndarray, user_ids: Sequence[str]) -> Iterator[bytes]:
+    """CSV, block by block. A gap has no row, unless the times could not be read back without one."""
+    stamps, ids = pa.array(as_text(times), pa.large_string()), table_files.csv_cells(pd.Series(user_ids))
+    comma, newline, nothing = (pa.scalar(text, pa.large_string()) for text in (",", "\n", ""))
+    yield (b"" if "".join(user_ids).isascii() else codecs.BOM_UTF8) + ",".join(HEADERS).encode() + b"\n"
+    twice = pd.Index(times).duplicated(keep=False)
+    rows, size = max(1, _BLOCK_CELLS // len(ids)), 0
+    for start in range(0, len(times), rows):
+        block = counts[start : start + rows]
+        kept = ~np.isnan(block) | twice[start : start + rows, None]
+        kept[:, 0] |= ~kept.any(axis=1)
+        time, user = np.nonzero(kept)
+        values = pa.array(block[kept], from_pandas=True)
+        with suppress(pa.ArrowInvalid):  # whole numbers print several times as fast
+            values = values.cast(pa.int64())
+        values = values.cast(pa.large_string()).fill_null("")
+        ends = pc.binary_join_element_wise(values, newline, nothing)
+        lines = pc.binary_join_element_wise(stamps.take(start + time), ids.take(user), ends, comma)
+        data = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), nothing)[0].as_buffer()
+        size_limits.check_size(
+            size := size + len(data), size_limits.MAX_HISTORY_BYTES, "bytes of history", "Use shorter ids."
+        )
+        yield data.to_pybytes()

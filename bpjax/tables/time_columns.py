@@ -1,0 +1,86 @@
+"""Which columns hold dates, times of day, or both."""
+
+import re
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+
+from bpjax.errors import InputError
+from bpjax.remarks import quote, suggest
+from bpjax.tables.table import Table
+from bpjax.tables.times import TimeColumns, split_cells
+
+HEADERS = ("time", "timestamp", "datetime", "date", "day", "hour")
+_TIMELIKE = r"time|date|^day$|^ts$|epoch|interval|period|datum|zeit|fecha|^start|^begin"
+_HOURLIKE = r"(hour|time)(ofday|ending|beginning)?$|^(hr?|hh|he|stunde|uhrzeit|heure|hora|ora)$"
+_SEARCHED_COLUMNS, _SAMPLE = 12, 200
+
+
+def kind_of(table: Table, column: int) -> Literal["stamp", "date", "clock"] | None:
+    """By most of a sample of its cells. A stamp has a date and a time. Plain numbers need a header that says so."""
+    rows = np.unique(np.linspace(0, len(table) - 1, _SAMPLE).astype(int))
+    try:
+        cells = Table(table.frame.iloc[rows, [column]], table.source).cells(0)
+    except InputError:
+        return None
+    key, texts = table.keys[column], [text for cell in cells.to_pylist() if (text := cell.strip())]
+
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(re.match(pattern, text) is not None for text in texts) > len(texts)
+
+    if mostly(r"\d{5,}([.,]\d+)?$"):
+        return None if not re.search(_TIMELIKE, key) else "date" if mostly(r"(\d{5}|\d{8})$") else "stamp"
+    if mostly(r"(?=.*\d).{6}"):
+        part = split_cells(cells).fillna("")
+        if 2 * (part.date != "").sum() > len(texts):
+            return "stamp" if any(re.match(r"(?!12[:0 ]*a).*[1-9]", clock) for clock in part.clock.unique()) else "date"
+    is_named = re.search(_HOURLIKE, key) and mostly(r"\d")
+    return "clock" if is_named or mostly(r"\d\d?(:\d\d|h\d\d| ?[apAP]\.?[mM])(?![:\w]*:\w+:)") else None
+
+
+def times_in(table: Table) -> dict[int, str]:
+    """The kind of each column of times, among the first few columns and those headed like times."""
+    named = [column for column, key in enumerate(table.keys) if re.search(f"{_TIMELIKE}|{_HOURLIKE}", key)]
+    named.sort(key=lambda column: bool(re.search(r"^(end|stop|to)|end$|updated|export|created", table.keys[column])))
+    columns = dict.fromkeys([*named[:_SEARCHED_COLUMNS], *range(min(len(table.headers), _SEARCHED_COLUMNS))])
+    return {column: kind for column in columns if (kind := kind_of(table, column))}
+
+
+def find_time(table: Table, name: str | None) -> TimeColumns | None:
+    """The time of each row. `name` is a header, or those of a date and an hour with a comma between."""
+    if name is not None and table.find(name) is None:
+        columns = [table.find(part) for part in re.split("[,+]", name)]
+        if len(columns) != 2 or columns[0] is None or columns[1] is None:
+            hint = suggest(name, table.headers)
+            raise InputError(f"--time-column: there is no column {quote(name)} in {table.source}. {hint}")
+        date, time = columns[:: -1 if kind_of(table, columns[0]) == "clock" else 1]
+        return TimeColumns(time, date)  # type: ignore[arg-type]
+    kinds = times_in(table)
+    if name is not None:
+        column = table.require(name)
+        kinds = {column: kind_of(table, column) or "stamp"} | {
+            other: kind for other, kind in kinds.items() if kind != "stamp" and other != column
+        }
+    first = {kind: column for column, kind in reversed(kinds.items())}
+    if "stamp" in first:
+        return TimeColumns(first["stamp"])
+    if "date" not in first:
+        return None
+    return TimeColumns(first["clock"], first["date"]) if "clock" in first else TimeColumns(first["date"])
+
+
+def with_joined_parts(table: Table) -> Table:
+    """Columns of the year, month and day as one of dates, and those of the hour and minute as one of times."""
+    for header, mark, parts in (
+        ("year-month-day", "-", (("year",), ("month",), ("mdate", "day of month", "day"))),
+        ("hour:minute time", ":", (("hour",), ("minute", "min"))),
+    ):
+        with suppress(InputError):
+            columns = [column for names in parts if (column := table.find(*names)) is not None]
+            if len(columns) == len(parts):
+                first, *others = (table.cells(column).to_pandas().str.strip().str.zfill(2) for column in columns)
+                table.used.update(columns)
+                joined = {header: first.str.cat(others, sep=mark).array}
+                table = table.with_columns(joined, hidden=table.hidden | set(columns))
+    return table
