@@ -11,6 +11,8 @@ WARNING = "Warning: "
 """Opens a sentence about something that is probably a mistake."""
 FALLBACK = "The method is arrivals, not mirror."
 """Opens the one warning that is shown before the result."""
+Rows = Sequence[Sequence[str]]
+"""A table, whose first row is the header."""
 LOG = logging.getLogger("bpjax")
 _DIRECTION_MARKS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
 
@@ -44,6 +46,21 @@ def plain(text: object) -> str:
     It leaves brackets alone: print it with `typer.echo`, or hand it to rich as a `Text`.
     """
     return "".join(ascii(character)[1:-1] if _is_control(character) else character for character in str(text))
+
+
+def aligned(rows: Rows) -> list[str]:
+    """The lines of a table, with every column but the first set to the right."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for row in cells:
+        first, *others = ((" " * (width - _width(cell)), cell) for cell, width in zip(row, widths, strict=True))
+        lines.append("  ".join(["", first[1] + first[0], *map("".join, others)]).rstrip())
+    return lines
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
 
 
 def _is_control(character: str) -> bool:

@@ -35,7 +35,7 @@ from bpjax.tables.validation import as_choice
 WITHOUT_SLOPES = "Compare sets of units with evaluate"
 _MAX_UNITS = 10_000
 """A step holds an on/off vector for every unit."""
-_PEOPLE_TO_REPLAY = 2**18
+_PEOPLE_TO_REPLAY = 2**16
 """Replays only average over the order in which people come, which a large crowd does by itself."""
 _MAX_PATH = 5_000_000
 _SEARCH_SEED = 2**32
@@ -61,6 +61,8 @@ class Task:
     """As the user gave it."""
     warnings: tuple[str, ...] = ()
     """Of what had to be decided for the user. They come before all others."""
+    notes: tuple[str, ...] = ()
+    """Likewise, where it is too little to bear on the result."""
 
     @classmethod
     def of(cls, network: Network, settings: Settings) -> "Task":
@@ -68,12 +70,14 @@ class Task:
         if network.watts_idle is None:
             given = {"price": settings.price, "carbon": settings.carbon}
             why = "the network has no watts. Give watts_idle, watts_full and watts_asleep to bpjax build"
-            notes += [not_used(*each, why).removeprefix(WARNING) for each in given.items() if each[1] is not None]
-        return cls(chosen, settings, network, tuple(map(for_caller, notes)))
+            notes += [not_used(*each, why) for each in given.items() if each[1] is not None]
+        warnings = tuple(for_caller(note.removeprefix(WARNING)) for note in notes if note.startswith(WARNING))
+        return cls(chosen, settings, network, warnings, tuple(note for note in notes if not note.startswith(WARNING)))
 
     @classmethod
     def to_evaluate(cls, network: Network, settings: Settings) -> "Task":
-        return cls.of(network, settings)._with_method(tuple(METHODS), solves=1)
+        announce((task := cls.of(network, settings)).notes)
+        return task._with_method(tuple(METHODS), solves=1)
 
     @classmethod
     def to_verify(cls, network: Network, settings: Settings) -> "Task":
@@ -88,7 +92,7 @@ class Task:
             settings = replace(settings, max_loss=DEFAULT_MAX_LOSS)
         if settings.headroom is None:
             settings = replace(settings, headroom=0.0 if network.history is None else DEFAULT_HEADROOM)
-        task = cls.of(network, settings)._with_limits()
+        announce((task := cls.of(network, settings)._with_limits()).notes)
         if settings.search == "gradient":
             path = settings.starts * settings.iterations * units
             size_limits.check_size(path, _MAX_PATH, "values of x along the path", "Take fewer starts or iterations.")
@@ -136,8 +140,8 @@ class Task:
         elif network.given_resolution is not None and network.rounded:
             announce([not_used("resolution", network.given_resolution, f"{method} takes the loads as given")])
         if (history := network.history) is not None and method in ("mirror", "both"):
-            replayed = " Its check replays each of them." * self.settings.check
-            warnings += (on_the_mean("Mirror", len(history)) + replayed,)
+            remedy = "Its check replays each of them." if self.settings.check else "--method arrivals replays them."
+            warnings += (for_caller(f"{on_the_mean('Mirror', len(history))} {remedy}"),)
         if history is not None and method != "mirror" and (samples := self.settings.samples or np.inf) < len(history):
             warnings += (for_caller(f"--samples replays only {samples:,} of the {len(history):,} chosen times."),)
         return self.but(method=method).warned(*warnings)

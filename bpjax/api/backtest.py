@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpjax.api.plan_result import Backtest, Plan
+from bpjax.api.plan_parts import Backtest
+from bpjax.api.plan_result import Plan
 from bpjax.api.unit_lists import units_on
-from bpjax.errors import InputError
+from bpjax.errors import InputError, for_caller
 from bpjax.task import Task
 from bpjax.verify.verifier import Verifier
 
@@ -33,4 +34,4 @@ def with_backtest(task: Task, plan: Plan, planned: Callable[[Task], Plan]) -> Pl
         "Raise --headroom, and run bpjax verify as new weeks come in."
     )
     backtest = Backtest(found.loss, holds, since, found.stderr, len(earlier.off))
-    return replace(plan, backtest=backtest, warnings=plan.warnings if holds else (*plan.warnings, warning))
+    return replace(plan, backtest=backtest, warnings=plan.warnings if holds else (*plan.warnings, for_caller(warning)))

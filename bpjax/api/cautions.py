@@ -1,17 +1,18 @@
 """What a planner should know before acting on a plan, in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.api.plan_result import Comparison, Plan
+from bpjax.api.plan_parts import Comparison
+from bpjax.api.plan_result import Plan
 from bpjax.errors import for_caller
 from bpjax.estimate.methods import WEIGHTED
 from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
-from bpjax.network.summary import nothing_to_lose, usable
+from bpjax.network.summary import nothing_to_lose, unlike_ties, usable
 from bpjax.remarks import counted, quote, some
 from bpjax.settings import Settings
 from bpjax.task import Task
@@ -30,6 +31,11 @@ _WORTH_SAYING = 0.005
 """How far the check's loss must be above mirror's, beyond its own error, for a warning."""
 _FEW_DAYS = 10
 _SHOWN_AS_ZERO, _SOME_USERS = 0.00005, 0.05
+
+
+def once(sentences: Iterable[str]) -> tuple[str, ...]:
+    """Without repeats, and in the caller's words."""
+    return tuple(dict.fromkeys(map(for_caller, sentences)))
 
 
 def broken_limits(verifier: Verifier, method: str, on: On) -> Iterator[str]:
@@ -157,14 +163,16 @@ def of_power(network: Network, on: On, uses: tuple[np.ndarray, np.ndarray], powe
         yield "The plan saves no power: the units that stay on draw more than those that go off spare. Keep more on."
 
 
-def of_plan(verifier: Verifier, on: On, methods: Mapping[str, Comparison]) -> Iterator[str]:
-    for name, comparison in methods.items():
-        yield from broken_limits(verifier, name, on)
-        yield from unserved_for_free(name, comparison)
-        if not on.all():
-            yield from (f"{name}, under the plan: {warning}" for warning in comparison.result.warnings)
-        yield from (f"{name}, with all units on: {warning}" for warning in comparison.baseline.warnings)
-    yield from of_units(verifier.task, on)
+def of_method(verifier: Verifier, on: On, name: str, comparison: Comparison) -> Iterator[str]:
+    yield from broken_limits(verifier, name, on)
+    yield from unserved_for_free(name, comparison)
+
+
+def of_solver(name: str, comparison: Comparison) -> Iterator[str]:
+    """What the method says of its own figures."""
+    before, after = comparison.baseline.warnings, comparison.result.warnings
+    yield from (f"{name}{', under the plan' * (warning not in before)}: {warning}" for warning in after)
+    yield from (f"{name}, with all units on: {warning}" for warning in before if warning not in after)
 
 
 def of_units(task: Task, on: On) -> Iterator[str]:
@@ -176,3 +184,5 @@ def of_units(task: Task, on: On) -> Iterator[str]:
     # A curve that runs to its end strands everybody, and nobody is asked to act on that.
     if on.any() or not settings.curve:
         yield from stranded(network, on)
+    if not on.all():
+        yield from unlike_ties(network)

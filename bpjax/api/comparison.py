@@ -38,23 +38,12 @@ def _missing(plan: Plan) -> str | None:
     return next((name for name in _METHODS if name not in plan.methods), None)
 
 
-def _skipped(name: str, reason: str = "The comparison was left out.") -> str:
-    return f"There are no figures under {name}. {reason}"
-
-
-def uncompared(plan: Plan) -> Plan:
-    """The plan, saying that it has no comparison."""
-    return plan if (name := _missing(plan)) is None else replace(plan, warnings=(*plan.warnings, _skipped(name)))
-
-
-def without_remark(plan: Plan) -> Plan:
-    """Undoes `uncompared`."""
-    remarks = [_skipped(name) for name in _METHODS]
-    return replace(plan, warnings=tuple(warning for warning in plan.warnings if warning not in remarks))
+def _skipped(plan: Plan, name: str, reason: str) -> Plan:
+    return replace(plan, notes=(*plan.notes, f"There are no figures under {name}. {reason}"))
 
 
 def with_comparison(task: Task, plan: Plan) -> Plan:
-    """The plan with the other method's figures, or with a warning that says why there are none."""
+    """The plan with the other method's figures, or with a note that says why there are none."""
     if (name := _missing(plan)) is None:
         return plan
     on, verifier = units_on(task.network, plan), Verifier(task)
@@ -63,7 +52,7 @@ def with_comparison(task: Task, plan: Plan) -> Plan:
             raise InputError(obstacle)
         other = {name: comparison(verifier, name, on)}
     except InputError as error:
-        return replace(plan, warnings=(*plan.warnings, _skipped(name, str(error))))
+        return _skipped(plan, name, str(error))
     methods = {**plan.methods, **other}
-    warnings = tuple(dict.fromkeys((*plan.warnings, *cautions.of_plan(verifier, on, other))))
-    return replace(plan, methods={name: methods[name] for name in _METHODS}, warnings=warnings)
+    notes = cautions.once((*plan.notes, *cautions.of_method(verifier, on, name, other[name])))
+    return replace(plan, methods={name: methods[name] for name in _METHODS}, notes=notes)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bpjax.api.display import Printable, Rows
+from bpjax.api.display import Printable
 from bpjax.api.evaluate import evaluate
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
@@ -15,6 +15,7 @@ from bpjax.api.plan_result import Plan
 from bpjax.api.unit_lists import Ids, units_on
 from bpjax.errors import InputError
 from bpjax.network.network import Network
+from bpjax.remarks import Rows
 from bpjax.settings import Date, Settings
 from bpjax.task import Task, on_the_mean
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from bpjax.api.display import Printable, Rows
+from bpjax.api.display import Printable
+from bpjax.remarks import Rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame

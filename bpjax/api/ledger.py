@@ -8,7 +8,7 @@ from jaxtyping import Bool
 
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import Figures
-from bpjax.errors import InputError
+from bpjax.errors import InputError, for_caller
 from bpjax.estimate.estimator import TOTALS, Estimate, Estimator
 from bpjax.estimate.methods import ON_THE_GRID, WEIGHTED
 from bpjax.network.game import written_out
@@ -41,7 +41,8 @@ def figures_of(task: Task, method: str, on: Bool[np.ndarray, " units"], estimate
         details["demand"] = task.settings.scale
     if task.network.history is not None:
         details["times"] = len(task.network.history)
-    return Figures(**totals_of(task, method, on, estimate), warnings=estimate.warnings, details=details)
+    warnings = tuple(map(for_caller, estimate.warnings))
+    return Figures(**totals_of(task, method, on, estimate), warnings=warnings, details=details)
 
 
 def evaluation_of(task: Task, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Evaluation:

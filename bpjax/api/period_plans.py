@@ -1,5 +1,6 @@
 """Makes the plans of a schedule's periods, and keeps those that are finished if it is interrupted."""
 
+import re
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpjax.api.comparison import without_remark
 from bpjax.api.periods import Periods, with_presence
 from bpjax.api.plan import Progress
 from bpjax.api.plan_result import Plan
 from bpjax.api.write_up import described, write_up
-from bpjax.remarks import some
+from bpjax.remarks import counted, some
 from bpjax.search.day import plan_day, plan_period
 from bpjax.search.found import Found
 from bpjax.search.judge import Judge
@@ -38,7 +38,7 @@ class Planner:
             began, judge = time.perf_counter(), self._periods.steering.get(name, tasks[name]).judge()
             found = going_on_from(judge, self._goal, units)
             plan = write_up(tasks[name], judge, self._goal, found, time.perf_counter() - began, compare=False)
-            self._plans[name], units = without_remark(plan), found.in_order()[: len(plan.off)]
+            self._plans[name], units = plan, found.in_order()[: len(plan.off)]
             self._progress(len(self._plans), len(self._plans) / len(tasks))
 
     def plan_day(self) -> None:
@@ -78,7 +78,7 @@ class Planner:
         for name, before, on in zip(periods.hours, was, now, strict=True):
             if (before != on).any():
                 verifier, units = Verifier(periods.tasks[name]), np.flatnonzero(~on).tolist()
-                plan = described(verifier, self._goal, units, self._plans[name].seconds)
+                plan = described(verifier.task, verifier, self._goal, units, self._plans[name].seconds)
                 self._plans[name] = replace(plan, stopped_by=("spells" if min_off or min_on else "switch_cost",))
 
     def finished(self) -> dict[str, Plan]:
@@ -94,10 +94,16 @@ class Planner:
         return plans
 
     def warnings(self) -> Iterator[str]:
-        """Each once, with the periods that it is for."""
-        periods = defaultdict(list)
+        """One of each kind, with the periods that it is for. Each period's plan has its own in full."""
+        yield from self._task.warnings
+        kinds: dict[str, dict[str, str]] = defaultdict(dict)
         for name, plan in self.finished().items():
-            for warning in dict.fromkeys(plan.warnings):
-                periods[warning].append(name)
-        for warning, names in periods.items():
-            yield f"{'Every period' if len(names) == len(self._plans) > 1 else some(names, 3)}: {warning}"
+            for warning in plan.warnings:
+                if warning not in self._task.warnings:
+                    kinds[re.sub(r"[\d,.]+( \w+)?", "", warning.partition(":")[0])].setdefault(name, warning)
+        for by_period in kinds.values():
+            names, longest = list(by_period), max(by_period, key=lambda name: len(by_period[name]))
+            where = "Every period" if len(names) == len(self._plans) > 1 else some(names, 3)
+            if len(set(by_period.values())) > 1:
+                where = f"{longest}, and likewise in {counted(len(names) - 1, 'other period')}"
+            yield f"{where}: {by_period[longest]}"

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.api.display import Printable, Rows
+from bpjax.api.display import Printable
 from bpjax.api.figures import NUMBERS, Figures, Step, json_ready
+from bpjax.api.plan_parts import Backtest, Bound, Comparison, loss_between
 from bpjax.errors import for_caller
 from bpjax.network.network import Network
-from bpjax.remarks import counted, some
+from bpjax.remarks import WARNING, Rows, counted, some
 from bpjax.settings import Settings
 from bpjax.task import Task
 from bpjax.verify.distance import Distance
@@ -29,52 +30,6 @@ _INDEPENDENT = (
     "or add --headroom 20%."
 )
 _MILESTONES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2)
-
-
-def loss_between(before: Figures, after: Figures) -> float:
-    """The fall in payoff, as a share of the satisfaction before."""
-    return (before.payoff - after.payoff) / (before.satisfaction or 1)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One method's figures with all units on, and under the plan."""
-
-    baseline: Figures
-    result: Figures
-
-    @property
-    def loss(self) -> float:
-        """The fall in payoff, as a share of the satisfaction with all units on."""
-        return loss_between(self.baseline, self.result)
-
-    @property
-    def converged(self) -> bool:
-        return self.baseline.converged and self.result.converged
-
-
-@dataclass(frozen=True)
-class Bound:
-    saved: float
-    """No plan within the limits saves more, however users choose."""
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """The same procedure on the earlier times, judged with no headroom on the last third of the days."""
-
-    loss: float
-    holds: bool
-    since: str
-    """The first day that it was judged on."""
-    stderr: float
-    units_off: int
-
-    def __str__(self) -> str:
-        return (
-            f"Backtest: planned the same way before {self.since}, {self.units_off:,} go off and lose {self.loss:z.2%} "
-            f"from then on. It {'holds' if self.holds else 'breaks'}."
-        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -115,6 +70,10 @@ class Plan(Printable):
     distance: Distance | None = None
     covered_by: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
     """For each unit that is off, the units that take most of its users, and how many on average."""
+    limits: tuple[Mapping[str, Any], ...] = field(default=(), hash=False)
+    """As in a verdict: each limit's `name`, `limit`, `value`, `stderr` and `holds`, with the headroom."""
+    notes: tuple[str, ...] = ()
+    """Remarks that call for nothing: on the data, the search, the solver and the other method."""
 
     @property
     def _settings(self) -> Settings:
@@ -169,6 +128,8 @@ class Plan(Printable):
             "names",
             "recorded",
             "covered_by",
+            "limits",
+            "notes",
         )
         return json_ready(
             {"format": FORMAT, "kind": KIND}
@@ -203,6 +164,29 @@ class Plan(Printable):
             return f"{marks}Switch off no unit."
         units = f"{len(self.off):,} unit{'s' * (len(self.off) > 1)}"
         return f"{marks}Switch off {units}, {self.saved / (self.baseline.cost or 1):.1%} of the cost: {some(self.off)}."
+
+    def _lead(self) -> list[str]:
+        if self._settings.curve:
+            return []
+        lines = [str(self.power)] if self.power and self.off else []
+        if self.converged:
+            plain, methods = self.without_headroom, self._settings.methods
+            loss = max(((name == "mirror" and self.check) or self.methods[name]).loss for name in methods)
+            lines.append(
+                f"The loss is {loss:z.2%}."
+                if plain is None
+                else f"The loss is {plain.loss:z.2%} {'as recorded' if self.recorded else 'at the given demand'}, and "
+                f"{loss:z.2%} with a headroom of {100 * (self._settings.headroom or 0):g}% more demand."
+            )
+        return [*lines, self._settings.limits_as_read() + self._verdict()]
+
+    def _verdict(self) -> str:
+        if not (self.limits and self.converged):
+            return ""
+        if not all(limit["holds"] for limit in self.limits):
+            return " NOT KEPT."
+        unchecked = self.check is None and "mirror" in self._settings.methods
+        return " Kept on the mean day, and not checked on others." if unchecked else " Kept."
 
     def _rows(self) -> Rows:
         return self._milestones() if self._settings.curve else self._method_rows()
@@ -263,37 +247,42 @@ class Plan(Printable):
             )
         return notes
 
+    def _step_rows(self) -> Rows:
+        names = ["name"] * bool(self.names)
+        return [("step", "off", *names, "cost saved", "satisfaction", "unserved", "loss")] + [
+            (
+                str(number),
+                step.off,
+                *(self.names.get(step.off, "") for _ in names),
+                f"{self.baseline.cost - step.cost:,.6g}",
+                f"{step.satisfaction:,.2f}",
+                f"{step.unserved:,.2f}",
+                f"{loss_between(self.baseline, step):z.2%}",
+            )
+            for number, step in enumerate(self.steps, 1)
+        ]
+
     def _demand(self) -> list[str]:
         """What demand the figures are for."""
-        notes, span, plain = [], self.recorded, self.without_headroom
-        if span is not None:
-            times = f"{counted(span['times'], 'recorded time')} on {counted(span['days'], 'day')}"
-            notes.append(f"Planned on {times}, from {span['first']} to {span['last']}.")
-        if plain is not None:
-            notes.append(
-                f"The loss is {plain.loss:z.2%} {'as recorded' if span else 'at the given demand'}. The figures above "
-                f"have a headroom of {100 * (self._settings.headroom or 0):g}% more demand."
-            )
-        return notes or [for_caller(_INDEPENDENT)]
+        if (span := self.recorded) is None:
+            return [] if self._settings.headroom else [for_caller(_INDEPENDENT)]
+        times = f"{counted(span['times'], 'recorded time')} on {counted(span['days'], 'day')}"
+        return [f"Planned on {times}, from {span['first']} to {span['last']}."]
 
     def _notes(self) -> list[str]:
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        warnings = [WARNING + warning for warning in self.warnings]
         weighted = f", weighted with beta {beta:g}" if (beta := self._settings.beta) else ""
         if self._settings.curve:
             return [f"Figures are by {self.result.method}{weighted}, and no step is checked as a plan is.", *warnings]
-        effects = [str(part) for part in (self.backtest, self.power, self.distance) if part is not None]
-        meaning = f"mirror: the average over all equilibria{weighted}. arrivals: users come in random order."
+        meanings = {"mirror": f"the average over all equilibria{weighted}", "arrivals": "users come in random order"}
+        legend = [f"{name}: {meanings[name]}." for name in self.methods]
         if self.check is not None:
-            meaning += f" check: mirror's average, taken day by day on {self.check.patterns}."
-        return [
-            self._settings.limits_as_read(),
-            *self._stop_and_bound(),
-            *self._guards(),
-            *self._demand(),
-            *effects,
-            meaning,
-            *warnings,
-        ]
+            legend.append(f"check: mirror's average, taken day by day on {self.check.patterns}.")
+        effects = [str(part) for part in (self.backtest, self.off and self.distance) if part]
+        return [" ".join(legend), *self._guards(), *self._demand(), *effects, *warnings]
+
+    def _details(self) -> list[str]:
+        return [*self._stop_and_bound() * (not self._settings.curve), *self.notes]
 
 
 def task_of(network: Network, plan: Plan) -> Task:

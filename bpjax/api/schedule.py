@@ -2,6 +2,7 @@
 
 from typing import cast
 
+from bpjax.api.cautions import once
 from bpjax.api.period_plans import Planner
 from bpjax.api.periods import Profile, day_of, week_of
 from bpjax.api.plan import Progress
@@ -129,8 +130,8 @@ def schedule(
             planner.finished(),
             periods.hours,
             switch_cost,
-            (*periods.warnings, *planner.warnings()),
-            periods.assumptions,
+            once((*periods.warnings, *planner.warnings())),
+            once(periods.assumptions),
             partial,
             network,
             days=groups,

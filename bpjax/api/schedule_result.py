@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bpjax.api import timetable_tables
-from bpjax.api.display import Printable, Rows
+from bpjax.api.display import Printable
 from bpjax.api.figures import json_ready
 from bpjax.api.plan_result import Plan
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.network.week import Cycle, hours_of_week, named_days
-from bpjax.remarks import counted, some
+from bpjax.remarks import WARNING, Rows, counted, some
 from bpjax.verify.power import Power
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 FORMAT = 2
 """That of a week. A day's is 1."""
 KIND = "bpjax schedule"
+_FEW_PERIODS = 8
+"""The units of no more than these fit on a screen."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -207,20 +209,31 @@ class Schedule(Printable):
             rows.append([f"{named_days(first.days)} {first.hour:02}:00", *(f"{count:,}" for count in counts)])
         return rows
 
-    def _notes(self) -> list[str]:
-        notes = [
-            " ".join([f"Off in {period}: {some(plan.off) or 'none'}.", *plan._stop_and_bound()])
-            for period, plan in self.plans.items()
-            if self.days is None
-        ]
+    def _lead(self) -> list[str]:
+        lines = [str(self.power)] if self.power else []
         for plan in list(self.plans.values())[:1]:
-            headroom = plan._settings.headroom
-            notes.append(plan._settings.limits_as_read())
-            notes += [f"The limits hold in every period with {headroom:.0%} more demand."] if headroom else []
-        if (span := self.recorded) is not None:
-            notes.append(
-                f"Planned on {counted(span['days'], 'day')} from {span['first']} to {span['last']}. As recorded, "
-                f"{self.share_off:.1%} of unit-hours are off for a loss of {self.loss:z.2%}."
-            )
-        notes += [str(self.power)] if self.power else []
-        return [*notes, *self.assumptions] + [f"Warning: {warning}" for warning in self.warnings]
+            if self.recorded is not None:
+                lines.append(f"{self.share_off:.1%} of unit-hours are off, for a loss of {self.loss:z.2%} as recorded.")
+            kept = all(limit["holds"] for each in self.plans.values() for limit in each.limits)
+            verdict = " Kept in every period" if kept else " NOT KEPT in some periods"
+            if headroom := plan._settings.headroom:
+                verdict += f", with a headroom of {100 * headroom:g}% more demand"
+            lines.append(plan._settings.limits_as_read() + f"{verdict}." * bool(plan.limits and self.converged))
+        return lines
+
+    def _notes(self) -> list[str]:
+        if (span := self.recorded) is None:
+            notes = [f"Off in {period}: {some(plan.off, 10) or 'none'}." for period, plan in self.plans.items()]
+            notes = notes * (len(notes) <= _FEW_PERIODS)
+        else:
+            notes = [f"Planned on {counted(span['days'], 'day')}, from {span['first']} to {span['last']}."]
+        return [*notes, *self.assumptions] + [WARNING + warning for warning in self.warnings]
+
+    def _details(self) -> list[str]:
+        return [
+            " ".join([f"{period}: {some(plan.off, len(plan.off)) or 'none'} off.", *plan._stop_and_bound()])
+            for period, plan in self.plans.items()
+        ]
+
+    def __repr__(self) -> str:
+        return self._text(verbose=self.days is None)

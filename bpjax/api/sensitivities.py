@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.api.display import Printable, Rows
+from bpjax.api.display import Printable
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.figures import json_ready
 from bpjax.api.ledger import evaluation_of
@@ -15,6 +15,7 @@ from bpjax.api.unit_lists import Ids, units_on
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points.slopes import gradients_at
 from bpjax.network.network import Network
+from bpjax.remarks import Rows
 from bpjax.settings import Date, Settings
 from bpjax.task import WITHOUT_SLOPES, Task, on_the_mean
 

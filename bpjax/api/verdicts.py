@@ -12,7 +12,7 @@ from bpjax.network.network import Network
 from bpjax.remarks import counted, quote, some
 from bpjax.settings import DEFAULT_MAX_LOSS, Settings
 from bpjax.task import Task
-from bpjax.verify.limits import Check, Reading
+from bpjax.verify.limits import Check
 from bpjax.verify.margin import Growth
 
 
@@ -29,7 +29,8 @@ def task_to_verify(network: Network, saved: Settings | None, given: dict[str, An
         notes.append(for_caller(f"No limit was given, so --max-loss is {DEFAULT_MAX_LOSS:.0%}."))
     if settings.demand != 1:
         notes.append(f"Demand is scaled to {100 * settings.demand:g}%.")
-    return Task.to_verify(network, settings), tuple(notes)
+    task = Task.to_verify(network, settings)
+    return task, (*notes, *task.notes)
 
 
 def still_there(network: Network, ids: tuple[str, ...]) -> tuple[list[str], list[str]]:
@@ -53,11 +54,6 @@ def overlap(task: Task, planned: Any) -> Iterator[str]:
             f"{seen:,} of these {counted(len(history), 'time')} overlap those that the plan was made from, which "
             f"flatters it. For a fair test give --since {last.astype('datetime64[D]') + 1}."
         )
-
-
-def as_record(limit: Reading) -> dict[str, Any]:
-    record = {"name": limit.name, "limit": float(limit.limit), "value": limit.value, "stderr": limit.stderr}
-    return record | {"holds": not limit.breaks()} | ({} if limit.area is None else {"area": limit.area})
 
 
 def with_margin(found: Verification, room: Growth) -> Verification:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from bpjax.api.display import Printable, Rows
+from bpjax.api.display import Printable
 from bpjax.api.figures import Figures, json_ready
-from bpjax.remarks import counted, some
+from bpjax.remarks import WARNING, Rows, counted, some
 from bpjax.settings import Settings
 from bpjax.verify.distance import Distance
 from bpjax.verify.power import Power
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 KIND = "bpjax verdict"
-_WORST = 3
-"""How many times and areas the terminal names."""
+_WORST, _FAILURES = 3, 5
+"""How many times and areas the terminal names, and how many failures."""
 Records = tuple[Mapping[str, Any], ...]
 
 
@@ -130,23 +130,30 @@ class Verification(Printable):
         }
         return [f"The worst {name}: {', '.join(worst)}." for name, worst in named.items() if worst]
 
-    def _failures(self) -> list[str]:
+    def _failure_lines(self) -> list[str]:
         return [
-            f"If {row['unit']} fails, the loss is {row['loss']:z.2%}{' (not converged)' * (not row['converged'])}"
-            + (
-                f"; wake {row['wake']} for {row['loss_after_waking']:z.2%}."
-                if row["wake"]
-                else "; no sleeping unit helps."
-            )
-            for row in (self.failures or ())[:5]
+            f"If {row['unit']} fails, the loss is {row['loss']:z.2%}{' (not converged)' * (not row['converged'])}; "
+            + (f"wake {row['wake']} for {row['loss_after_waking']:z.2%}." if row["wake"] else "no sleeping unit helps.")
+            for row in self.failures or ()
         ]
 
+    def _lead(self) -> list[str]:
+        return [str(part) for part in (self._margin(), self.power) if part is not None]
+
     def _notes(self) -> list[str]:
-        effects = [str(part) for part in (self._margin(), self.power, self.distance) if part is not None]
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
         over = [f"{row['period']} ({_value(row)})" for row in self.periods_over or ()]
-        effects[:0] = [f"Over a limit by more than their error: {some(over, 8)}."] * bool(over)
-        return [*self._worst(), *effects, *self._failures(), *self.notes, *warnings]
+        notes = [f"Periods over a limit by more than their error: {some(over, 8)}."] if over else []
+        notes += [str(self.distance)] if self.distance else []
+        warnings = [WARNING + warning for warning in self.warnings]
+        return [*self._worst(), *notes, *self._failure_lines()[:_FAILURES], *self.notes, *warnings]
+
+    def _details(self) -> list[str]:
+        periods = [
+            f"{row['period']}: {row['units_off']:,} off, loss {row['loss']:z.2%}{_error(row['stderr'], '.2%')}."
+            for row in self.periods or ()
+        ]
+        demands = [f"At {row['demand']:.0%} of the demand the loss is {row['loss']:z.2%}." for row in self.by_demand]
+        return [*self._failure_lines()[_FAILURES:], *periods, *demands]
 
 
 def _error(stderr: float, style: str) -> str:

@@ -11,7 +11,7 @@ from bpjax.api.effects import effects_of
 from bpjax.api.plan_result import Plan
 from bpjax.api.schedule_result import Schedule
 from bpjax.api.unit_lists import Ids, units_on
-from bpjax.api.verdicts import as_record, overlap, still_there, task_to_verify, with_margin, worst_areas
+from bpjax.api.verdicts import overlap, still_there, task_to_verify, with_margin, worst_areas
 from bpjax.api.verification import Verification
 from bpjax.api.verify_schedule import verify_schedule
 from bpjax.errors import InputError, for_caller
@@ -145,12 +145,12 @@ def _verdict(verifier: Verifier, on: On) -> Verification:
         off=tuple(compress(network.unit_ids, ~on)),
         loss=check.loss,
         stderr=check.stderr,
-        limits=tuple(map(as_record, limits)),
+        limits=tuple(limit.record() for limit in limits),
         baseline=sides.baseline,
         result=sides.result,
         converged=sides.converged and all(each.converged for each in verifier.deciding(on)),
         settings=task.settings.to_dict(),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=cautions.once(warnings),
         recorded=None if network.history is None else network.history.span(),
         by_time=losses_by_time(task, verifier.days(on)),
         areas=worst_areas(check),

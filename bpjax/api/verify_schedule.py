@@ -10,7 +10,7 @@ from bpjax.api.figures import NUMBERS, Figures
 from bpjax.api.ledger import figures_of
 from bpjax.api.periods import with_presence
 from bpjax.api.schedule_result import Schedule
-from bpjax.api.verdicts import as_record, overlap, still_there, task_to_verify, with_margin, worst_areas
+from bpjax.api.verdicts import overlap, still_there, task_to_verify, with_margin, worst_areas
 from bpjax.api.verification import Verification
 from bpjax.errors import InputError
 from bpjax.network.history import HOUR
@@ -39,7 +39,7 @@ def verify_schedule(
         off=tuple(ever_off),
         loss=check.loss,
         stderr=check.stderr,
-        limits=tuple(map(as_record, limits)),
+        limits=tuple(limit.record() for limit in limits),
         baseline=_mean_figures(table, lambda period: period.verifier.all_on),
         result=_mean_figures(table, lambda period: period.on),
         converged=converged,
@@ -55,7 +55,7 @@ def verify_schedule(
             for name, verifier, on, _ in table.periods
             for own in [verifier.headline(on)]
         ),
-        periods_over=tuple({"period": name} | as_record(limit) for name, limit in table.over()),
+        periods_over=tuple({"period": name} | limit.record() for name, limit in table.over()),
         power=_power(task, table, uses) if converged else None,
         distance=distance_of(task.network, task.areas, tuple(np.tensordot(table.weights, uses, 1))),
         fingerprint=task.given.fingerprint,

@@ -7,11 +7,12 @@ import numpy as np
 
 from bpjax import __version__
 from bpjax.api import cautions
-from bpjax.api.comparison import comparison, uncompared, with_comparison
+from bpjax.api.comparison import comparison, with_comparison
 from bpjax.api.effects import Effects, effects_of
 from bpjax.api.figures import Step
 from bpjax.api.ledger import totals_of
-from bpjax.api.plan_result import Bound, Plan
+from bpjax.api.plan_parts import Bound
+from bpjax.api.plan_result import Plan
 from bpjax.estimate.estimator import Estimate, in_turn
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
@@ -43,40 +44,45 @@ def write_up(
     units = held.units if held.found.moves else sorted(held.units)
     if finished:
         stops = held.broken or stops or stopped_by(judge, goal, held.found.verdict)
-    remarks = _remarks(task, judge, goal, held, verifier.estimate(settings.methods[0], task.without(units)), partial)
+    result = verifier.estimate(settings.methods[0], task.without(units))
+    warned = task.warned(*_shortfalls(task, goal, held, partial))
+    plan = described(warned, verifier, goal, units, seconds, finished=finished)
     plan = replace(
-        described(verifier, goal, units, seconds, tuple(remarks), finished=finished),
+        plan,
+        notes=(*plan.notes, *_remarks(task, judge, held, result)),
         steps=_steps(verifier, units, held.found.moves),
-        settings=settings.to_dict(),
         partial=partial,
         path=held.found.path,
         stopped_by=tuple(stop for stop in stops if stop != "keep" or settings.keep),
     )
-    return with_comparison(task, plan) if compare else uncompared(plan)
+    return with_comparison(task, plan) if compare else plan
 
 
 def described(
-    verifier: Verifier,
-    goal: Goal,
-    units: list[int],
-    seconds: float,
-    remarks: tuple[str, ...] = (),
-    finished: bool = True,
+    task: Task, verifier: Verifier, goal: Goal, units: list[int], seconds: float, *, finished: bool = True
 ) -> Plan:
     """The plan that has these units off, however they were chosen."""
-    task, network, settings = verifier.task, verifier.task.network, verifier.settings
+    network, settings = task.network, task.settings
     on, names = task.without(units), network.unit_columns.get("name")
     methods = {method: comparison(verifier, method, on) for method in settings.methods}
     check, most = verifier.check(on), bound_beside(verifier, goal, on) if finished and settings.bound else None
     as_it_is = Verifier(task.but(headroom=0.0), fixed=True) if settings.headroom else verifier
     effects = effects_of(as_it_is, on) if finished and not settings.curve else Effects()
     doubts = () if check is None else cautions.of_check(check, methods["mirror"].loss, task, goal.limited)
-    warnings = *task.warnings, *remarks, *doubts, *effects.warnings, *cautions.of_history(task)
+    warnings, notes = [*task.warnings, *doubts, *effects.warnings, *cautions.of_history(task)], [*task.notes]
+    for name, sides in methods.items():
+        warnings += cautions.of_method(verifier, on, name, sides)
+        for remark in cautions.of_solver(name, sides):
+            # The check has looked at what mirror doubts, though on the same grid.
+            answered = name == "mirror" and check is not None and sides.converged and "ounding" not in remark
+            (notes if answered else warnings).append(remark)
     return Plan(
         off=tuple(network.unit_ids[unit] for unit in units),
         methods=methods,
         steps=(),
-        warnings=(*warnings, *cautions.of_plan(verifier, on, methods)),
+        warnings=cautions.once((*warnings, *cautions.of_units(task, on))),
+        notes=cautions.once(notes),
+        limits=tuple(limit.record() for limit in verifier.readings(on)),
         settings=settings.to_dict(),
         partial=False,
         seconds=seconds,
@@ -106,15 +112,18 @@ def _steps(verifier: Verifier, units: list[int], moves: tuple[Move, ...]) -> tup
     )
 
 
-def _remarks(task: Task, judge: Judge, goal: Goal, held: Held, result: Estimate, partial: bool) -> Iterator[str]:
-    own, searched = held.found.verdict.estimates[0].satisfaction, len(held.found.in_order())
-    by_mirror = task.settings.methods[0] == "mirror"
+def _shortfalls(task: Task, goal: Goal, held: Held, partial: bool) -> Iterator[str]:
     if partial:
         yield "The search was interrupted. This is the best plan that it had found."
-        if task.settings.check and by_mirror:
+        if task.settings.check and task.settings.methods[0] == "mirror":
             yield "It was not checked on drawn patterns, so its true loss may be far larger."
-    elif goal.counts_only and searched < goal.most_off:
+    elif goal.counts_only and (searched := len(held.found.in_order())) < goal.most_off:
         yield f"Only {searched:,} of the {goal.most_off:,} units asked for could be switched off."
+
+
+def _remarks(task: Task, judge: Judge, held: Held, result: Estimate) -> Iterator[str]:
+    own, searched = held.found.verdict.estimates[0].satisfaction, len(held.found.in_order())
+    by_mirror = task.settings.methods[0] == "mirror"
     if judge.passed_over:
         yield f"{judge.passed_over} promising candidates did not converge, and were passed over."
     if back_on := searched - len(held.units):

@@ -20,6 +20,7 @@ from bpjax.cli import (
     sweep_command,
     verify_command,
 )
+from bpjax.cli.help_pages import Grouped
 from bpjax.errors import explain, naming_flags
 from bpjax.remarks import LOG, plain
 
@@ -39,7 +40,7 @@ for command in (
     sweep_command.sweep,
     bench_command.bench,
 ):
-    app.command()(command)
+    app.command(cls=Grouped)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -97,6 +97,7 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "report": _text("FILE.html", "Write a page for those who decide.", kind=Path),
     "csv": _text("FILE.csv", "Write a table of the results.", "--csv", kind=Path),
     "geojson": _text("FILE.geojson", "Write the units and users as points.", "--geojson", kind=Path),
+    "verbose": _switch("--verbose", "Print the steps and the details too."),
     "force": (Force, False),
     "as_json": (AsJson, False),
 }

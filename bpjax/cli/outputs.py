@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import combinations, count
 from pathlib import Path
@@ -12,17 +11,7 @@ import typer
 
 import bpjax
 from bpjax.cli.flags import as_keywords
-from bpjax.cli.printing import (
-    INTERRUPTED,
-    exit_if_unsound,
-    print_comparison,
-    print_json,
-    print_result,
-    progress_bar,
-    searched,
-    show,
-    step_rows,
-)
+from bpjax.cli.printing import INTERRUPTED, exit_if_unsound, print_steps, progress_bar, searched, show
 from bpjax.errors import InputError
 from bpjax.remarks import plain
 
@@ -48,6 +37,9 @@ class Outputs:
     table: str | None = None
     force: bool = False
     as_json: bool = False
+    verbose: bool = False
+    folder: str | None = None
+    """The network's, as typed."""
 
     @property
     def compares(self) -> bool:
@@ -113,18 +105,15 @@ class Outputs:
                 from bpjax.tables.files import write_whole
 
                 write_whole(self.plot, entropy_png(cast("EntropyCurve", result)))
-        except BaseException:
-            with suppress(typer.Exit):
-                show(result, self.as_json)
-            raise
-        show(result, self.as_json)
+        finally:
+            show(result, self.as_json)
+        exit_if_unsound(result)
 
     def finish_with_page(self, network: "Network", result: "Schedule | Verification") -> None:
         """Print first, so that no failure to write loses the result."""
         if getattr(result, "partial", False) and (aside := self._aside()) != self:
             return aside.finish_with_page(network, result)
-        with suppress(typer.Exit):
-            show(result, self.as_json)
+        show(result, self.as_json, self.verbose)
         if self.output:
             bpjax.save_schedule(cast("Schedule", result), self.output, overwrite=self.force)
         self._export(result, result)
@@ -132,36 +121,42 @@ class Outputs:
             from bpjax.report.page import write_report
 
             write_report(network, result, self.report, overwrite=self.force)
+        self._suggest(network, result)
         exit_if_unsound(result)
 
     def finish_plan(self, network: "Network", plan: "Plan", *, compare: bool = True, curve: bool = True) -> None:
         """Save and print a plan that has no comparison yet, and only then begin what may take time.
 
-        JSON is one object, so it waits for the comparison.
+        The comparison is made only if something shows it. JSON and --verbose do, so they wait for it.
         """
-        from bpjax.api.comparison import with_comparison, without_remark
+        from bpjax.api.comparison import with_comparison
         from bpjax.api.plan_result import task_of
 
         if plan.partial and (aside := self._aside()) != self:
             return aside.finish_plan(network, plan, compare=compare, curve=curve)
-        alone = without_remark(plan)
+        in_full = self.as_json or self.verbose
         try:
-            try:
-                self._save(plan)
-            finally:
-                if not self.as_json:
-                    print_result(alone, details=step_rows(plan))
-            if compare:
+            if not in_full:
+                show(plan, as_json=False)
+            self._save(plan)
+            if compare and (in_full or self.output or self.report):
                 with progress_bar("Comparing", ""):
-                    plan = with_comparison(task_of(network, plan), alone)
+                    plan = with_comparison(task_of(network, plan), plan)
                 self._save(plan)
         finally:
-            if self.as_json:
-                print_json(plan.to_dict())
-            else:
-                print_comparison(alone, plan)
+            if in_full:
+                show(plan, self.as_json, verbose=True)
+        if self.verbose and not self.as_json:
+            print_steps(plan)
         self._write_details(network, plan, curve)
+        self._suggest(network, plan)
         exit_if_unsound(plan)
+
+    def _suggest(self, network: "Network", result: "Plan | Schedule | Verification") -> None:
+        from bpjax.cli.next_steps import next_step
+
+        if not self.as_json and (step := next_step(self.folder, network, result, self.output)):
+            typer.echo(plain(f"Next: {step}"))
 
     def _aside(self) -> "Outputs":
         """For a partial result: where a file is there already, a name beside it that is free."""
@@ -226,7 +221,9 @@ def opened(
     """From a command's shared flags: the network, the outputs once checked, and the keywords for the work."""
     network = bpjax.load(folder, resolution=given.pop("resolution"))
     outputs = Outputs(
-        table=table, **{each.name: given.pop(each.name) for each in fields(Outputs) if each.name in given}
+        table=table,
+        folder=str(folder),
+        **{each.name: given.pop(each.name) for each in fields(Outputs) if each.name in given},
     )
     keywords = as_keywords(network, given)
     outputs.check(network, folder, source or given.get("plan"), tables)

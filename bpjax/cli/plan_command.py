@@ -23,6 +23,7 @@ from bpjax.cli.printing import searched
     "output",
     "report",
     "geojson",
+    "verbose",
     *flags.RESULTS,
 )
 def plan(
@@ -47,7 +48,7 @@ def plan(
     outputs.finish_plan(network, result, compare=not no_compare, curve=not no_curve)
 
 
-@flags.takes("steps", "keep", *flags.MODEL, *flags.TIMES, "headroom", *flags.RESULTS)
+@flags.takes("steps", "keep", *flags.MODEL, *flags.TIMES, "headroom", "verbose", *flags.RESULTS)
 def curve(folder: flags.NetworkFolder, no_compare: flags.NoCompare = False, **given: Any) -> None:
     """Show the trade-off: cost saved against satisfaction and unserved users, until all units are off."""
     network, outputs, options = opened(folder, given)
@@ -57,11 +58,11 @@ def curve(folder: flags.NetworkFolder, no_compare: flags.NoCompare = False, **gi
     outputs.finish_plan(network, result, compare=compare)
 
 
-@flags.takes("report", "force", "as_json")
+@flags.takes("report", "verbose", "force", "as_json")
 def demo(**given: Any) -> None:
     """Plan the paper's S3 scenario. It needs no input."""
     network, outputs = bpjax.generate("s3", seed=0), Outputs(**given)
     outputs.check(network)
     if not outputs.as_json:
-        typer.echo(f"The paper's scenario S3: {network.num_users:,} users, {network.num_units} units, 1% loss at most.")
+        typer.echo(f"The paper's scenario S3: {network.num_users:,} users, {network.num_units} units.")
     outputs.finish_plan(network, searched(bpjax.plan, network, compare=False))

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     "no_check",
     "no_bound",
     "report",
+    "verbose",
     *flags.RESULTS,
 )
 def schedule(

@@ -15,7 +15,17 @@ _AS_SAVED = "Default: the plan's."
 
 
 @flags.takes(
-    "plan", "off", *flags.LIMITS[:-1], "samples", *flags.TIMES, "demand", "price", "carbon", "report", *flags.RESULTS
+    "plan",
+    "off",
+    *flags.LIMITS[:-1],
+    "samples",
+    *flags.TIMES,
+    "demand",
+    "price",
+    "carbon",
+    "report",
+    "verbose",
+    *flags.RESULTS,
 )
 def verify(
     folder: flags.NetworkFolder,

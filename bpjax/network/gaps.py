@@ -5,10 +5,12 @@ from jaxtyping import Bool
 
 from bpjax.errors import InputError
 from bpjax.network.history import DAY, History, clock
-from bpjax.remarks import counted
+from bpjax.remarks import WARNING, counted
 
 _MOST_MISSING = 0.5
 """A time at which a larger share of the usual crowd is missing would be mostly guesswork."""
+_MUCH = 0.05
+"""A larger share of counts filled, or of times dropped, is warned of."""
 
 
 def without_gaps(
@@ -35,16 +37,17 @@ def without_gaps(
     notes = []
     if filled := int(missing[kept].sum()):
         other = int(borrowed[kept].sum())
-        notes.append(
-            f"Missing counts were filled from their places' like times: {filled:,} of {missing[kept].size:,}."
-            + f" For {other:,} of them, those lie outside --since and --before." * bool(other)
-        )
+        note = f"Missing counts were filled from their places' like times: {filled:,} of {missing[kept].size:,}."
+        note += f" For {other:,} of them, those lie outside --since and --before." * bool(other)
+        notes.append(_graded(note, bool(other) or filled > _MUCH * missing[kept].size))
     if dropped := int((~kept).sum()):
-        notes.append(
-            f"Too much is missing at {counted(dropped, 'recorded time')}, which do not count. "
-            f"The first is {clock(times[~kept][0])}."
-        )
+        note = f"Too much is missing at {counted(dropped, 'recorded time')}, the first at {clock(times[~kept][0])}."
+        notes.append(_graded(f"{note} Such times do not count.", dropped > _MUCH * len(kept)))
     return History(times[kept], counts[kept]), notes
+
+
+def _graded(note: str, much: bool) -> str:
+    return f"{WARNING}{note} Choose times that were counted better, with --since and --before." if much else note
 
 
 def _fill(

@@ -19,7 +19,7 @@ from bpjax.network.columns import Columns, as_columns
 from bpjax.network.demand import INDEPENDENT, Recorded
 from bpjax.network.game import Game, written_out
 from bpjax.network.history import History, as_history
-from bpjax.remarks import WARNING, announce, quote, suggest
+from bpjax.remarks import announce, quote, suggest
 from bpjax.tables import validation
 from bpjax.tables.column_names import WATTS, header_key
 
@@ -249,7 +249,7 @@ class Network:
             None if day is None else as_date(day, name) for day, name in ((since, "--since"), (before, "--before"))
         )
         network, notes = at_times(self, None if when is None else as_when(when, "--when"), *dates)
-        announce(WARNING + note for note in notes)
+        announce(notes)
         return network
 
     @property

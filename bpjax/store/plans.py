@@ -10,7 +10,8 @@ import numpy as np
 
 from bpjax import size_limits
 from bpjax.api.figures import NUMBERS, Figures, Step
-from bpjax.api.plan_result import FORMAT, KIND, Backtest, Bound, Comparison, Plan
+from bpjax.api.plan_parts import Backtest, Bound, Comparison
+from bpjax.api.plan_result import FORMAT, KIND, Plan
 from bpjax.errors import InputError
 from bpjax.settings import Settings
 from bpjax.tables import files
@@ -168,6 +169,8 @@ def _plan(data: dict[str, Any]) -> Plan:
         names={unit: typed(data["names"], unit, str) for unit in data.get("names", {})},
         covered_by={unit: _numbers(takers, *takers) for unit, takers in data.get("covered_by", {}).items()},
         recorded=data.get("recorded"),
+        limits=tuple(_numbers(limit, "limit", "value", "stderr") for limit in data.get("limits", ())),
+        notes=typed(data, "notes", list, str) if "notes" in data else (),
         without_headroom=None if data.get("without_headroom") is None else _check(data["without_headroom"]),
         backtest=data.get("backtest") and Backtest(**_numbers(data["backtest"], "loss", "stderr")),
         power=data.get("power") and Power(**data["power"]),

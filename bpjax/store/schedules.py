@@ -35,7 +35,7 @@ def load_schedule(path: files.PathLike) -> Schedule:
     data = read_kind(path, "schedule", FORMAT)
     with refusing_damage(path, "schedule"):
         schedule = _schedule(data)
-        repr(schedule)  # reads every part
+        schedule._text(verbose=True)  # reads every part
         json.dumps(schedule.to_dict(), allow_nan=False, ensure_ascii=False).encode()
     return schedule
 

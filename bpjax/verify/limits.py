@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bpjax.search.goal import ROUNDING
 from bpjax.settings import Settings
@@ -36,7 +36,7 @@ class Check:
     @property
     def patterns(self) -> str:
         """What it rests on, in words."""
-        return f"all {self.samples:,} patterns" if self.method == "exact" else f"{self.samples:,} drawn patterns"
+        return f"all {self.samples:,} patterns" if self.method == "exact" else f"{self.samples:,} patterns"
 
 
 class Reading(NamedTuple):
@@ -52,6 +52,11 @@ class Reading(NamedTuple):
     def breaks(self, errors: float = 0.0) -> bool:
         """Whether the figure passes the limit, with so many standard errors added."""
         return self.value + (errors and errors * self.stderr) > self.limit + self.tolerance
+
+    def record(self) -> dict[str, Any]:
+        """As results hold it."""
+        record = {"name": self.name, "limit": float(self.limit), "value": self.value, "stderr": self.stderr}
+        return record | {"holds": not self.breaks()} | ({} if self.area is None else {"area": self.area})
 
 
 def readings(check: Check, settings: Settings) -> list[Reading]:

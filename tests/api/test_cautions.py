@@ -8,7 +8,7 @@ import pytest
 
 import bpjax
 from bpjax.api import cautions
-from bpjax.api.plan_result import Comparison
+from bpjax.api.plan_parts import Comparison
 from bpjax.settings import share
 
 HAMLET = pd.DataFrame({"id": ["hamlet"], "x": 0, "y": 0, "count": 7})

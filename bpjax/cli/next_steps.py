@@ -1,0 +1,48 @@
+"""What to run after a plan, a timetable or a verdict."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from bpjax.api.plan_result import Plan
+from bpjax.api.schedule_result import Schedule
+from bpjax.api.verification import Verification
+from bpjax.network.network import Network
+
+
+def next_step(
+    folder: str | None, network: Network, result: Plan | Schedule | Verification, saved: Path | None
+) -> str | None:
+    """`folder` is None for the demo."""
+    if not result.converged or getattr(result, "partial", False):
+        return None
+    if folder is None:
+        return "bpjax example, to go from a town's counts to a timetable. --verbose shows this plan's steps."
+    if isinstance(result, Verification):
+        return _after_verdict(result)
+    if isinstance(result, Plan) and result._settings.curve:
+        return _command("plan", folder, "--max-loss", "1%")
+    kind = "plan" if isinstance(result, Plan) else "schedule"
+    if saved is None:
+        return f"add -o {kind}.json to save it for bpjax verify, --report {kind}.html for a page, or --verbose."
+    verify = _command("verify", folder, f"--{kind}", str(saved))
+    if result.recorded is None or network.history is None:
+        return verify + " --failures" * (kind == "plan")
+    later = np.datetime64(result.recorded["last"], "D") + 1
+    return f"{verify} --since {later}" + ", once later weeks are built in" * bool(network.history.times[-1] < later)
+
+
+def _after_verdict(verdict: Verification) -> str:
+    if not verdict.holds:
+        more = "on these weeks too, or with more --headroom" if verdict.recorded else "with --headroom"
+        return f"plan again, {more}. --report verdict.html shows where it breaks."
+    if verdict.periods is not None:
+        return "add --csv sleeps.csv --table windows to write the sleeps to load. Verify again as weeks come in."
+    if verdict.failures is None:
+        return "add --failures to see what each unit's failure would cost, and which to wake."
+    return "--csv failures.csv --table failures lists them all."
+
+
+def _command(*words: str) -> str:
+    return shlex.join(["bpjax", *words])
