@@ -16,10 +16,10 @@ from bpjax.errors import InputError
 from bpjax.network.history import HOUR
 from bpjax.network.network import Network
 from bpjax.task import Task
+from bpjax.verify.all_periods import Period, Timetable
 from bpjax.verify.distance import distance_of
 from bpjax.verify.margin import growth
 from bpjax.verify.power import YEAR, Power, hours_a_year, power_of
-from bpjax.verify.timetable import Period, Timetable
 from bpjax.verify.verifier import Verifier
 
 

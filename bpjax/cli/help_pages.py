@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 _GROUPS = {
-    "What is judged": "off plan schedule",
+    "What is judged": "off plan schedule failures no_margin",
     "Limits": "steps max_loss max_unserved on_days max_area_loss cover keep",
     "Demand": "when since before headroom demand",
     "Periods": "days min_off min_on switch_cost profile hours",

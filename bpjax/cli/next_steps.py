@@ -38,7 +38,7 @@ def _after_verdict(verdict: Verification) -> str:
         more = "on these weeks too, or with more --headroom" if verdict.recorded else "with --headroom"
         return f"plan again, {more}. --report verdict.html shows where it breaks."
     if verdict.periods is not None:
-        return "add --csv sleeps.csv --table windows to write the sleeps to load. Verify again as weeks come in."
+        return "load the timetable (schedule --csv FILE --table windows), and verify again as weeks come in."
     if verdict.failures is None:
         return "add --failures to see what each unit's failure would cost, and which to wake."
     return "--csv failures.csv --table failures lists them all."

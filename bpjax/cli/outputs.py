@@ -220,11 +220,8 @@ def opened(
 ) -> "tuple[Network, Outputs, dict[str, Any]]":
     """From a command's shared flags: the network, the outputs once checked, and the keywords for the work."""
     network = bpjax.load(folder, resolution=given.pop("resolution"))
-    outputs = Outputs(
-        table=table,
-        folder=str(folder),
-        **{each.name: given.pop(each.name) for each in fields(Outputs) if each.name in given},
-    )
+    own = {each.name: given.pop(each.name) for each in fields(Outputs) if each.name in given}
+    outputs = Outputs(table=table, folder=str(folder), **own)
     keywords = as_keywords(network, given)
     outputs.check(network, folder, source or given.get("plan"), tables)
     return network, outputs, keywords

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Int
 
-from bpjax.api.comparison import without_remark
 from bpjax.api.evaluate import evaluated
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan import Progress, trade_off
@@ -55,7 +54,7 @@ def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None)
             raise KeyboardInterrupt  # A search then ends with the steps that it has.
 
     try:
-        return without_remark(trade_off(network, after=plan, steps=steps, compare=False, progress=watch, **settings))
+        return trade_off(network, after=plan, steps=steps, compare=False, progress=watch, **settings)
     except Interrupted as stop:
         if not late:
             raise

@@ -13,13 +13,12 @@ _FIRST_DAY, _WEEKS = "2026-03-02", 16
 _CENTRE, _DEGREES_A_KM = np.array([48.137, 11.575]), np.array([0.009, 0.0135])
 _AREAS = {
     # East and north in km, the people of a place at its busiest, and the hours of its peaks on weekdays and weekends.
-    "Centre": ((0.0, 0.0), 44, (12.5, 17.5), (14, 20)),
-    "Station": ((-0.55, 0.25), 40, (8, 17.5), (11, 17)),
-    "Campus": ((0.1, 0.6), 34, (10, 15), ()),
-    "Harbour": ((0.6, -0.2), 22, (13, 20), (15, 21)),
-    "Gardens": ((-0.25, -0.55), 20, (7.5, 19.5), (11, 18)),
+    "Centre": ((0.0, 0.0), 26, (12.5, 17.5), (14, 20)),
+    "Station": ((-0.3, 0.15), 24, (8, 17.5), (11, 17)),
+    "Campus": ((0.1, 0.35), 20, (10, 15), ()),
+    "Harbour": ((0.3, -0.2), 16, (13, 19), (15, 21)),
 }
-_PLACES, _SITES = 6, 5
+_PLACES, _SITES = 5, 6
 """In each area."""
 
 
@@ -43,12 +42,12 @@ def example(folder: files.PathLike, *, overwrite: bool = False) -> None:
 
 def _tables() -> dict[str, pd.DataFrame]:
     rng = np.random.default_rng(0)
-    places, sites = _scattered(rng, _PLACES, 0.16), _scattered(rng, _SITES, 0.2)
+    places, sites = _scattered(rng, _PLACES, 0.08), _scattered(rng, _SITES, 0.1)
     places.insert(0, "id", [f"P{number:02}" for number in range(1, len(places) + 1)])
     sites.insert(0, "id", [f"S{number:02}" for number in range(1, len(sites) + 1)])
     sites.insert(1, "name", sites.pop("area") + " " + (sites.index % _SITES + 1).astype(str))
-    sites = sites.assign(capacity=120, watts_idle=780, watts_full=1350, watts_asleep=450)
-    return {"sites": sites, "places": places, "counts": _counts(rng, places)}
+    sites = sites.assign(capacity=40, watts_idle=780, watts_full=1350, watts_asleep=450)
+    return {"sites": sites, "places": places.assign(load=1), "counts": _counts(rng, places)}
 
 
 def _scattered(rng: np.random.Generator, each: int, spread: float) -> pd.DataFrame:
