@@ -1,11 +1,13 @@
 """Which service units can be switched off when selfish users come and go at random?"""
 
 import sys
+import time
 from types import ModuleType
 
 from lazy_loader import attach_stub
 
 __version__ = "0.2.0"
+_IMPORTED_NS = time.time_ns()
 
 # Names load on first use, so that `bpjax --help` does not wait for JAX.
 __getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

@@ -34,3 +34,4 @@ from .store.schedules import save_schedule as save_schedule
 from .xla import tune_for_cpu as tune_for_cpu
 
 __version__: str
+_IMPORTED_NS: int

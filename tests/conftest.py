@@ -1,6 +1,8 @@
 import gc
 import os
+import pkgutil
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,24 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def patched_kernels_are_traced():
+    """Kept code is found by the source's digest, which says nothing while a test has patched a kernel's module."""
+    from bpjax import bp, simulate
+    from bpjax.bp import programs
+
+    names = [each.name for part in (bp, simulate) for each in pkgutil.iter_modules(part.__path__, part.__name__ + ".")]
+    spaces = [vars(import_module(name)) for name in (*names, "bpjax.fixed_points.relaxed")]
+    of_files = programs.source_digest
+
+    def source_digest():
+        pairs = zip(spaces, originals, strict=True)
+        return of_files() if all(now.get(name) is was[name] for now, was in pairs for name in was) else None
+
+    programs.source_digest = source_digest
+    originals = [dict(space) for space in spaces]
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import jax
 
 from bpjax import xla
+from bpjax.bp.programs import Program
 from bpjax.bp.shape import Shape
 from bpjax.errors import InputError
 
@@ -155,10 +156,10 @@ def tiling(shape: Shape, itemsize: int) -> Tiling:
 
 
 @functools.cache
-def _accepts(cpu: Any, name: str, value: Any) -> bool:
+def _accepts(target: Any, *options: tuple[str, Any]) -> bool:
     try:
-        with jax.default_device(cpu):
-            jax.jit(lambda: None).lower().compile({name: value})
+        with jax.default_device(target):
+            jax.jit(lambda: None).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
         return False
     return True
@@ -168,17 +169,25 @@ def unknown_options() -> list[str]:
     """What bpjax would ask of XLA on this device, and does without because this version does not know it."""
     if not on_cpu():
         return []
-    options = [name for name, value in (_CPU_OPTIONS | WALK_OPTIONS).items() if not _accepts(devices()[0], name, value)]
+    options = [option[0] for option in (_CPU_OPTIONS | WALK_OPTIONS).items() if not _accepts(devices()[0], option)]
     return [*options, *(name for name in (*_SKIPPED_PASSES, _WALK_MARK) if not xla.knows(name)), *xla.unknown_flags()]
 
 
-def compiled(function: Callable[..., Any], **cpu_options: Any) -> Any:
-    """`jax.jit` with the best options that XLA knows. JAX allows options only on the outermost `jit`."""
-    return _compiled(function, devices()[0], **cpu_options)
+def compiled(function: Callable[..., Any], **cpu_options: Any) -> Program:
+    """As `jax.jit`, with the best options that XLA knows, and kept from one process to the next.
+
+    Only a function at the top of a module is found again without tracing it.
+    """
+    target = devices()[0]
+    wanted = _CPU_OPTIONS | cpu_options if target.platform == "cpu" else {}
+    return _compiled(function, target, tuple(wanted.items()), on_cpu())
 
 
 @functools.cache
-def _compiled(function: Callable[..., Any], target: Any, **cpu_options: Any) -> Any:
-    wanted = _CPU_OPTIONS | cpu_options if target.platform == "cpu" else {}
-    known = {name: value for name, value in wanted.items() if _accepts(target, name, value)}
-    return jax.jit(function, compiler_options=known)
+def _compiled(function: Callable[..., Any], target: Any, wanted: tuple[tuple[str, Any], ...], cpu: bool) -> Program:
+    def known() -> dict[str, Any]:
+        if _accepts(target, *wanted):
+            return dict(wanted)
+        return dict(option for option in wanted if _accepts(target, option))
+
+    return Program(function, target, known, (wanted, cpu))

@@ -56,7 +56,6 @@ def _bpjax(
 
     Exit status: 0 done, 2 bad input, 3 the answer did not converge, 4 a limit is broken, 130 interrupted.
     """
-    cache.mend()
 
 
 class _Remarks(logging.Handler):

@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import zlib
 
 import pytest
 
@@ -48,13 +47,12 @@ def test_a_caller_gets_its_handler_back(run):
     assert (signal.getsignal(signal.SIGINT), sys.unraisablehook) == before
 
 
-def test_the_cache_is_mended(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_MAX_SIZE", "1000000")
-    whole = zlib.compress(os.urandom(1000))
-    for name, content in {"whole": whole, "cut": whole[:500], "empty": b"", "later": whole}.items():
-        (tmp_path / f"{name}-cache").write_bytes(content)
-    cache.mend()
-    (tmp_path / "later-cache").write_bytes(whole[:-1])
-    cache.mend()
-    assert sorted(path.name for path in tmp_path.glob("*-*e")) == ["whole-atime", "whole-cache"]
+def test_the_command_chooses_a_cache_unless_the_user_has(tmp_path, monkeypatch):
+    def chosen(**given):
+        monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path), **given})
+        cache.keep_compiled_code()
+        return os.environ.get("BPJAX_CACHE_DIR")
+
+    assert chosen() == str(tmp_path / "bpjax")
+    assert chosen(BPJAX_CACHE_DIR="mine") == "mine"
+    assert chosen(JAX_COMPILATION_CACHE_DIR="") is None
