@@ -1,18 +1,21 @@
 """The steps from the tables to a network, in their order."""
 
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bpjax.build import defaults, distance_rule, labelling, linking, recorded
+from bpjax.build import defaults, distance_rule, fill_values, labelling, linking, recorded, sense
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.inputs import Inputs, read_inputs
 from bpjax.build.pairs import Pairs, read_pairs
 from bpjax.build.roster import Roster, read_roster, users_at
+from bpjax.build.sectors import Sectors, read_sectors
 from bpjax.build.sessions import sum_sessions
 from bpjax.build.signals import read_signal
+from bpjax.network import geometry
 from bpjax.network.cutoff import Cutoff
 from bpjax.network.network import Network
 from bpjax.remarks import WARNING, not_used
@@ -26,14 +29,19 @@ def built(options: BuildOptions) -> Network:
     own, named, log = inputs.own, inputs.named, inputs.log
     if log is not None:
         own["user"], history = sum_sessions(inputs, log, options)
-    pairs = None if inputs.pairs is None else read_pairs(inputs.pairs, own, named, options.by_signal)
+    pairs = None if inputs.pairs is None else read_pairs(inputs.pairs, own, named, options)
     user, unit = _read_rosters(inputs, pairs, notes)
     by_unit = pairs is None and "user" not in own
     no_places = Table(pd.DataFrame(), "")
     values = coordinates.read_places(own.get("user", no_places), own.get("unit", no_places), named)
+    sectors = None
+    if pairs is None:
+        linking.check_places(values, own, named, notes)
+        sectors = read_sectors(own["unit"], named, values["unit_coordinates"], values["geographic"])
     if by_unit:
-        values["user_coordinates"] = values["unit_coordinates"]
-        notes.append("The counts are by unit, so a unit's people are put at the unit itself (--users).")
+        values["user_coordinates"] = sectors.in_front() if sectors else values["unit_coordinates"]
+        ahead = ", and a sector's on its axis, a third of the way to the next mast" * bool(sectors)
+        notes.append(f"The counts are by unit, so a unit's people are put at the unit itself{ahead} (--users).")
 
     measure, kept = None if pairs is None else pairs.column, np.ones(len(user.ids), bool)
     if inputs.counts is None:
@@ -44,21 +52,25 @@ def built(options: BuildOptions) -> Network:
     values |= unit.quantities(named, measure) | unit.watts(options.watts)
     if inputs.counts is not None:
         history, kept = recorded.read_counts(inputs.counts, unit if by_unit else user, options)
-    values |= _links(values, inputs, pairs, (user, unit), kept, options, notes)
+    values |= _links(values, sectors, pairs, (user, unit), kept, options, notes)
     values |= {f"{roster.role}_columns": labelling.columns_of(roster, named) for roster in (user, unit)}
+    if sectors:
+        own["unit"].used.update(sectors.columns)
     notes += defaults.fill_in(values, options, user, unit, log) + unit.doubts(user)
-    notes += [] if by_unit else user.doubts(unit)
+    notes += ([] if by_unit else user.doubts(unit)) + sense.about_columns(inputs, pairs, options.by_signal)
     if history is not None:
         history = recorded.scaled(history, options.history_scale, notes)
-    tables = (inputs.counts and inputs.counts.first, log, *own.values(), inputs.pairs)
+    tables = (inputs.counts and inputs.counts.first, log, user.own, unit.own, inputs.pairs)
     read = [note for table in tables if table is not None for note in table.notes]
-    return Network.from_arrays(
+    network = Network.from_arrays(
         **_only_users(values | {"user_ids": user.ids}, kept),
         unit_ids=unit.ids,
         history=history,
         resolution=options.resolution,
         assumptions=sorted(dict.fromkeys(read + notes), key=lambda line: line.startswith(WARNING)),
     )
+    doubts = sense.about_network(network)
+    return network.replace(assumptions=[*network.given_assumptions, *doubts]) if doubts else network
 
 
 def _read_rosters(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tuple[Roster, Roster]:
@@ -75,7 +87,7 @@ def _read_rosters(inputs: Inputs, pairs: Pairs | None, notes: list[str]) -> tupl
 
 def _links(
     values: dict[str, Any],
-    inputs: Inputs,
+    sectors: Sectors | None,
     pairs: Pairs | None,
     rosters: tuple[Roster, Roster],
     kept: np.ndarray,
@@ -83,13 +95,19 @@ def _links(
     notes: list[str],
 ) -> dict[str, np.ndarray]:
     """Those of the `kept` users. `values` has the coordinates, and any load of the users' own."""
-    nearest, signal = options.nearest, None
-    if pairs is None:
-        reach = linking.reach_by_places(values, inputs.own, nearest, notes)
+    nearest, signal, users = options.nearest, None, values["user_coordinates"]
+    if sectors is not None:
+        reach = sectors.nearest(users, nearest)
+    elif pairs is None:
+        reach = geometry.nearest_with_ties(users, values["unit_coordinates"], nearest, values["geographic"])
     else:
         if options.by_signal:
-            signal = read_signal(pairs, options.signal_unit, options.noise, options.min_signal)
+            signal = read_signal(pairs, options)
             notes += signal.notes
+        else:
+            pairs = replace(
+                pairs, values=fill_values.without_false_zeros(pairs.values, pairs.table, *rosters, options.zero)
+            )
         reach = linking.reach_by_pairs(pairs, *rosters, nearest, signal, notes)
     farthest = np.inf if options.by_signal or options.max_distance is None else options.max_distance
     metres = " m" if pairs is None and values["geographic"] else ""
@@ -102,7 +120,8 @@ def _links(
     elif options.load is not None:
         load = np.full(len(kept), options.load)
         notes.append(f"Load is {options.load:.12g} for every user (from --load).")
-    links = signal.links(reach, load) if signal else distance_rule.by_distance(reach, options.max_load, load, metres)
+    scaled = sectors.on_scale(reach, users) if sectors else reach
+    links = signal.links(reach, load) if signal else distance_rule.by_distance(scaled, options.max_load, load, metres)
     notes += links.notes
     return {
         "link_user": np.cumsum(kept)[reach.user] - 1,

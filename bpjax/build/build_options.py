@@ -22,7 +22,9 @@ Source: TypeAlias = PathLike | pd.DataFrame
 MAX_LOAD = 15
 _QUANTITIES = {name: name for name in ("capacity", "presence", "cost", "load")} | dict.fromkeys(WATTS, "watts")
 _QUANTITIES |= {"max_distance": "distance", "noise": "signal", "min_signal": "signal", "history_scale": "scale"}
+_QUANTITIES |= {"transmit_power": "signal"}
 _CHOICES = {
+    "zero": ("unreachable", "distance"),
     "per": ("device", "place"),
     "date_order": ("dmy", "mdy"),
     "repeats": ("sum", "mean"),
@@ -54,6 +56,9 @@ class BuildOptions:
     signal_unit: str | None
     noise: float | None
     min_signal: float | None
+    transmit_power: float | None
+    fill_value: float | str | None
+    zero: str | None
     per: str | None
     periods: int | None
     date_order: str | None
@@ -76,6 +81,8 @@ class BuildOptions:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 raise InputError(f"{flag(name)} cannot be {quote(value)}. Give {' or '.join(choices)}.")
+        if self.fill_value is not None and self.fill_value != "none":
+            object.__setattr__(self, "fill_value", validation.as_number("level", self.fill_value, "--fill-value"))
         if self.history_scale == 0:
             raise InputError("--history-scale is 0. Give a factor above 0, such as 10%.")
         _ = self.zone, self.step_seconds
@@ -113,14 +120,17 @@ class BuildOptions:
         """A warning for each option that has no effect beside the others."""
         for_log = ("start_column", "end_column", "duration_column", "duration_unit", "per", "periods", "covered")
         is_timed = self.sessions is not None or self.history is not None
+        for_pairs = ("distance_column", "signal_column", "signal_unit", "fill_value", "zero")
         for_distance = ("max_distance", "max_load") if self.max_load != MAX_LOAD else ("max_distance",)
         rules = (
-            (self.distances is None, ("distance_column", "signal_column", "signal_unit"), "it is for --distances"),
+            (self.distances is None, for_pairs, "it is for --distances"),
+            (self.distances is not None, ("azimuth_column", "beamwidth_column"), "links come from --distances"),
+            (self.by_signal, ("zero",), "it is for distances. For a signal, give --fill-value 0"),
             (self.sessions is None, for_log, "it is for --sessions"),
             (self.history is None, ("time_column", "repeats"), "it is for --history"),
             (not is_timed, ("date_order", "timezone", "step"), "it is for --sessions and --history"),
             (self.history is None and (self.step is None or not is_timed), ("history_scale",), "there is no history"),
-            (not self.by_signal, ("noise", "min_signal"), "it is for --signal-column"),
+            (not self.by_signal, ("noise", "min_signal", "transmit_power"), "it is for --signal-column"),
             (self.by_signal, for_distance, "links follow the signal, and --min-signal cuts them"),
         )
         given = vars(self) | {f"{name}_column": header for name, header in self.columns.items()}

@@ -30,6 +30,9 @@ def build(
     signal_unit: str | None = None,
     noise: float | None = None,
     min_signal: float | None = None,
+    transmit_power: float | None = None,
+    fill_value: float | str | None = None,
+    zero: str | None = None,
     per: str | None = None,
     periods: int | None = None,
     date_order: str | None = None,
@@ -58,6 +61,8 @@ def build(
     capacity_column: str | None = None,
     cost_column: str | None = None,
     availability_column: str | None = None,
+    azimuth_column: str | None = None,
+    beamwidth_column: str | None = None,
     area_column: str | None = None,
     name_column: str | None = None,
 ) -> Network:
@@ -82,9 +87,12 @@ def build(
         watts_full: Its draw at capacity, likewise.
         watts_asleep: Its draw when it is off, likewise.
         resolution: The step that belief propagation rounds loads and capacities to. By default it is chosen.
-        signal_unit: "dBm", "dB" or "percent". `distances` then holds measured signal, and load follows the rate.
+        signal_unit: "dBm", "dB", "percent" or "linear". `distances` then holds signal, and load follows the rate.
         noise: The noise under the signal, in dBm. By default -95, or -123 for RSRP.
         min_signal: Weaker pairs make no link. By default 10 dB below the noise.
+        transmit_power: In dBm, where the signal is a path gain.
+        fill_value: The number in `distances` that stands for no measurement, or "none". By default it is detected.
+        zero: What a distance of 0 means: "unreachable" or "distance".
         per: What `sessions` makes a user of: "device" or "place". By default the device, if the log names it.
         periods: How many equal parts `sessions` cuts the day into. By default 6.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
@@ -113,6 +121,8 @@ def build(
         capacity_column: The column of capacities, if it has an unusual name.
         cost_column: The column of costs, if it has an unusual name.
         availability_column: The column of the chance that a unit works, if it has an unusual name.
+        azimuth_column: The column of the direction in which a sector points, if it has an unusual name.
+        beamwidth_column: The column of a sector's width in degrees, if it has an unusual name.
         area_column: The column of the users' areas, if it has an unusual name.
         name_column: The column of the units' names, if it has an unusual name.
 
@@ -125,7 +135,7 @@ def build(
         "x": x_column, "y": y_column, "coordinates": coordinates_column, "presence": presence_column,
         "count": count_column, "load": load_column, "capacity": capacity_column, "cost": cost_column,
         "availability": availability_column, "area": area_column, "name": name_column,
-        "duration": duration_column, "time": time_column,
+        "duration": duration_column, "time": time_column, "azimuth": azimuth_column, "beamwidth": beamwidth_column,
     }  # fmt: skip
     options = BuildOptions(
         users=users, units=units, distances=distances, sessions=sessions, nearest=nearest, max_load=max_load,
@@ -133,7 +143,7 @@ def build(
         signal_unit=signal_unit, noise=noise, min_signal=min_signal, per=per, periods=periods, date_order=date_order,
         history=history, load=load, watts_idle=watts_idle, watts_full=watts_full, watts_asleep=watts_asleep,
         timezone=timezone, step=step, history_scale=history_scale, repeats=repeats, covered=covered,
-        duration_unit=duration_unit,
+        duration_unit=duration_unit, transmit_power=transmit_power, fill_value=fill_value, zero=zero,
         columns={quantity: str(header) for quantity, header in columns.items() if header is not None},
     )  # fmt: skip
     network = built(options)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.roster import QUANTITIES, Roster
-from bpjax.remarks import flag, not_used, quote
+from bpjax.remarks import counted, flag, not_used, quote
 from bpjax.tables import network_tables, unread_columns, watts
 from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
@@ -31,10 +31,23 @@ def fill_in(values: dict[str, Any], options: BuildOptions, user: Roster, unit: R
             origin = "the sessions give" if log is not None and name == "presence" else "a column gives"
             origin = "the history gives" if options.history is not None and name == "presence" else origin
             notes.append(not_used(name, flags[name], f"{origin} the {name} of every {roster.role}"))
+    notes += _whole_counts(values)
     for table in dict.fromkeys([*user.tables, *unit.tables, *([] if log is None else [log])]):
         wanted = [name for roster in (user, unit) if table in roster.tables for name in missing[roster.role]]
         notes += unread_columns.unused_columns(table, {name: f"Then give it as --{name}-column." for name in wanted})
     return notes
+
+
+def _whole_counts(values: dict[str, Any]) -> list[str]:
+    count = np.ceil(values["count"])
+    if not (rows := int(np.sum(count != values["count"]))):
+        return []
+    share = np.divide(values["count"], count, np.ones(len(count)), where=count > 0)
+    values |= {"count": count, "presence": values["presence"] * share}
+    values["period_presence"] = [presence * share for presence in values["period_presence"]]
+    return [
+        f"A count with a fraction is rounded up and its presence lowered, which keeps its mean: {counted(rows, 'row')}."
+    ]
 
 
 def _fill_in_watts(values: dict[str, Any], options: BuildOptions, unit: Roster) -> list[str]:

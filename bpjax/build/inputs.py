@@ -8,7 +8,7 @@ import pandas as pd
 
 from bpjax.build import history_layout, id_columns
 from bpjax.build.build_options import BuildOptions, Source
-from bpjax.build.locate import locate
+from bpjax.build.locate import locate, with_longer_axes
 from bpjax.build.recorded import Counts
 from bpjax.build.session_columns import HEADERS, check_not_a_log
 from bpjax.errors import InputError
@@ -49,6 +49,8 @@ def read_inputs(options: BuildOptions) -> Inputs:
     pairs = tables.pop("distances", None)
     tables = dict(zip(tables, locate(list(tables.values()), named, needed=pairs is None), strict=True))
     own = {role: tables[f"{role}s"] for role in ("user", "unit") if f"{role}s" in tables}
+    if pairs is None:
+        own = {role: with_longer_axes(table, named) for role, table in own.items()}
     if "user" in own and "sessions" not in tables:
         check_not_a_log(own["user"], named.get("user"))
     return Inputs(own, pairs, tables.get("sessions"), counts, named)

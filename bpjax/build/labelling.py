@@ -6,12 +6,22 @@ import numpy as np
 
 from bpjax.build.roster import Roster
 from bpjax.errors import InputError
-from bpjax.remarks import quote
-from bpjax.tables import unread_columns
+from bpjax.remarks import quote, some
+from bpjax.tables import suspicious_rows, unread_columns
 from bpjax.tables.column_names import LABEL
 
 
 def columns_of(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    """With each area spelled one way."""
+    columns = _columns(roster, named)
+    if roster.role == "user" and (usual := suspicious_rows.area_spellings(columns.get("area", ()))):
+        columns["area"] = tuple(usual.get(area, area) for area in columns["area"])
+        merged = some([f"{quote(area)} as {quote(other)}" for area, other in usual.items()], 5)
+        roster.tables[0].notes.append(f"Areas that differ only in case or spaces are one: {merged}.")
+    return columns
+
+
+def _columns(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
     """Those of the roster's own table. A table of pairs gives only the area or the name, if a flag names it."""
     label, own = LABEL[roster.role], roster.own
     if label not in named:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bpjax.build.pairs import Pairs
 from bpjax.build.roster import Roster
@@ -11,11 +12,11 @@ from bpjax.errors import InputError
 from bpjax.network import geometry
 from bpjax.network.geometry import Reach
 from bpjax.remarks import WARNING, counted, quote
-from bpjax.tables import unread_columns, validation
+from bpjax.tables import coordinates, unread_columns, validation
 from bpjax.tables.table import Table
 
 
-def reach_by_places(values: dict[str, Any], own: dict[str, Table], nearest: int, notes: list[str]) -> Reach:
+def check_places(values: dict[str, Any], own: dict[str, Table], named: dict[str, str], notes: list[str]) -> None:
     """`values` has the coordinates."""
     for role, table in own.items():
         if values[f"{role}_coordinates"] is None:
@@ -29,9 +30,24 @@ def reach_by_places(values: dict[str, Any], own: dict[str, Table], nearest: int,
             )
     if not values["geographic"]:
         notes.append("Distances are straight lines in x and y, which are not taken as degrees.")
-    return geometry.nearest_with_ties(
-        values["user_coordinates"], values["unit_coordinates"], nearest, values["geographic"]
+        if not any(table.crs for table in own.values()) and _look_like_degrees(values):
+            x, y = (
+                quote(own["unit"].headers[column]) for column in coordinates.axis_columns(own["unit"], False, named)
+            )
+            notes.append(
+                f"{WARNING}x and y look like degrees, but are taken as flat, which stretches distances from east to "
+                f"west. If they are degrees, give --longitude-column {x} --latitude-column {y}."
+            )
+
+
+def _look_like_degrees(values: dict[str, Any]) -> bool:
+    """A small patch, far from the origin."""
+    points = np.concatenate(
+        [values[f"{role}_coordinates"] for role in ("user", "unit") if values[f"{role}_coordinates"] is not None]
     )
+    fits = (np.abs(points) <= (180, 90)).all() or (np.abs(points) <= (90, 180)).all()
+    extent, away = np.ptp(points, axis=0).max(), np.hypot(*points.mean(axis=0))
+    return bool(fits and (points % 0.5 != 0).mean() > 0.5 and away > max(3, 4 * extent))
 
 
 def reach_by_pairs(
@@ -39,13 +55,15 @@ def reach_by_pairs(
 ) -> Reach:
     """A signal is negated, so that the strongest is the nearest."""
     table = pairs.table
-    validation.check_distinct_links(user.of_pair, unit.of_pair, table.row)
-    reach = Reach(user.of_pair, unit.of_pair, pairs.values if signal is None else -pairs.values)
-    if (gaps := np.isnan(pairs.values)).any():
+    reach = Reach(user.of_pair, unit.of_pair, pairs.values if signal is None else -signal.values)
+    if signal is None:
+        validation.check_distinct_links(user.of_pair, unit.of_pair, table.row)
+    else:
+        reach = _medians(reach, notes)
+    if (gaps := np.isnan(reach.distance)).any():
         row = int(gaps.argmax())
         notes.append(
-            f"Left out as unreachable: {counted(gaps.sum(), 'pair')} with an empty, NaN, null or Inf cell "
-            f"in {table.name}, "
+            f"Left out as unreachable: {counted(gaps.sum(), 'pair')} with no value in {table.name}, "
             f"such as {quote(user.ids[reach.user[row]])} and {quote(unit.ids[reach.unit[row]])}."
         )
         reach = reach.select(~gaps)
@@ -62,6 +80,21 @@ def reach_by_pairs(
     if cut := len(reach.user) - len(kept.user):
         notes.append(f"Left out by --nearest: {counted(cut, 'pair')} of {table.name}.")
     return kept
+
+
+def _medians(reach: Reach, notes: list[str]) -> Reach:
+    """Of the readings of each pair."""
+    units = reach.unit.max() + 1
+    pair = reach.user * units + reach.unit
+    if pd.Index(pair).is_unique:
+        return reach
+    readings = pd.Series(reach.distance).groupby(pair, sort=False)
+    notes.append(
+        f"The signal is the median of the readings for {counted((readings.size() > 1).sum(), 'pair')} read more than once."
+    )
+    medians = readings.median()
+    user, unit = np.divmod(medians.index.to_numpy(), units)
+    return Reach(user, unit, medians.to_numpy())
 
 
 def within(reach: Reach, max_distance: float, nearest: int, notes: list[str]) -> Reach:

@@ -77,6 +77,24 @@ def _located(table: Table, named: dict[str, str], all_flat: bool, beside_flat: b
     return _from_column(table, table.geometry, beside_flat)
 
 
+def with_longer_axes(table: Table, named: dict[str, str]) -> Table:
+    """Where nothing else gives the places, one pair of headers such as CurrentLatitude and site_lon does."""
+    if named.keys() & {"latitude", "longitude", "x", "y"} or any(
+        coordinates.axis_columns(table, geographic, named) for geographic in (True, False)
+    ):
+        return table
+    words = [re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).lower() for header in table.headers]
+    found = {
+        axis: [column for column, header in enumerate(words) if re.search(rf"{axis}|\b({short})\b", header)]
+        for axis, short in (("latitude", "lat"), ("longitude", "lon|lng|long"))
+    }
+    if any(len(columns) != 1 for columns in found.values()) or found["latitude"] == found["longitude"]:
+        return table
+    both = " and ".join(quote(table.headers[columns[0]]) for columns in found.values())
+    table.notes.append(f"The places in {table.name} are {both} (--latitude-column, --longitude-column).")
+    return table.with_columns({axis: table.numbers(columns[0], axis) for axis, columns in found.items()})
+
+
 def _first_cell(table: Table, column: int) -> Any:
     cells = table.frame.iloc[:100, column].dropna().tolist()
     return next((cell for cell in cells if not isinstance(cell, str) or cell.strip()), None)

@@ -16,6 +16,12 @@ from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows
 from bpjax.tables.table import Table, header_key
 
 _PEOPLE = r"counts|people|persons|population|pop\d*|inhabitants|residents|subscribers|demand"
+_ATTRIBUTES = (
+    r"(total|num)?(households?|hh|dwellings|housingunits|jobs|employees|workers|students|customers|visitors|pop\w*ion)\d*"
+    r"|weight|income|density|area(km2|sqkm|m2|ha)?|shape(area|leng|length)|elevation|altitude|floor|year|timestamp"
+    r"|objectid|fid|(building|floor|space|phone|user)id|relativeposition"
+)
+"""Of a place, and hardly the name of a unit."""
 _ID_HEADER = r"(?i)(^|[\W_])id$|^(objectid|fid|geoid|no|nr|code|zone|tract|postcode|zip)$"
 _OF_PAIRS = (
     r"\b(dist(ance)?|(travel)?time|duration|minutes|seconds|cost|length|met(er|re)s|miles|km|loss|rssi|rsrp|sinr|snr|dbm"
@@ -50,6 +56,11 @@ class Matrix:
             f"{table.name} is read as a matrix, with a row for each {down} and a column for each of "
             f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}."
         )
+        if across not in own and (odd := [quote(headers[column]) for column in _set_apart(headers, values)]):
+            table.notes.append(
+                f"{WARNING}by name or values, {some(odd, 5)} in {table.name} is unlike the other {across}s. If it is "
+                "none, delete it, or name it with a flag such as --count-column."
+            )
         is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
         if not is_known and numeric_share(table, self.key) == 1:
             table.notes.append(
@@ -64,7 +75,23 @@ class Matrix:
         return long, {down: named.get(down, key or down), across: named.get(across) if across in own else None}
 
 
-def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> Matrix | None:
+def _set_apart(headers: list[str], values: np.ndarray) -> list[int]:
+    """The columns whose header breaks the others' pattern, or whose values all lie far from all the others'."""
+    shapes = pd.Series([re.sub(r"^([\da-f]{2}[:-]){5}[\da-f]{2}$|\d+", "0", header.lower()) for header in headers])
+    usual = shapes == shapes.mode()[0]
+    odd = (~usual & ~shapes.str.contains("0") & (usual.sum() >= 3) & (usual.mean() >= 0.75)).to_numpy(bool, copy=True)
+    if len(values) > 1 and len(headers) > 2:
+        sizes = pd.DataFrame(np.abs(values))
+        low, high = sizes.min().to_numpy(), sizes.max().to_numpy()
+        for column in {int(np.nanargmin(high)), int(np.nanargmax(low))}:
+            others_low, others_high = np.fmin.reduce(np.delete(low, column)), np.fmax.reduce(np.delete(high, column))
+            odd[column] |= sizes[column].count() > 1 and (
+                3 * high[column] < others_low or low[column] > 5 * others_high
+            )
+    return np.flatnonzero(odd).tolist()
+
+
+def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_signal: bool) -> Matrix | None:
     """None if the table is no matrix. `own` has the tables of users and units that were given."""
     keys = {
         role: table.find(*(id_columns.split_names(named[role], [table]) if role in named else id_columns.IDS[role]))
@@ -72,15 +99,19 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> M
     }
     if None not in keys.values():
         return None
-    heads = {role: _headed_by(table, own[role]) if role in own else [] for role in keys}
+    heads = {role: set(_headed_by(table, own[role]) if role in own else []) for role in keys}
     by_unit = keys["unit"] is not None or (keys["user"] is None and len(heads["user"]) > len(heads["unit"]))
     down, across = ("unit", "user") if by_unit else ("user", "unit")
     shares = [numeric_share(table, column) for column in range(len(table.headers))]
     key = _key_column(table, shares) if keys[down] is None else keys[down]
+    if key is None and is_signal and shares.count(0) == 1:
+        key = shares.index(0)  # a survey may read a point several times
     if key is None or key in heads[across]:
         return None
-    described = _describing(table, named) - set(heads[across]) | {key}
+    described = _describing(table, named) - heads[across] | {key}
     columns = [column for column, share in enumerate(shares) if share != 0 and column not in described]
+    attributes = [at for at in columns if at not in heads[across] and re.fullmatch(_ATTRIBUTES, table.keys[at])]
+    columns = [column for column in columns if column not in attributes]
     strange = [table.headers[column].lower().replace("_", " ") for column in columns if column not in heads[across]]
     if not columns or (len(columns) < 5 and any(re.search(_OF_PAIRS, header) for header in strange)):
         return None
@@ -92,6 +123,11 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> M
         len(table) * len(columns), size_limits.MAX_LINKS, f"pairs in {table.source}", "Split the area."
     )
     suspicious_rows.check_totals(table, down)
+    if attributes:
+        names = some([quote(table.headers[column]) for column in attributes], 8)
+        table.notes.append(
+            f"Left out of the {across}s, as they describe a {down}: {names}. Rename one that is a {across}."
+        )
     return Matrix(table, down, across, key, columns)
 
 
@@ -137,6 +173,10 @@ def _headed_by(table: Table, side: Table) -> list[int]:
 
 def numeric_share(table: Table, column: int) -> float | None:
     """Among the first cells that are not gaps. None if all are. A stray word further down is refused with its row."""
-    cells = spelling.in_digits(Table(table.frame.iloc[:200, [column]], table.source).cells(0), "signal")
+    cells = Table(table.frame.iloc[:200, [column]], table.source).cells(0)
+    texts = set(cells.to_pylist()) - {""}
+    if texts and all(text == spelling.NO_VALUE or re.fullmatch(r"-?\d+(\.\d+)?", text) for text in texts):
+        return 1.0
+    cells = spelling.in_digits(cells, "signal")
     readable = spelling.readable(spelling.tidy(cells.filter(pc.invert(spelling.is_gap(cells)))))
     return float(np.mean(readable["."] | readable[","])) if len(readable["."]) else None

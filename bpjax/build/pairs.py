@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from bpjax.build import id_columns
+from bpjax.build import fill_values, id_columns
+from bpjax.build.build_options import BuildOptions
 from bpjax.build.matrix import find_matrix
 from bpjax.errors import InputError
 from bpjax.remarks import WARNING, quote
 from bpjax.tables import spelling, suspicious_rows
+from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table
+from bpjax.tables.validation import check_range
 
 _SIGNAL = r"rssi|rsrp|rsrq|rscp|rxlev|sinr|snr|cinr|dbm|signal|strength|quality|throughput|score|\brss\b"
 _SHORTER_IS_BETTER = (
@@ -36,15 +39,16 @@ def _words(header: str) -> str:
     return header.lower().replace("_", " ")
 
 
-def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], is_signal: bool) -> Pairs:
+def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], options: BuildOptions) -> Pairs:
     """`own` has the tables of users and units that were given, under "user" and "unit"."""
+    is_signal = options.by_signal
     kind = "signal" if is_signal else "distance"
     keys = {role: named.get(role) for role in id_columns.IDS}
     # A matrix may have the word in its corner, above the ids.
     found = table.find(kind) if kind not in named else None
     if kind not in named and (found is None or (found == 0 and not spelling.readings(table.cells(0)[0].as_py()))):
-        if (matrix := find_matrix(table, own, named)) is not None:
-            values = _values(table, matrix.columns, is_signal)
+        if (matrix := find_matrix(table, own, named, is_signal)) is not None:
+            values = _values(table, matrix.columns, options)
             long, keys = matrix.as_pairs(values, own, named)
             label = _label(table, matrix.columns[0]).removeprefix(table.headers[matrix.columns[0]])
             return Pairs(long, values.ravel(), None, label, keys)
@@ -64,7 +68,7 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], is_si
             f"{WARNING}column {quote(header)} of {table.name} is taken as a distance, so users prefer its lowest "
             "value. If higher is better, give it as --signal-column."
         )
-    return Pairs(table, _values(table, [column], is_signal)[:, 0], column, _label(table, column), keys)
+    return Pairs(table, _values(table, [column], options)[:, 0], column, _label(table, column), keys)
 
 
 def _label(table: Table, column: int) -> str:
@@ -72,22 +76,22 @@ def _label(table: Table, column: int) -> str:
     return " ".join([table.headers[column], *units[:1].to_pylist()])
 
 
-def _values(table: Table, columns: list[int], is_signal: bool) -> np.ndarray:
-    try:
-        values = np.column_stack(
-            [table.numbers(column, "signal" if is_signal else "link", gaps=True) for column in columns]
+def _values(table: Table, columns: list[int], options: BuildOptions) -> np.ndarray:
+    values = fill_values.without_fills(
+        read_grid(table, columns, "level" if options.by_signal else "way"), table, options
+    )
+    if not options.by_signal:
+        for column in np.flatnonzero(2 * (values <= -2).sum(axis=0) >= np.maximum((~np.isnan(values)).sum(axis=0), 1))[
+            :1
+        ]:
+            header = quote(table.headers[columns[column]])
+            raise InputError(
+                f"{table.source}: column {header} is negative, as a signal is and a distance is not. If a higher value "
+                f"is better, give {f'--signal-column {header}' if len(columns) == 1 else '--signal-unit dBm'} instead."
+            )
+        check_range(
+            "link", np.nan_to_num(values), lambda at: table.where(columns[at % len(columns)])(at // len(columns))
         )
-    except InputError:
-        for column in columns if not is_signal else ():
-            cells = table.cells(column).filter(pc.invert(spelling.is_gap(table.cells(column))))
-            # -1 is how some routers write that there is no route.
-            if len(cells) and np.mean(pc.match_substring_regex(cells, r"^\s*[-\x{2212}](\d\d|[2-9])")) >= 0.5:
-                flag = f"--signal-column {quote(table.headers[column])}" if len(columns) == 1 else "--signal-unit dBm"
-                raise InputError(
-                    f"{table.source}: column {quote(table.headers[column])} is negative, as a signal is and a distance "
-                    f"is not. If a higher value is better, give {flag} instead."
-                ) from None
-        raise
     if np.isnan(values).all():
         raise InputError(
             f"{table.source} has no number in column {quote(table.headers[columns[0]])}. Check that it is "

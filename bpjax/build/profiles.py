@@ -4,6 +4,8 @@ import os
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from bpjax.errors import InputError
 from bpjax.remarks import WARNING, quote, some
 from bpjax.tables import network_tables, spelling, suspicious_rows, unread_columns, validation
@@ -43,8 +45,30 @@ def read_profile(path: PathLike) -> Day:
             raise InputError(f"{table.source}, row {table.frame.index[row]} is a total, not a period. Delete it.")
     scales = table.numbers(table.require("scale"), "scale").tolist()
     hours = None if (found := table.find("hours")) is None else table.numbers(found, "hours").tolist()
+    hours = _hours_between(table, hours)
     unused = unread_columns.unused_columns(table, {} if hours else {"hours": "Then rename it."})
     return Day(dict(zip(periods, scales, strict=True)), hours, table.notes + unused)
+
+
+def _hours_between(table: Table, hours: list[float] | None) -> list[float] | None:
+    """From the columns `from` and `to`, unless the `hours` are given. With no `to`, a period ends as the next begins."""
+    first, last = table.find("from", "start", "start time", "begin"), table.find("to", "end", "end time", "until")
+    if first is None or hours is not None:
+        return hours
+    start = table.numbers(first, "clock")
+    end = np.roll(start, -1) if last is None else table.numbers(last, "clock")
+    # 05:59 before 06:00 is the last minute of a period.
+    end = np.where(np.isclose((np.roll(start, -1) - end) % 24, 1 / 60), np.roll(start, -1), end)
+    lengths = np.round(24 - (start - end) % 24, 9)
+    if not np.allclose(end % 24, np.roll(start, -1) % 24) or not np.isclose(lengths.sum(), 24):
+        table.notes.append(
+            f"{WARNING}the periods of {table.name} do not follow each other around one day. Check their times."
+        )
+    if start[0] % 24:
+        table.notes.append(
+            f"The day of {table.name} begins at {table.cells(first)[0]}, and hours are counted from then."
+        )
+    return lengths.tolist()
 
 
 def _listed(text: str, quantity: str, flag: str, remedy: str) -> list[float]:

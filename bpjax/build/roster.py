@@ -76,7 +76,9 @@ class Roster:
         return suspicious_rows.about_ids(self.ids, self.role, lambda one, two: partners(one).isdisjoint(partners(two)))
 
     def _numbers(self, table: Table, column: int, quantity: str) -> np.ndarray:
-        values = table.numbers(column, quantity)
+        values = table.numbers(column, "people" if quantity == "count" else quantity)
+        if quantity == "count" and (values % 1).any():
+            _check_no_thousands(table, column)
         return values if table is self.own else self.one_for_each(table, column, quantity, values)
 
     def one_for_each(self, table: Table, column: int, quantity: str, values: np.ndarray) -> np.ndarray:
@@ -94,6 +96,16 @@ class Roster:
                 f"{self.role}. Give each {self.role} one {quantity}, or rename the column."
             )
         return values[first]
+
+
+def _check_no_thousands(table: Table, column: int) -> None:
+    """Among whole counts, 1.250 is as likely to be 1250."""
+    cells = table.cells(column).to_pandas().str.strip()
+    whole, dotted = cells.str.fullmatch(r"\d{1,3}"), cells.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").to_numpy(bool)
+    if (whole | dotted).all():
+        table.refuse(
+            dotted, column, "That may be thousands or decimals. Write thousands with no mark, or add a fourth decimal"
+        )
 
 
 def own_ids(table: Table, column: int) -> tuple[str, ...]:

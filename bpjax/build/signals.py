@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bpjax.build.build_options import BuildOptions
 from bpjax.build.distance_rule import Links
 from bpjax.build.pairs import Pairs
 from bpjax.errors import InputError
 from bpjax.network.geometry import Reach
 from bpjax.remarks import WARNING, not_used, quote, suggest
 
-UNITS = ("dBm", "dB", "percent")
+UNITS = ("dBm", "dB", "percent", "linear")
 _ATTENUATION, _BEST_RATE, _LEAST_SINR = 0.6, 4.4, -10.0
 # -174 dBm/Hz, and a receiver's noise figure of 9 dB. RSRP is the power of one subcarrier.
 _NOISE = {"10 MHz": -95.0, "one 15 kHz subcarrier, as RSRP is measured": -123.0}
@@ -26,10 +27,12 @@ _BY_LABEL = {"percent": r"%|percent|pct|quality", "dBm": r"dbm|rsrp|rssi|rscp|\b
 class Signal:
     """How the values of a table turn into SINR."""
 
+    values: np.ndarray
+    """Of the pairs, with a ratio or a gain turned into `unit`."""
     unit: str
     noise: float
     floor: float
-    """The weakest value that makes a link, in the table's own unit."""
+    """The weakest value that makes a link, in `unit`."""
     notes: list[str]
 
     def sinr(self, values: np.ndarray) -> np.ndarray:
@@ -52,18 +55,11 @@ class Signal:
         return Links(load, np.round(shannon, 6), notes)
 
 
-def read_signal(pairs: Pairs, unit: str | None, noise: float | None, floor: float | None) -> Signal:
+def read_signal(pairs: Pairs, options: BuildOptions) -> Signal:
     notes: list[str] = []
-    label = pairs.label.lower().replace("_", " ")
-    unit = _guess_unit(pairs, label, notes) if unit is None else _checked_unit(unit)
-    low, high = {"dBm": (-np.inf, -1e-9), "dB": (-np.inf, 100), "percent": (0, 100)}[unit]
-    if (outside := (pairs.values < low) | (pairs.values > high)).any():
-        row = int(outside.argmax())
-        raise InputError(
-            f"{pairs.table.row(row)} has a signal of {pairs.values[row]:g}, which is not a received level in {unit}. "
-            "Leave it empty if nothing was received, or set --signal-unit to dBm, dB or percent."
-        )
-    if unit == "percent" and (most := np.nanmax(pairs.values)) <= 5:
+    label, noise, floor = pairs.label.lower().replace("_", " "), options.noise, options.min_signal
+    values, unit = _levels(pairs, label, options, notes)
+    if unit == "percent" and (most := np.nanmax(values)) <= 5:
         notes.append(f"{WARNING}the best signal is {most:g}%. If these are shares or bars, scale them to 0 to 100.")
     if unit == "dB":
         notes.append("The signal is taken as the SINR in dB (--signal-unit).")
@@ -83,7 +79,39 @@ def read_signal(pairs: Pairs, unit: str | None, noise: float | None, floor: floa
     least = max(2 * (least + 100), 1e-9) if unit == "percent" else least
     if floor is not None and floor < least:
         notes.append(not_used("min_signal", floor, f"below {round(least, 4):g} the rate is 0 (--noise)"))
-    return Signal(unit, noise, least if floor is None else max(floor, least), notes)
+    return Signal(values, unit, noise, least if floor is None else max(floor, least), notes)
+
+
+def _levels(pairs: Pairs, label: str, options: BuildOptions, notes: list[str]) -> tuple[np.ndarray, str]:
+    """The values, and their unit: dBm, dB or percent."""
+    values, power = pairs.values, options.transmit_power
+    unit = None if options.signal_unit is None else _checked_unit(options.signal_unit)
+    is_tiny = np.nanmin(values) >= 0 and 0 < np.nanmax(values) < 1e-3
+    if power is None and (is_tiny or ("gain" in label and unit != "dBm")):
+        raise InputError(
+            f"{pairs.table.source}: {quote(pairs.label) if pairs.label else 'the signal'} seems to be a path gain, which "
+            "gives no level without the transmit power. Give --transmit-power in dBm, such as 43. For a received "
+            "power in watts give 30, and in milliwatts 0."
+        )
+    if power is not None:
+        unit = unit or ("linear" if np.nanmin(values) >= 0 else "dB")
+    unit = unit or _guess_unit(pairs, label, notes)
+    ranges = {"dBm": (-300, -1e-9), "dB": (-300, 100), "percent": (0, 100), "linear": (0, 1e30)}
+    low, high = ranges[unit]
+    if (outside := (values < low) | (values > high)).any():
+        row = int(outside.argmax())
+        raise InputError(
+            f"{pairs.table.row(row)} has a signal of {values[row]:g}, which is not a received level in {unit}. If it "
+            f"stands for nothing received, give --fill-value {values[row]:.12g}. Or set --signal-unit to "
+            f"{', '.join(UNITS[:-1])} or {UNITS[-1]}."
+        )
+    if unit == "linear":
+        notes.append("The signal is a ratio, and is turned into decibels (--signal-unit).")
+        values, unit = 10 * np.log10(np.maximum(values, 1e-30)), "dB"
+    if power is None:
+        return values, unit
+    notes.append(f"The signal is a path gain, added to a transmit power of {power:g} dBm (from --transmit-power).")
+    return values + power, "dBm"
 
 
 def _checked_unit(unit: str) -> str:
@@ -91,6 +119,12 @@ def _checked_unit(unit: str) -> str:
         if str(unit).lower() == known.lower() or (unit, known) == ("%", "percent"):
             return known
     raise InputError(f"--signal-unit cannot be {quote(unit)}. {suggest(str(unit), UNITS)}")
+
+
+def _may_be_ratios(values: np.ndarray) -> bool:
+    if values.min() < 0 or values.max() == 0:
+        return False
+    return bool(values.max() > 100 or ((values % 1).any() and values.max() >= 100 * values[values > 0].min()))
 
 
 def _guess_unit(pairs: Pairs, label: str, notes: list[str]) -> str:
@@ -101,6 +135,13 @@ def _guess_unit(pairs: Pairs, label: str, notes: list[str]) -> str:
         )
     values = pairs.values[np.isfinite(pairs.values)]
     typical = np.median(values)
+    if re.search(r"\b(lin|linear)\b", label):
+        return "linear"
+    if _may_be_ratios(values) and not re.search(rf"db|{_BY_LABEL['percent']}", label):
+        raise InputError(
+            f"{pairs.table.source}: the signal runs from {values[values > 0].min():g} to {values.max():g} and is never "
+            "negative, as a ratio does. Give --signal-unit linear if it is one, or --signal-unit dB or percent."
+        )
     for unit, pattern in _BY_LABEL.items():
         if re.search(pattern, label) and (unit != "percent" or typical >= 0):
             return unit

@@ -7,6 +7,7 @@ import typer
 
 from bpjax.cli.flags import AsJson, Force, number, whole
 from bpjax.cli.saving import Folder, save_and_summarise
+from bpjax.errors import InputError
 
 
 def _file(holds: str) -> Any:
@@ -40,9 +41,12 @@ def build(
     watts_full: Annotated[float | None, number("Its draw at capacity, likewise.")] = None,
     watts_asleep: Annotated[float | None, number("Its draw when off, likewise.")] = None,
     resolution: Annotated[float | None, number("The step of loads and capacities. Default: automatic.")] = None,
-    signal_unit: Annotated[str | None, _choice("dBm|dB|percent", "dB is a SINR. Default: by the header.")] = None,
+    signal_unit: Annotated[str | None, _choice("dBm|dB|percent|linear", "dB and linear are a SINR.")] = None,
     noise: Annotated[float | None, number("Under the signal, in dBm. Default: -95; -123 for RSRP.", "signal")] = None,
     min_signal: Annotated[float | None, number("Drop weaker links. Default: 10 dB below the noise.", "signal")] = None,
+    transmit_power: Annotated[float | None, number("In dBm, where the signal is a path gain.", "signal")] = None,
+    fill_value: Annotated[str | None, _choice("NUMBER|none", "Stands for no measurement. Default: detected.")] = None,
+    zero: Annotated[str | None, _choice("unreachable|distance", "What a distance of 0 means.")] = None,
     per: Annotated[str | None, _choice("device|place", "A user of --sessions. Default: device, if named.")] = None,
     periods: Annotated[int | None, whole("How many equal periods --sessions cuts the day into. Default: 6.")] = None,
     date_order: Annotated[str | None, _choice("dmy|mdy", "For dates such as 01/02/2024.")] = None,
@@ -71,8 +75,11 @@ def build(
     capacity_column: Annotated[str | None, _column("A unit's capacity.")] = None,
     cost_column: Annotated[str | None, _column("The cost of keeping a unit on.")] = None,
     availability_column: Annotated[str | None, _column("The probability that a unit works.")] = None,
+    azimuth_column: Annotated[str | None, _column("Where a sector points, in degrees clockwise from north.")] = None,
+    beamwidth_column: Annotated[str | None, _column("A sector's width in degrees.")] = None,
     area_column: Annotated[str | None, _column("A user's area, such as its suburb.")] = None,
     name_column: Annotated[str | None, _column("A unit's name, for reports.")] = None,
+    report: Annotated[Path | None, _file("Draw what was read, as one HTML page.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
@@ -86,7 +93,25 @@ def build(
     inputs = [split_sheet(path)[0] for path in (users, units, distances, sessions, history) if path]
     for name in FILES:
         check_output(output / name, inputs=inputs, overwrite=True)
+    if report is not None:
+        _check_report(report, output, inputs, force)
     flags = {name: value for name, value in context.params.items() if name in BuildOptions.__dataclass_fields__}
     headers = {name: value for name, value in context.params.items() if name.endswith("_column") and value is not None}
     columns = {name.removesuffix("_column"): header for name, header in headers.items()}
-    save_and_summarise(built(BuildOptions(**flags, columns=columns)), output, force, as_json)
+    network, pages = built(BuildOptions(**flags, columns=columns)), {}
+    if report is not None:
+        from bpjax.report.build_page import render_build
+
+        pages[report] = render_build(network)
+    save_and_summarise(network, output, force, as_json, pages)
+
+
+def _check_report(report: Path, folder: Path, inputs: list[str], force: bool) -> None:
+    from bpjax.report.marker import is_report
+    from bpjax.store.folder import is_network_file
+    from bpjax.tables.files import check_output
+
+    page, folder = report.resolve(), folder.resolve()
+    if folder.is_relative_to(page) or (page.parent == folder and is_network_file(page)):
+        raise InputError(f"--report {report} is in the network's way. Choose another name.")
+    check_output(report, inputs=inputs, ours=is_report, overwrite=force)

@@ -1,7 +1,9 @@
 """What `build` and `generate` share: their output flags, and the summary of the saved network."""
 
+import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,13 +14,19 @@ if TYPE_CHECKING:
     from bpjax.network.network import Network
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The network's folder, to write.")]
+_DEFAULT = re.compile(r"(\w+ is \S+) for every \w+ \(a default; [^;]*\)\.")
 
 
-def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: bool) -> None:
+def save_and_summarise(
+    network: "Network", folder: Path, force: bool, as_json: bool, pages: Mapping[Path, str] | None = None
+) -> None:
+    """The `pages` are written with the network, or not at all."""
     from bpjax.network.summary import summarise
     from bpjax.store.folder import save
+    from bpjax.tables.files import staged
 
-    save(network, folder, overwrite=force)
+    with staged({path: page.encode() for path, page in (pages or {}).items()}):
+        save(network, folder, overwrite=force)
     summary = summarise(network)
     if as_json:
         print_json({"folder": str(folder), **summary})
@@ -30,6 +38,7 @@ def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: b
         f"Saved {folder}: {network.num_users:,} users{with_counts}, "
         f"{network.num_units:,} units, {network.num_links:,} links."
     ]
+    lines += [WARNING + warning for warning in summary["warnings"]] + _left_out(network, summary)
     if history := summary["history"]:
         span = f"{counted(history['times'], 'time')} from {history['first']} to {history['last']}"
         lines.append(f"History: {span}, with {history['missing']:.1%} of the counts missing.")
@@ -38,9 +47,16 @@ def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: b
     if network.given_resolution is not None:
         effect = "loads are rounded up and capacities down" if network.rounded else "nothing is rounded"
         lines.append(f"Resolution {network.resolution:g}: {effect}.")
-    if assumed := [sentence for sentence in network.assumptions if not sentence.startswith(WARNING)]:
-        lines += ["Assumed:", *(f"  - {sentence}" for sentence in assumed)]
-    people = dict(zip(network.user_ids, network.count.tolist(), strict=True))
+    assumed = [sentence for sentence in network.assumptions if not sentence.startswith(WARNING)]
+    if defaults := [match[1] for match in map(_DEFAULT.fullmatch, assumed) if match]:
+        lines.append(f"Defaults: {'. '.join(defaults)}. To set one, add a column of that name, or see --help.")
+    if others := [sentence for sentence in assumed if not _DEFAULT.fullmatch(sentence)]:
+        lines += ["Assumed:", *(f"  - {sentence}" for sentence in others)]
+    typer.echo("\n".join(map(plain, [*lines, *(f"Wrote {path}" for path in pages or ())])))
+
+
+def _left_out(network: "Network", summary: Mapping[str, Any]) -> list[str]:
+    lines, people = [], dict(zip(network.user_ids, network.count.tolist(), strict=True))
     for key, label in (
         ("beyond_reach", "Users beyond every unit's reach, never served"),
         ("too_heavy", "Users whose load fits none of their units, never served"),
@@ -50,5 +66,4 @@ def save_and_summarise(network: "Network", folder: Path, force: bool, as_json: b
             total = len(ids) if key == "unused_units" else sum(map(people.__getitem__, ids))
             size = f"{total:,}" if total == len(ids) else f"{total:,}, in {counted(len(ids), 'row')}"
             lines.append(f"{label} ({size}): {', '.join(ids[:10])}{', ...' if len(ids) > 10 else ''}")
-    lines += [WARNING + warning for warning in summary["warnings"]]
-    typer.echo("\n".join(map(plain, lines)))
+    return lines

@@ -5,7 +5,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.history import History, clock
@@ -22,6 +22,20 @@ def usable(network: Network) -> Bool[np.ndarray, " links"]:
     """The links that fit, of users who are sometimes there, to units that sometimes work."""
     comes = network.presence * network.count > 0
     return fitting(network) & comes[network.link_user] & (network.availability > 0)[network.link_unit]
+
+
+def first_choice_load(network: Network, people: np.ndarray | None = None) -> Float[np.ndarray, " units"]:
+    """If all took their best unit, and ties shared alike. By default the `people` of each user are its mean."""
+    user, is_best = network.link_user, best_links(network)
+    people = network.presence * network.count if people is None else people
+    share = is_best / np.bincount(user, is_best, network.num_users)[user]
+    return np.bincount(network.link_unit, share * people[user] * network.load, network.num_units)
+
+
+def best_links(network: Network) -> Bool[np.ndarray, " links"]:
+    best = np.zeros(network.num_users)
+    np.maximum.at(best, network.link_user, network.satisfaction)
+    return network.satisfaction == best[network.link_user]
 
 
 def nobody_served(network: Network) -> list[str]:
@@ -54,13 +68,11 @@ def unlike_ties(network: Network) -> list[str]:
     distance, user = network.distance, network.link_user
     if distance is None or not distance.any():
         return []
-    best, near, apart = np.zeros(network.num_users), *np.full((2, network.num_users), np.inf)
-    np.maximum.at(best, user, network.satisfaction)
-    np.minimum.at(near, user, distance)
+    tied, (near, apart) = best_links(network), np.full((2, network.num_users), np.inf)
+    np.minimum.at(near, user[tied], distance[tied])
     np.minimum.at(apart, user[distance > 0], distance[distance > 0])
     usual = np.median(apart[np.isfinite(apart)])
-    tied = (network.satisfaction == best[user]) & usable(network)
-    tied &= (distance > 4 * near[user]) & (distance - near[user] > 5 * usual)
+    tied &= usable(network) & (distance > 4 * near[user]) & (distance - near[user] > 5 * usual)
     if not tied.any():
         return []
     link = np.flatnonzero(tied)[(distance - near[user])[tied].argmax()]

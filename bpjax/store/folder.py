@@ -85,6 +85,10 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
             known[free_header(header, role, known)] = cells
         values[f"{role}_columns"] = known
     near = suspicious_rows.about_ids(values["user_ids"], "user") + suspicious_rows.about_ids(values["unit_ids"], "unit")
+    for area, other in list(suspicious_rows.area_spellings(values["user_columns"].get("area", ())).items())[:1]:
+        near.append(
+            f"{WARNING}{quote(area)} and {quote(other)} are different areas. If they are one, spell it one way."
+        )
     remarks.announce(line for line in values["assumptions"] + near if line not in manifest.get("assumptions", []))
     values["assumptions"] = list(dict.fromkeys([*map(str, manifest.get("assumptions", [])), *values["assumptions"]]))
     network = Network.from_arrays(**values, resolution=manifest.get("resolution"))

@@ -141,6 +141,8 @@ def _is_called(name: str, wanted: str) -> bool:
 
 def _choose(names: list[str], wanted: str, source: str) -> str:
     tables = [name for name in names if re.fullmatch(_TABLES, name)]
+    if not tables and not wanted and len(names) > 1:
+        refused_formats.refuse_zip_without_table(names, source)
     tables = tables or [name for name in names if not re.search(r"(?i)read.?me|licen[cs]e", name)]
     if wanted:
         found = [name for name in tables if _is_called(name, wanted)] or [n for n in names if _is_called(n, wanted)]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from bpjax import size_limits
 from bpjax.errors import InputError
@@ -26,12 +27,28 @@ def find_header(rows: Sequence[Sequence[object]], expected: Collection[str]) -> 
     index = max(range(len(rows)), key=score, default=None)
     if index is None:
         return 0, 0
+    while (below := _header_below(rows, index)) is not None and score(below) >= score(index):
+        index = below
     # In a matrix a user may be called "x". Its row of numbers is then no header, if one as wide stands above.
     if score(index)[0] == 1 and _has_numbers(rows[index]):
         width = len(rows[index])
         above = [at for at in range(index) if len(rows[at]) == width and all(map(cell_text, rows[at][1:]))]
         index = above[0] if above and not _has_numbers(rows[above[0]]) else index
     return index, score(index)[0]
+
+
+def _header_below(rows: Sequence[Sequence[object]], index: int) -> int | None:
+    """A title may hold separators. Then a later row of words has the width of the data, and the title has not."""
+
+    def width(at: int) -> int:
+        return max((column + 1 for column, cell in enumerate(rows[at]) if cell_text(cell).strip()), default=0)
+
+    filled = [at for at in range(index + 1, len(rows)) if width(at)]
+    for at, first in pairwise(filled[:6]):
+        is_words = not _has_numbers(rows[at]) and all(cell_text(cell).strip() for cell in rows[at][1 : width(at)])
+        if is_words and _has_numbers(rows[first]) and width(first) <= width(at) != width(index) and width(at) > 1:
+            return at if not any(_has_numbers(rows[row]) and width(row) == width(index) for row in filled) else None
+    return None
 
 
 def _has_numbers(row: Sequence[object]) -> bool:

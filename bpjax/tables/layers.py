@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ def read_geopackage(file: File) -> Table:
     pyogrio = geo_library("pyogrio", f"{file.source} is a GeoPackage")
     # While a GIS program has the file open, its latest edits are in the log beside it.
     with _copied({".gpkg": file.data, ".gpkg-wal": file.beside(".gpkg-wal")}, file.source, "GeoPackage") as path:
+        if _has_only_tiles(path):
+            raise refused_formats.unsupported(file.source, "a GeoPackage that holds a raster", refused_formats.RASTER)
         kinds = dict(pyogrio.list_layers(path).tolist())
         if file.part is None:
             names = [name for name, kind in kinds.items() if kind] or list(kinds)
@@ -43,6 +45,14 @@ def read_geopackage(file: File) -> Table:
     if file.part is None and (others := [quote(name) for name in kinds if name != names[0]]):
         table.notes.append(f"Layer {quote(names[0])} of {table.name} was read, and not {some(others, 8)}.")
     return table
+
+
+def _has_only_tiles(path: Path) -> bool:
+    import sqlite3
+
+    with closing(sqlite3.connect(path)) as database:
+        kinds = {kind for (kind,) in database.execute("SELECT data_type FROM gpkg_contents LIMIT 1000")}
+    return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}
 
 
 def read_shapefile(file: File) -> Table:
@@ -83,10 +93,18 @@ def _copied(parts: dict[str, bytes | None], source: str, kind: str) -> Iterator[
             raise InputError(f"{source} is not a readable {kind} of points or polygons. Export it again.") from None
 
 
+def _is_curved(shape: Any) -> bool:
+    """WKB of the types from CircularString to MultiSurface."""
+    return isinstance(shape, bytes) and 8 <= int.from_bytes(shape[1:5], "little" if shape[0] else "big") % 1000 <= 12
+
+
 def _read(pyogrio: Any, path: Path, source: str, **options: Any) -> Table:
     with pyogrio.open_arrow(path, batch_size=4096, use_pyarrow=True, **options) as (about, batches):
         frame = arrow.gather(batches, batches.schema, source)
     if about["geometry_type"] is None:
         return Table(frame, source)
     name = about["geometry_name"] or "wkb_geometry"
+    if any(map(_is_curved, frame[name])):
+        # Shapely reads no curves. Outside its Arrow stream, pyogrio turns them into straight pieces.
+        frame[name] = pyogrio.raw.read(path, layer=options.get("layer"), columns=[])[2]
     return Table(frame, source, row_word="feature", geometry=list(frame.columns).index(name), crs=about["crs"])

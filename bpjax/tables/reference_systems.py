@@ -57,12 +57,32 @@ def in_one_system(tables: list[Table], named: dict[str, str]) -> list[Table]:
         first.notes.append(f"x and y in {flat[0].name} are taken to be in the system of {first.name}, {_label(crs)}.")
     elif in_degrees or not all(table.keeps_flat and _same(str(table.crs), crs) for table in projected):
         return [_unprojected(table) if table in projected else table for table in tables]
-    if _code(crs) in _MERCATOR:
+    if (unit := _unit_of(crs)) != "metre":
+        first.notes.append(
+            f"{WARNING}{first.name} is in {_label(crs)}, whose unit is the {unit}. So distances and --max-distance are "
+            "not in metres. For metres, export the tables in EPSG:4326."
+        )
+    if _is_mercator(crs):
         first.notes.append(
             f"{WARNING}{first.name} is in Mercator, whose metres are too short away from the equator, "
             "by a third at latitude 48. For true distances, export the tables in EPSG:4326."
         )
     return tables
+
+
+def _unit_of(crs: str) -> str:
+    system = _parsed(crs)
+    return (
+        "metre"
+        if system is None or not system.axis_info
+        else system.axis_info[0].unit_name.replace("meter", "metre").lower()
+    )
+
+
+def _is_mercator(crs: str) -> bool:
+    """The kind that is true at the equator alone. A data frame or GeoParquet gives a full definition, not a code."""
+    method = getattr(getattr(_parsed(crs), "coordinate_operation", None), "method_name", "")
+    return _code(crs) in _MERCATOR or bool(re.match(r"Popular Visuali[sz]ation|Mercator", method))
 
 
 def _with_axes(table: Table, points: np.ndarray, geographic: bool, crs: str | None) -> Table:
@@ -145,4 +165,6 @@ def _in_degrees(table: Table, points: np.ndarray, system: Any) -> np.ndarray:
             f"{WARNING}{table.name} says that it is in {quote(system.name)}, but its coordinates look like degrees."
         )
     table.notes.append(f"Coordinates in {table.name} are converted from {quote(system.name)} to WGS 84.")
+    if system.is_projected and (unit := _unit_of(system.to_wkt())) != "metre":
+        table.notes.append(f"The unit of {table.name} is the {unit}, but distances and --max-distance are in metres.")
     return degrees

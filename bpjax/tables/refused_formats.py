@@ -8,6 +8,7 @@ from bpjax.remarks import quote, some
 
 TABLE = "Save it as CSV (UTF-8) or .xlsx."
 GIS = "Save it as a GeoPackage or as GeoJSON, with QGIS or ogr2ogr."
+RASTER = "Turn its cells into points, and save those as CSV."
 _UNPACK = "Unpack it, and give the table inside."
 _START = rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--[^>]*>\s*)*"
 
@@ -27,7 +28,9 @@ _BY_CONTENT = (
     (rb"<stata_dta>", "Stata data", TABLE),
     (rb"MATLAB \d\.\d MAT", "MATLAB data", TABLE),
     (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database", TABLE),
-    (rb"II[*+]\0.\0\0|MM\0[*+]", "a TIFF image or raster", "Turn its cells into points, and save those as CSV."),
+    (rb"II[*+]\0|MM\0[*+]", "a TIFF image or raster", RASTER),
+    (rb"(?i)\s*ncols\s+\d+\s+nrows\s", "an ASCII grid, a raster", RASTER),
+    (rb"EHFA_HEADER_TAG|\0\0\0\x0cjP  |\s*<VRTDataset|DSAA\r?\n", "a raster", RASTER),
     (rb"\x89PNG|\xff\xd8\xff", "a picture", "Give a table."),
     (rb"fgb[\0-\x05]fgb", "a FlatGeobuf file", GIS),
     (rb".{4}\n\tOSMHeader", "an OpenStreetMap extract", GIS),
@@ -39,7 +42,7 @@ _BY_CONTENT = (
         "Give the .shp file beside it, or save it as CSV.",
     ),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file itself with git lfs pull."),
-    (_START + rb"<kml\b", "a KML file", GIS),
+    (_START + rb"<((\w+:)?kml\b|.*(opengis\.net|google\.com)/kml|(Document|Folder)>.*<Placemark)", "a KML file", GIS),
     (_START + rb"<gpx\b", "a GPX file", GIS),
     (_START + rb"<\w+:FeatureCollection\b", "a GML file", GIS),
     (
@@ -72,6 +75,15 @@ def refuse_unsupported(data: bytes, source: str) -> None:
 def refuse_unsupported_zip(members: list[str], source: str) -> None:
     for pattern, name, remedy in _BY_MEMBER:
         if any(re.fullmatch(pattern, member) for member in members):
+            raise unsupported(source, name, remedy)
+
+
+def refuse_zip_without_table(members: list[str], source: str) -> None:
+    for pattern, name, remedy in (
+        (r"\.kml$", "a KMZ file", GIS),
+        (r"\.(tiff?|asc|bil|adf|jp2)$", "a packed raster", RASTER),
+    ):
+        if any(re.search(pattern, member.lower()) for member in members):
             raise unsupported(source, name, remedy)
 
 

@@ -22,6 +22,8 @@ _MARKS = "°º˚'\"\N{PRIME}\N{DOUBLE PRIME}\N{RIGHT SINGLE QUOTATION MARK}\N{RI
 _NEXT_PART = rf"(?:[\s:{_MARKS}-]{{1,4}}{_PART})?"
 _ANGLE = re.compile(rf"([NSEW]?)\s?([+-]?){_PART}{_NEXT_PART}{_NEXT_PART}[\s{_MARKS}]{{0,4}}([NSEW]?)")
 _GAP = r"(?i)^\s*(|nan|na|n/a|#n/a|<na>|null|none|nil|\\N|[-–—]{1,2}|[+-]?(inf|infinity|∞)|unreachable)\s*$"  # noqa: RUF001
+NO_VALUE = "(a formula with no stored value)"
+"""Stands in a workbook's cell that no spreadsheet program has worked out."""
 _SUMS = "totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|итого|合[计計]"
 _TOTAL = rf"(?:(?:grand|sub)\W?)?(?:{_SUMS})"
 _ONLY_TOTAL = re.compile(rf"(?i)\W*{_TOTAL}\W*")
@@ -43,10 +45,13 @@ def is_gap(cells: pa.Array) -> pa.Array:
 
 def in_digits(cells: pa.Array, quantity: str) -> pa.Array:
     """The cells, with the spellings that only this quantity has turned into plain numbers."""
-    if quantity == "signal":
+    if quantity in ("azimuth", "beamwidth"):
+        return pc.replace_substring_regex(cells, r"(?i)\s*(°|deg\w*)\s*$|^\s*(omni\w*|nd)\s*$", "")
+    if quantity in ("signal", "level"):
         return pc.replace_substring_regex(cells, r"(?i)\s*(dBm?|%)\s*$", "")
     readers = {
         "hours": hours,
+        "clock": hours,
         "latitude": lambda text: degrees(text, "NS"),
         "longitude": lambda text: degrees(text, "EW"),
     }

@@ -18,6 +18,7 @@ from bpjax.errors import InputError
 from bpjax.remarks import quote, some, suggest
 from bpjax.tables.header import SEARCHED_ROWS, find_header, header_names, skipped_title
 from bpjax.tables.refused_formats import several
+from bpjax.tables.spelling import NO_VALUE
 from bpjax.tables.table import Table, cell_text, header_key
 
 _TOKEN = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.', re.DOTALL)
@@ -86,11 +87,33 @@ def _read_sheets(data: bytes, source: str, wanted: str | None) -> dict[str, list
                         cells := cells + len(row) + 1, size_limits.MAX_OBJECT_CELLS, what, "Save it as CSV."
                     )
                     sheets[sheet.title].append([_shown(cell) for cell in row])
+            if _has_bare_formulas(data):
+                _mark_bare_formulas(data, chosen, sheets)
             return {name: rows for name, rows in sheets.items() if any(map(_filled, rows))}
     except (InputError, MemoryError):
         raise
     except Exception:  # a damaged workbook raises almost anything, from zipfile, XML and openpyxl
         raise InputError(f"{source} is not a readable .xlsx workbook. Save it again as .xlsx or CSV.") from None
+
+
+def _has_bare_formulas(data: bytes) -> bool:
+    """As programs write them that cannot work them out."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [name for name in archive.namelist() if "worksheets/" in name]
+        return any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", archive.read(name)) for name in names)
+
+
+def _mark_bare_formulas(data: bytes, chosen: list[Any], sheets: dict[str, list[list[Any]]]) -> None:
+    import openpyxl
+
+    with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book:
+        for values in chosen:
+            (formulas := book[values.title]).reset_dimensions()
+            for row, stored, typed in zip(sheets[values.title], values.iter_rows(), formulas.iter_rows(), strict=True):
+                for column, (value, formula) in enumerate(zip(stored, typed, strict=True)):
+                    # A formula that gave empty text has its type stored.
+                    if formula.data_type == "f" and value.value is None and value.data_type == "n":
+                        row[column] = NO_VALUE
 
 
 def _shown(cell: Any) -> Any:

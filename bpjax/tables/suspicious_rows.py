@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
@@ -64,6 +64,16 @@ def about_ids(ids: Sequence[str], role: str, may_be_one: Callable[[int, int], bo
             f"{WARNING}these ids nearly match, and are different {role}s: {shown}. If they are one, spell it one way."
         )
     return notes
+
+
+def area_spellings(areas: Sequence[str]) -> dict[str, str]:
+    """For each area that differs from a commoner one only in case or spaces, that one."""
+    usual: dict[str, str] = {}
+    spelled = {
+        area: usual.setdefault("".join(unicodedata.normalize("NFKC", area).casefold().split()), area)
+        for area, _ in Counter(areas).most_common()
+    }
+    return {area: other for area, other in spelled.items() if area.strip() != other.strip()}
 
 
 def _bare(text: str) -> str:

@@ -128,7 +128,8 @@ class Table:
         """The cells as typed. None may be empty."""
         self.used.add(column)
         cells = self.cells(column)
-        self.refuse(pc.equal(pc.utf8_trim_whitespace(cells), ""), column, "Fill it in, or delete the row")
+        is_empty = pc.or_(pc.equal(pc.utf8_trim_whitespace(cells), ""), pc.equal(cells, spelling.NO_VALUE))
+        self.refuse(is_empty, column, "Fill it in, or delete the row")
         return cells.to_pandas()
 
     def numbers(self, column: int, quantity: str = "number", *, gaps: bool = False) -> np.ndarray:
@@ -223,6 +224,8 @@ class Table:
         if (rows := np.flatnonzero(np.asarray(bad))).size:
             cell = self.cells(column)[rows[0]].as_py()
             shown = quote(cell) if cell.strip() else "empty"
+            if cell == spelling.NO_VALUE:
+                shown, remedy = cell.strip("()"), "Open the workbook in a spreadsheet program, and save it again"
             raise InputError(f"{self.where(column)(rows[0])} is {shown}. {remedy}.")
 
 

@@ -62,7 +62,7 @@ def test_a_key_may_have_another_name_in_each_file(tmp_path, names):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"distances": LONG.format(-1)}, "row 5.*leave it empty where there is no route"),
+        ({"distances": LONG.format(-1.5)}, "row 5.*leave it empty where there is no route"),
         ({"distances": LONG.format("far")}, "row 5, column 'distance' is 'far'"),
         ({"distances": LONG.format(2) + "\nTotal,all,19"}, "row 6 is a total"),
         ({"distances": "a,north,south,Total\noak,3,8,11\nelm,6,2,8"}, "column 'Total' is a total"),

@@ -1,0 +1,107 @@
+"""Numbers that stand for no measurement: "not heard" in a survey, and "no route" among distances."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bpjax.build.build_options import BuildOptions
+from bpjax.build.roster import Roster
+from bpjax.errors import InputError
+from bpjax.remarks import WARNING, counted, not_used, quote
+from bpjax.tables.table import Table
+
+_LARGEST_OF_A_TYPE = {2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1}
+
+
+def without_fills(values: np.ndarray, table: Table, options: BuildOptions) -> np.ndarray:
+    """NaN in their place."""
+    given = options.fill_value
+    if given == "none" or np.isnan(values).all():
+        return values
+    levels, often = np.unique(values[~np.isnan(values)], return_counts=True)
+    if given is not None and given not in levels:
+        table.notes.append(not_used("fill_value", given, f"no cell of {table.name} holds it"))
+        return values
+    guess = _not_heard if options.by_signal else _no_route
+    for fill in guess(levels, often) if given is None else [float(given)]:
+        filled = values == fill
+        meaning = "not heard" if options.by_signal else "no route"
+        sentence = f'{fill:.12g} is taken to mean "{meaning}", in {counted(filled.sum(), "cell")} of {table.name}'
+        overrule = f"{WARNING}{sentence}. If it is a measurement, give --fill-value none."
+        is_possible = given is None and (-200 < fill <= 0 if options.by_signal else fill > 0)
+        table.notes.append(overrule if is_possible else f"{sentence} (--fill-value).")
+        values = np.where(filled, np.nan, values)
+    return values
+
+
+def _is_marker(value: float) -> bool:
+    size = abs(value)
+    return size >= 1e15 or size in _LARGEST_OF_A_TYPE or bool(re.fullmatch(r"9{3,}(\.9+)?", f"{size:.15g}"))
+
+
+def _not_heard(levels: np.ndarray, often: np.ndarray) -> list[float]:
+    fills = [level for level in levels[np.abs(levels) > 300] if _is_marker(level) and levels[0] < 0]
+    real = ~np.isin(levels, fills)
+    levels, often = levels[real], often[real]
+    if len(levels) > 1 and levels[-1] >= 0 and levels[-2] < -20 and often[-1] > 1:  # no received power is that high
+        fills, levels, often = [*fills, levels[-1]], levels[:-1], often[:-1]
+    if len(levels) < 2:
+        return fills
+    share, runner_up = often / often.sum(), np.sort(often)[-2]
+    fills_much = (share >= 0.1) & (often >= 3 * runner_up)
+    is_usual = levels[0] <= -100 and levels[0] % 5 == 0 and often[0] > 1 and share[0] >= 0.1
+    # Between these lie the ordinary levels in dBm, of which a coarse table has many alike.
+    if is_usual or (fills_much[0] and not -85 < levels[0] < -25 and levels[0] <= 0):
+        return [*fills, levels[0]]
+    return [*fills, *levels[fills_much & (levels == 0)]]
+
+
+def _no_route(levels: np.ndarray, often: np.ndarray) -> list[float]:
+    fills = []
+    if len(levels) > 1 and levels[0] < 0 <= levels[1] and (levels[0] in (-1, -9, -99) or _is_marker(levels[0])):
+        fills.append(levels[0])
+    if len(levels) > 1 and levels[-2] > 0:
+        top, jump = levels[-1], levels[-1] / levels[-2]
+        is_round = top >= 1e4 and np.log10(top) % 1 == 0 and jump >= 10 and (often[-1] > 1 or top >= 1e6)
+        if is_round or (_is_marker(top) and (jump >= 3 or often[-1] >= max(3, often.sum() / 10))):
+            fills.append(top)
+    return fills
+
+
+def without_false_zeros(values: np.ndarray, table: Table, user: Roster, unit: Roster, zero: str | None) -> np.ndarray:
+    """Distances of 0 pass if they can all be true. `zero` is what --zero says of them."""
+    zeros = values == 0
+    if zero == "distance" or not zeros.any():
+        return values
+    if zero is None:
+        for one, other in ((unit, user), (user, unit)):
+            if (row := _contradiction(values, one.of_pair, other.of_pair)) is not None:
+                raise InputError(
+                    f"{table.row(row)}: the {one.role} {quote(one.ids[one.of_pair[row]])} is at a distance of 0 from "
+                    f"several {other.role}s that lie far apart. If 0 means no route, give --zero unreachable. If it "
+                    "is a distance, give --zero distance."
+                )
+        return values
+    itself = pd.Index(unit.ids).get_indexer(pd.Index(user.ids))[user.of_pair] == unit.of_pair
+    if itself.sum() == min(len(user.ids), len(unit.ids)) and zeros[itself].all():
+        zeros &= ~itself
+        table.notes.append("A 0 from a place to itself stays a distance.")
+    table.notes.append(f'0 is taken to mean "no route", in {counted(zeros.sum(), "cell")} of {table.name} (--zero).')
+    return np.where(zeros, np.nan, values)
+
+
+def _contradiction(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> int | None:
+    """Those that are all at 0 from one place are at that place, so they must agree on their other distances."""
+    zeros = np.flatnonzero(values == 0)
+    zeros = zeros[np.bincount(one[zeros])[one[zeros]] > 1]
+    if not zeros.size or not (values > 0).any():
+        return None
+    place = np.full(other.max() + 1, -1)
+    place[other[zeros]] = one[zeros]
+    rows = (place[other] >= 0) & ~np.isnan(values)
+    groups = pd.Series(values[rows]).groupby([place[other[rows]], one[rows]])
+    spread = groups.max() - groups.min()
+    if spread.max() <= np.median(values[values > 0]) / 4:
+        return None
+    return int(zeros[one[zeros] == spread.idxmax()[0]][0])
