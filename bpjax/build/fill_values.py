@@ -23,13 +23,20 @@ def without_fills(values: np.ndarray, table: Table, options: BuildOptions) -> np
     if given is not None and given not in levels:
         table.notes.append(not_used("fill_value", given, f"no cell of {table.name} holds it"))
         return values
-    guess = _not_heard if options.by_signal else _no_route
-    for fill in guess(levels, often) if given is None else [float(given)]:
+    guess, meaning = (_not_heard, "not heard") if options.by_signal else (_no_route, "no route")
+    fills = guess(levels, often) if given is None else [float(given)]
+    if not fills and not options.by_signal and len(levels) > 5 and often[-1] > 3 and _spikes(often)[-1]:
+        table.notes.append(
+            f"{WARNING}the longest distance in {table.name}, {levels[-1]:.12g}, fills {counted(often[-1], 'cell')}. "
+            f'If it means "no route" or "farther than this", give --fill-value {levels[-1]:.12g}.'
+        )
+    zero_is_nothing = str(options.signal_unit).lower() in ("percent", "%", "linear")
+    for fill in fills:
         filled = values == fill
-        meaning = "not heard" if options.by_signal else "no route"
         sentence = f'{fill:.12g} is taken to mean "{meaning}", in {counted(filled.sum(), "cell")} of {table.name}'
         overrule = f"{WARNING}{sentence}. If it is a measurement, give --fill-value none."
         is_possible = given is None and (-200 < fill <= 0 if options.by_signal else fill > 0)
+        is_possible = is_possible and not zero_is_nothing
         table.notes.append(overrule if is_possible else f"{sentence} (--fill-value).")
         values = np.where(filled, np.nan, values)
     return values
@@ -48,13 +55,20 @@ def _not_heard(levels: np.ndarray, often: np.ndarray) -> list[float]:
         fills, levels, often = [*fills, levels[-1]], levels[:-1], often[:-1]
     if len(levels) < 2:
         return fills
-    share, runner_up = often / often.sum(), np.sort(often)[-2]
-    fills_much = (share >= 0.1) & (often >= 3 * runner_up)
-    is_usual = levels[0] <= -100 and levels[0] % 5 == 0 and often[0] > 1 and share[0] >= 0.1
-    # Between these lie the ordinary levels in dBm, of which a coarse table has many alike.
-    if is_usual or (fills_much[0] and not -85 < levels[0] < -25 and levels[0] <= 0):
-        return [*fills, levels[0]]
-    return [*fills, *levels[fills_much & (levels == 0)]]
+    spikes, weakest, share = _spikes(often), levels[0], often[0] / often.sum()
+    # A reading may fall below the value that stands for none. A coarse table has many ordinary levels alike.
+    spikes &= (levels == 0) | ((levels <= -95) & (often >= 5) & (np.cumsum(often) - often < often / 4))
+    if weakest <= -100 and weakest % 5 == 0:
+        is_commonest = often[0] > often[1:].max() and share >= (0.25 if often[0] == 2 else 0.1)
+        spikes[0] |= is_commonest or often[0] >= 5 * often[1:4].max()
+    elif weakest <= 0 and not -85 < weakest < -25:
+        spikes[0] = _spikes(often)[0]
+    return [*fills, *levels[spikes]]
+
+
+def _spikes(often: np.ndarray) -> np.ndarray:
+    """The value, if any, that fills a tenth of the cells and three times as many as any other."""
+    return (often >= often.sum() / 10) & (often >= 3 * np.sort(often)[-2])
 
 
 def _no_route(levels: np.ndarray, often: np.ndarray) -> list[float]:
@@ -64,7 +78,8 @@ def _no_route(levels: np.ndarray, often: np.ndarray) -> list[float]:
     if len(levels) > 1 and levels[-2] > 0:
         top, jump = levels[-1], levels[-1] / levels[-2]
         is_round = top >= 1e4 and np.log10(top) % 1 == 0 and jump >= 10 and (often[-1] > 1 or top >= 1e6)
-        if is_round or (_is_marker(top) and (jump >= 3 or often[-1] >= max(3, often.sum() / 10))):
+        stands_out = jump >= 3 or often[-1] >= max(3, often.sum() / 10)
+        if is_round or (jump >= 1000 and often[-1] > 1) or (_is_marker(top) and stands_out):
             fills.append(top)
     return fills
 

@@ -17,6 +17,7 @@ from bpjax.remarks import quote, suggest
 from bpjax.tables import network_tables, suspicious_rows
 from bpjax.tables.table import Table
 from bpjax.tables.table_files import read_blocks, read_table
+from bpjax.tables.time_columns import date_and_hour
 
 
 @dataclass
@@ -32,7 +33,7 @@ class Inputs:
 
 def read_inputs(options: BuildOptions) -> Inputs:
     named = dict(options.columns)
-    expected = [part for name in named.values() for part in (name, *name.split("="))]
+    expected = [part for name in named.values() for part in (name, *re.split("[=,+]", name))]
     expected += [*network_tables.HEADERS["users"], *network_tables.HEADERS["units"], "distance", "name"]
     expected += [*id_columns.IDS["user"], *id_columns.IDS["unit"]]
     is_bare = not named.keys() & {"distance", "signal"}
@@ -102,6 +103,8 @@ def _open_counts(source: Source, named: dict[str, str], tables: dict[str, Table]
 
 def _check_named(named: dict[str, str], tables: list[Table]) -> None:
     for quantity, name in named.items():
+        if quantity in ("start", "end") and any(date_and_hour(table, name) for table in tables):
+            continue
         for header in id_columns.split_names(name, tables) if quantity in id_columns.IDS else [name]:
             if all(table.find(header) is None for table in tables):
                 hint = suggest(header, [name for table in tables for name in table.headers])

@@ -89,10 +89,11 @@ def _medians(reach: Reach, notes: list[str]) -> Reach:
     if pd.Index(pair).is_unique:
         return reach
     readings = pd.Series(reach.distance).groupby(pair, sort=False)
-    notes.append(
-        f"The signal is the median of the readings for {counted((readings.size() > 1).sum(), 'pair')} read more than once."
-    )
-    medians = readings.median()
+    rows, heard = readings.size(), readings.count()
+    notes.append(f"The signal is the median of the readings for {counted((rows > 1).sum(), 'pair')} with several.")
+    if rare := ((heard > 0) & (2 * heard < rows)).sum():
+        notes.append(f"Taken as not heard: {counted(rare, 'pair')} with a signal in fewer than half of the readings.")
+    medians = readings.median().where(2 * heard >= rows)
     user, unit = np.divmod(medians.index.to_numpy(), units)
     return Reach(user, unit, medians.to_numpy())
 

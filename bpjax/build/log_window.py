@@ -45,7 +45,7 @@ def covered(log: Table, spans: Spans, how: str | None) -> tuple[Spans, Window]:
         )
     is_short = end.max() - start.min() < DAY / 2
     if how == "span" or (how is None and spans.dated and _is_cut(start, end, started[0] * DAY, days)):
-        if how is None and is_short:
+        if how is None and end.max() - start.min() < 0.9 * DAY:
             log.notes.append(
                 f"{WARNING}{log.name} seems to cover only {between}, and the rest of the day is taken to be alike. "
                 "If nobody came then, give --covered days."

@@ -2,26 +2,22 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from bpjax import size_limits
-from bpjax.build import id_columns
+from bpjax.build import id_columns, matrix_columns
 from bpjax.build.roster import QUANTITIES
 from bpjax.errors import InputError
 from bpjax.remarks import WARNING, counted, quote, some
-from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows
+from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows, time_columns
+from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table, header_key
 
 _PEOPLE = r"counts|people|persons|population|pop\d*|inhabitants|residents|subscribers|demand"
-_ATTRIBUTES = (
-    r"(total|num)?(households?|hh|dwellings|housingunits|jobs|employees|workers|students|customers|visitors|pop\w*ion)\d*"
-    r"|weight|income|density|area(km2|sqkm|m2|ha)?|shape(area|leng|length)|elevation|altitude|floor|year|timestamp"
-    r"|objectid|fid|(building|floor|space|phone|user)id|relativeposition"
-)
-"""Of a place, and hardly the name of a unit."""
 _ID_HEADER = r"(?i)(^|[\W_])id$|^(objectid|fid|geoid|no|nr|code|zone|tract|postcode|zip)$"
 _OF_PAIRS = (
     r"\b(dist(ance)?|(travel)?time|duration|minutes|seconds|cost|length|met(er|re)s|miles|km|loss|rssi|rsrp|sinr|snr|dbm"
@@ -39,6 +35,16 @@ class Matrix:
     key: int
     """The column that names the rows."""
     columns: list[int]
+    attributes: list[int]
+    """Columns of numbers that describe a row."""
+
+    def read(self, signal_unit: str | None) -> tuple["Matrix", np.ndarray]:
+        """The values, and the matrix without the columns that they show to be attributes."""
+        values = read_grid(self.table, self.columns, "way" if signal_unit is None else "level")
+        if str(signal_unit).lower() != "dbm" or not (stray := matrix_columns.no_levels(values)).any():
+            return self, values
+        columns, attributes = list(compress(self.columns, ~stray)), list(compress(self.columns, stray))
+        return replace(self, columns=columns, attributes=self.attributes + attributes), values[:, ~stray]
 
     def as_pairs(
         self, values: np.ndarray, own: dict[str, Table], named: dict[str, str]
@@ -56,10 +62,15 @@ class Matrix:
             f"{table.name} is read as a matrix, with a row for each {down} and a column for each of "
             f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}."
         )
-        if across not in own and (odd := [quote(headers[column]) for column in _set_apart(headers, values)]):
+        if names := [quote(table.headers[column]) for column in self.attributes]:
             table.notes.append(
-                f"{WARNING}by name or values, {some(odd, 5)} in {table.name} is unlike the other {across}s. If it is "
-                "none, delete it, or name it with a flag such as --count-column."
+                f"Left out of the {across}s, as they describe a {down}: {some(names, 8)}. "
+                f"Rename one that is a {across}."
+            )
+        if across not in own and (odd := [quote(headers[at]) for at in matrix_columns.set_apart(headers, values)]):
+            table.notes.append(
+                f"{WARNING}by name or values, the other {across}s of {table.name} are unlike {some(odd, 5)}. Delete "
+                f"a column that is no {across}, or name it with a flag such as --count-column."
             )
         is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
         if not is_known and numeric_share(table, self.key) == 1:
@@ -75,22 +86,6 @@ class Matrix:
         return long, {down: named.get(down, key or down), across: named.get(across) if across in own else None}
 
 
-def _set_apart(headers: list[str], values: np.ndarray) -> list[int]:
-    """The columns whose header breaks the others' pattern, or whose values all lie far from all the others'."""
-    shapes = pd.Series([re.sub(r"^([\da-f]{2}[:-]){5}[\da-f]{2}$|\d+", "0", header.lower()) for header in headers])
-    usual = shapes == shapes.mode()[0]
-    odd = (~usual & ~shapes.str.contains("0") & (usual.sum() >= 3) & (usual.mean() >= 0.75)).to_numpy(bool, copy=True)
-    if len(values) > 1 and len(headers) > 2:
-        sizes = pd.DataFrame(np.abs(values))
-        low, high = sizes.min().to_numpy(), sizes.max().to_numpy()
-        for column in {int(np.nanargmin(high)), int(np.nanargmax(low))}:
-            others_low, others_high = np.fmin.reduce(np.delete(low, column)), np.fmax.reduce(np.delete(high, column))
-            odd[column] |= sizes[column].count() > 1 and (
-                3 * high[column] < others_low or low[column] > 5 * others_high
-            )
-    return np.flatnonzero(odd).tolist()
-
-
 def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_signal: bool) -> Matrix | None:
     """None if the table is no matrix. `own` has the tables of users and units that were given."""
     keys = {
@@ -103,14 +98,16 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_s
     by_unit = keys["unit"] is not None or (keys["user"] is None and len(heads["user"]) > len(heads["unit"]))
     down, across = ("unit", "user") if by_unit else ("user", "unit")
     shares = [numeric_share(table, column) for column in range(len(table.headers))]
-    key = _key_column(table, shares) if keys[down] is None else keys[down]
-    if key is None and is_signal and shares.count(0) == 1:
-        key = shares.index(0)  # a survey may read a point several times
+    key = _key_column(table, shares, is_signal) if keys[down] is None else keys[down]
+    if is_signal and keys[down] is None and down not in own.keys() | named.keys() and _has_no_ids(table, shares, key):
+        table.notes.append(f"No column of {table.name} names the {down}s, so they are 0, 1, 2, ... (--{down}-column).")
+        table, key, shares = table.with_columns({down: np.arange(len(table))}), len(shares), [*shares, 1]
     if key is None or key in heads[across]:
         return None
     described = _describing(table, named) - heads[across] | {key}
     columns = [column for column, share in enumerate(shares) if share != 0 and column not in described]
-    attributes = [at for at in columns if at not in heads[across] and re.fullmatch(_ATTRIBUTES, table.keys[at])]
+    unknown = [column for column in columns if column not in heads[across]]
+    attributes = [column for column in unknown if re.fullmatch(matrix_columns.ATTRIBUTES, table.keys[column])]
     columns = [column for column in columns if column not in attributes]
     strange = [table.headers[column].lower().replace("_", " ") for column in columns if column not in heads[across]]
     if not columns or (len(columns) < 5 and any(re.search(_OF_PAIRS, header) for header in strange)):
@@ -123,12 +120,13 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_s
         len(table) * len(columns), size_limits.MAX_LINKS, f"pairs in {table.source}", "Split the area."
     )
     suspicious_rows.check_totals(table, down)
-    if attributes:
-        names = some([quote(table.headers[column]) for column in attributes], 8)
-        table.notes.append(
-            f"Left out of the {across}s, as they describe a {down}: {names}. Rename one that is a {across}."
-        )
-    return Matrix(table, down, across, key, columns)
+    return Matrix(table, down, across, key, columns, attributes)
+
+
+def _has_no_ids(table: Table, shares: list[float | None], key: int | None) -> bool:
+    """Whether the first column is headed like the next, as in AP1 and AP2, and no other names the rows."""
+    shapes = matrix_columns.shapes_of(table.headers[:2])
+    return not key and shares[0] == 1 and shapes.duplicated().any() and not spelling.readings(table.headers[0])
 
 
 def _check_numbered_header(table: Table, key: int, across: str) -> None:
@@ -142,14 +140,20 @@ def _check_numbered_header(table: Table, key: int, across: str) -> None:
     )
 
 
-def _key_column(table: Table, shares: list[float | None]) -> int | None:
-    """The first column whose cells all differ: of those headed like ids, else of text, else the very first."""
+def _key_column(table: Table, shares: list[float | None], is_signal: bool) -> int | None:
+    """The first column whose cells all differ: of those headed like ids, else of text, else the very first.
+
+    A survey may read a point several times, so its one column of text that holds no times will do.
+    """
     filled = [column for column, share in enumerate(shares) if share is not None]
+    texts = [column for column in filled if shares[column] == 0] if is_signal else []
+    points = [column for column in texts if time_columns.kind_of(table, column) is None]
+    filled = [column for column in filled if not points or column in points or column not in texts]
     named = [column for column in filled if re.search(_ID_HEADER, table.headers[column])]
     for column in [*named, *(column for column in filled if (shares[column] or 0) < 0.5), *filled[:1]]:
         if len(table.cells(column).unique()) == len(table):
             return column
-    return None
+    return points[0] if len(points) == 1 else None
 
 
 def _describing(table: Table, named: dict[str, str]) -> set[int]:

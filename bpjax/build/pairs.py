@@ -16,7 +16,7 @@ from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table
 from bpjax.tables.validation import check_range
 
-_SIGNAL = r"rssi|rsrp|rsrq|rscp|rxlev|sinr|snr|cinr|dbm|signal|strength|quality|throughput|score|\brss\b"
+_SIGNAL = r"rssi|rsrp|rsrq|rscp|rxlev|sinr|snr|cinr|dbm|signal|strength|gain|quality|throughput|score|\brss\b"
 _SHORTER_IS_BETTER = (
     r"dist|loss|attenuation|delay|latency|time|duration|minutes|seconds|cost|length|met(er|re)s|miles|\bkm\b"
 )
@@ -48,7 +48,8 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], optio
     found = table.find(kind) if kind not in named else None
     if kind not in named and (found is None or (found == 0 and not spelling.readings(table.cells(0)[0].as_py()))):
         if (matrix := find_matrix(table, own, named, is_signal)) is not None:
-            values = _values(table, matrix.columns, options)
+            matrix, values = matrix.read(options.signal_unit)
+            values = _checked(values, matrix.table, matrix.columns, options)
             long, keys = matrix.as_pairs(values, own, named)
             label = _label(table, matrix.columns[0]).removeprefix(table.headers[matrix.columns[0]])
             return Pairs(long, values.ravel(), None, label, keys)
@@ -68,7 +69,8 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], optio
             f"{WARNING}column {quote(header)} of {table.name} is taken as a distance, so users prefer its lowest "
             "value. If higher is better, give it as --signal-column."
         )
-    return Pairs(table, _values(table, [column], options)[:, 0], column, _label(table, column), keys)
+    values = _checked(read_grid(table, [column], "level" if is_signal else "way"), table, [column], options)
+    return Pairs(table, values[:, 0], column, _label(table, column), keys)
 
 
 def _label(table: Table, column: int) -> str:
@@ -76,25 +78,24 @@ def _label(table: Table, column: int) -> str:
     return " ".join([table.headers[column], *units[:1].to_pylist()])
 
 
-def _values(table: Table, columns: list[int], options: BuildOptions) -> np.ndarray:
-    values = fill_values.without_fills(
-        read_grid(table, columns, "level" if options.by_signal else "way"), table, options
-    )
+def _checked(values: np.ndarray, table: Table, columns: list[int], options: BuildOptions) -> np.ndarray:
+    """With NaN for a fill value."""
+    values = fill_values.without_fills(values, table, options)
     if not options.by_signal:
-        for column in np.flatnonzero(2 * (values <= -2).sum(axis=0) >= np.maximum((~np.isnan(values)).sum(axis=0), 1))[
-            :1
-        ]:
-            header = quote(table.headers[columns[column]])
-            raise InputError(
-                f"{table.source}: column {header} is negative, as a signal is and a distance is not. If a higher value "
-                f"is better, give {f'--signal-column {header}' if len(columns) == 1 else '--signal-unit dBm'} instead."
-            )
-        check_range(
-            "link", np.nan_to_num(values), lambda at: table.where(columns[at % len(columns)])(at // len(columns))
-        )
+        _check_distances(values, table, columns)
     if np.isnan(values).all():
         raise InputError(
             f"{table.source} has no number in column {quote(table.headers[columns[0]])}. Check that it is "
             "the right one."
         )
     return values
+
+
+def _check_distances(values: np.ndarray, table: Table, columns: list[int]) -> None:
+    if (negative := values <= -2).any() and (np.unique(values[~np.isnan(values)]) <= -2).mean() >= 0.5:
+        header = quote(table.headers[columns[negative.any(axis=0).argmax()]])
+        raise InputError(
+            f"{table.source}: column {header} is negative, as a signal is and a distance is not. If a higher value "
+            f"is better, give {f'--signal-column {header}' if len(columns) == 1 else '--signal-unit dBm'} instead."
+        )
+    check_range("link", np.nan_to_num(values), lambda at: table.where(columns[at % len(columns)])(at // len(columns)))

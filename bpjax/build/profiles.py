@@ -10,6 +10,7 @@ from bpjax.errors import InputError
 from bpjax.remarks import WARNING, quote, some
 from bpjax.tables import network_tables, spelling, suspicious_rows, unread_columns, validation
 from bpjax.tables.files import PathLike
+from bpjax.tables.table import Table
 from bpjax.tables.table_files import read_table, split_sheet
 
 
@@ -51,7 +52,7 @@ def read_profile(path: PathLike) -> Day:
 
 
 def _hours_between(table: Table, hours: list[float] | None) -> list[float] | None:
-    """From the columns `from` and `to`, unless the `hours` are given. With no `to`, a period ends as the next begins."""
+    """By the columns `from` and `to`, unless the `hours` are given. With no `to`, a period ends as the next starts."""
     first, last = table.find("from", "start", "start time", "begin"), table.find("to", "end", "end time", "until")
     if first is None or hours is not None:
         return hours

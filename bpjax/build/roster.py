@@ -102,7 +102,8 @@ def _check_no_thousands(table: Table, column: int) -> None:
     """Among whole counts, 1.250 is as likely to be 1250."""
     cells = table.cells(column).to_pandas().str.strip()
     whole, dotted = cells.str.fullmatch(r"\d{1,3}"), cells.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").to_numpy(bool)
-    if (whole | dotted).all():
+    is_settled = table.frame.dtypes.iloc[column].kind == "f" or (not whole.any() and table.marks_in_use == {"."})
+    if (whole | dotted).all() and not is_settled:
         table.refuse(
             dotted, column, "That may be thousands or decimals. Write thousands with no mark, or add a fourth decimal"
         )

@@ -1,12 +1,14 @@
 """Antennas that point one way. Off its axis, a sector seems as far away as its weaker signal would make it.
 
-3GPP TR 36.814 gives a loss of min(12 * (angle / beamwidth)^2, 25) dB, and a path loss of 37.6 dB for a tenfold distance.
+3GPP TR 36.814 gives a loss of min(12 * (angle / beamwidth)^2, 25) dB, and 37.6 dB for a tenfold distance.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from bpjax.errors import InputError
 from bpjax.network import geometry
 from bpjax.network.geometry import Reach
 from bpjax.remarks import counted, quote
@@ -14,6 +16,7 @@ from bpjax.tables.sphere import EARTH_RADIUS
 from bpjax.tables.table import Table
 
 _BEAMWIDTH, _MOST_LOSS, _LOSS_PER_DECADE = 65.0, 25.0, 37.6
+_HEADERS = {"azimuth": r"azimut", "beamwidth": r"^(?!v|el).*(beamwidth|hbw|hpbw)(?!v|el)"}
 _METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 
 
@@ -55,7 +58,8 @@ class Sectors:
         """For the paper's rule. A link into the back of an antenna is the worst there is, and sets no scale."""
         seeming, best = self.seeming(reach, users), np.full(len(users), np.inf)
         np.minimum.at(best, reach.user, seeming)
-        longest = max(reach.distance.max(initial=0), best[reach.user].max(initial=0))
+        # With room above the remotest user's best link, which must stay better than its others.
+        longest = max(reach.distance.max(initial=0), np.sqrt(2) * best[reach.user].max(initial=0))
         return reach._replace(distance=np.minimum(seeming, longest))
 
     def in_front(self) -> np.ndarray:
@@ -75,14 +79,11 @@ class Sectors:
 
 def read_sectors(units: Table, named: dict[str, str], points: np.ndarray, geographic: bool) -> Sectors | None:
     """None if no unit has an azimuth. The columns do not count as read, so that they are kept."""
-    column = units.find(*([named["azimuth"]] if "azimuth" in named else ["azimuth", "azimut", "antenna azimuth"]))
-    if column is None:
+    if (column := _column(units, named, "azimuth")) is None:
         return None
-    widths = ("beamwidth", "hbw", "horizontal beamwidth", "h beamwidth", "hpbw")
-    width = units.find(*([named["beamwidth"]] if "beamwidth" in named else widths))
-    copy = Table(units.frame, units.source, units.row_word, units.decimal_mark)
-    azimuth = copy.numbers(column, "azimuth", gaps=True)
-    beamwidth = np.full(len(units), np.nan) if width is None else copy.numbers(width, "beamwidth", gaps=True)
+    width = _column(units, named, "beamwidth")
+    azimuth = _degrees(units, column, "azimuth")
+    beamwidth = np.full(len(units), np.nan) if width is None else _degrees(units, width, "beamwidth")
     if np.isnan(beamwidth).all() and not np.nan_to_num(azimuth).any() and "azimuth" not in named:
         units.notes.append(
             f"No azimuth in {units.name} is other than 0, so all units are all-round (--azimuth-column)."
@@ -102,3 +103,26 @@ def read_sectors(units: Table, named: dict[str, str], points: np.ndarray, geogra
         )
     columns = [column] if width is None else [column, width]
     return Sectors(azimuth, np.where(beamwidth > 0, beamwidth, _BEAMWIDTH), points, geographic, columns)
+
+
+def _column(units: Table, named: dict[str, str], quantity: str) -> int | None:
+    if quantity in named or units.find(quantity) is not None:
+        return units.find(named.get(quantity, quantity))
+    found = [column for column, key in enumerate(units.keys) if re.search(_HEADERS[quantity], key)]
+    if len(found) > 1:
+        ways = " or ".join(f"--{quantity}-column {quote(units.headers[column])}" for column in found[:2])
+        raise InputError(f"{units.source} has several columns that may hold the {quantity}. Give {ways}.")
+    return found[0] if found else None
+
+
+def _degrees(units: Table, column: int, quantity: str) -> np.ndarray:
+    header = units.headers[column]
+    angles = Table(units.frame, units.source, units.row_word, units.decimal_mark).numbers(column, quantity, gaps=True)
+    if re.search(r"(?i)(\b|_)rad(ians?)?\b", header):
+        return np.degrees(angles)
+    known = np.abs(angles[~np.isnan(angles)])
+    if (known % 1).any() and known.max() <= 6.3 and "deg" not in header.lower():
+        raise InputError(
+            f"{units.source}: column {quote(header)} stays below 6.3, as radians do. Add (rad) or (deg) to its header."
+        )
+    return angles

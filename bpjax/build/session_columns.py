@@ -9,7 +9,7 @@ from bpjax.errors import InputError
 from bpjax.remarks import WARNING, quote
 from bpjax.tables import spelling
 from bpjax.tables.table import Table, header_key
-from bpjax.tables.time_columns import kind_of
+from bpjax.tables.time_columns import date_and_hour, kind_of, times_in
 from bpjax.tables.times import TimeColumns
 
 _WORDS = {
@@ -21,6 +21,8 @@ _FORMS = (
     "{} hour,{} date,{} day,date {}"
 )
 _TIMES = {edge: [form.format(word) for form in _FORMS.split(",") for word in _WORDS[edge].split()] for edge in _WORDS}
+_TIMES["start"] += ["time in", "in time", "check in", "check in time"]
+_TIMES["end"] += ["time out", "out time", "check out", "check out time"]
 HEADERS = [*_TIMES["start"], *_TIMES["end"], "duration"]
 _DURATION = r"duration|dauer|^(acct)?session(time|length)|^(connect(ed|ion)|dwell)time|^(length|seconds|minutes|hours)$"
 SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
@@ -48,6 +50,8 @@ def check_not_a_log(users: Table, name: str | None) -> None:
 
 def edge_columns(log: Table, edge: str, named: dict[str, str]) -> TimeColumns | None:
     """Of the "start" or the "end". A date and its hour are joined, whichever of them was found or named."""
+    if edge in named and (both := date_and_hour(log, named[edge])) is not None:
+        return both._replace(may_be_empty=edge == "end")
     column = log.find(*([named[edge]] if edge in named else _TIMES[edge]))
     if column is None:
         return None
@@ -59,7 +63,12 @@ def edge_columns(log: Table, edge: str, named: dict[str, str]) -> TimeColumns | 
     cells = log.cells(column)[:1000].to_pandas().str.strip()
     is_clock = cells.str.fullmatch(r"\d{1,4}|0[.,]\d+|\d\d?[:.h]\d\d([:.][0-5]\d([.,]\d+)?)?(\D.*)?").mean() > 0.5
     days = [*beside, log.find(f"{edge} date", "date", "start date", "begin date", "day")] if is_clock else []
-    date = next((day for day in days if day not in (None, column) and kind_of(log, day) in ("date", "stamp")), None)  # type: ignore[arg-type]
+    dates = [day for day in days if day is not None and day != column and kind_of(log, day) in ("date", "stamp")]
+    if is_clock and not dates:
+        dates = [day for day, kind in times_in(log).items() if kind == "date" and day != column]
+        dates = dates if len(dates) == 1 else []
+        log.notes.extend(f"The day of each session is column {quote(log.headers[day])}." for day in dates)
+    date = dates[0] if dates else None
     return TimeColumns(column, date, edge == "end")
 
 
@@ -85,6 +94,8 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).lower()
     unit = unit or next((name for name, spelled in _UNITS.items() if re.search(rf"\b({spelled})\b", words)), None)
     texts = cells.to_pandas().str.strip().str.lower().mask(np.asarray(spelling.is_gap(cells))).replace("nat", None)
+    if (still_open := (texts == "-1").to_numpy(bool, na_value=False)).any():
+        log = log.with_cells(column, texts := texts.mask(still_open))
     given = texts.dropna()
     is_short = given.str.fullmatch(r"\d+:\d\d").any()
     if is_short and (style := re.search(r"h:mm|m:ss", header.lower())):
@@ -102,6 +113,7 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
     log.used.add(column)
     texts = texts.str.replace(r"^(\d+:\d\d)$", r"\1:00" if unit == "h" else r"0:\1", regex=True)
     texts = texts.str.replace(r"(\d) ?d\b", r"\1 days", regex=True).str.replace(r"(min|sec|hr)s\b", r"\1", regex=True)
-    seconds = pd.to_timedelta(texts.where(texts.str.contains("[:a-z]")), errors="coerce").dt.total_seconds().to_numpy()
+    texts = texts.mask(texts.str.match(r"p(t|\d)", na=False), cells.to_pandas().str.strip().str.upper())  # ISO 8601
+    seconds = pd.to_timedelta(texts.where(texts.str.contains("[:a-zP]")), errors="coerce").dt.total_seconds().to_numpy()
     log.refuse(texts.notna().to_numpy() & ~(seconds >= 0), column, "Give a length such as 1:30:00 or 90 min")
     return seconds

@@ -19,7 +19,10 @@ _DEVICES = [
     for word in ("user", "device", "client", "subscriber", "customer", "person", "ue", "imsi", "imei", "msisdn", "mac")
     for ending in ("", "id", "name", "mac", "address")
 ]
-_ADDRESSES = r"^callingstation|^(client|device|user|sta|station|ue|endpoint)?mac|^(device|imei)(id|name|address)?$"
+_ADDRESSES = (
+    r"^callingstation|^(client|device|user|sta|station|ue|endpoint)?(mac(?!hine)|hwaddr|hardwareaddr|physicaladdr)"
+    r"|^(device|imei)(id|name|address)?$"
+)
 _PLACES = [
     f"{word} {ending}" for word in ("place", "location", "room", "building", "zone") for ending in ("", "id", "name")
 ]
@@ -40,7 +43,7 @@ class Owners(NamedTuple):
 def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
     """Columns of ids that the log has used up are taken out of `inputs.named`, or put as the other table has them."""
     users, named = inputs.own.get("user"), inputs.named
-    key, points, site = _key_column(log, named, per), None, None
+    (log, key), points, site = _key_column(log, named, per), None, None
     if users is not None:
         name = named.get("user", None if key is None else log.headers[key])
         key, column = id_columns.key_columns(log, users, "user", name)
@@ -62,31 +65,36 @@ def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
     return Owners(ids, owner, per, points)
 
 
-def _key_column(log: Table, named: dict[str, str], per: str | None) -> int | None:
+def _key_column(log: Table, named: dict[str, str], per: str | None) -> tuple[Table, int | None]:
+    """With the log, in which gaps among the devices' addresses may be filled."""
     if "user" in named and (column := log.find(*id_columns.split_names(named["user"], [log]))) is not None:
-        return column
+        return log, column
     if per == "place":
-        return log.find(*_PLACES)
-    column = _device_column(log)
+        return log, log.find(*_PLACES)
+    log, column = _device_column(log)
     # An id that never repeats numbers the sessions.
     if column is None and (plain := log.find("id")) is not None and len(log.cells(plain).unique()) < len(log):
         column = plain
     if column is None and per == "device":
         raise InputError(f"{log.source} has no column 'device'. {id_columns.remedy('user')}.")
-    return log.find(*_PLACES) if column is None else column
+    return log, log.find(*_PLACES) if column is None else column
 
 
-def _device_column(log: Table) -> int | None:
+def _device_column(log: Table) -> tuple[Table, int | None]:
     """A device's address wins over a login that several devices share, or that some sessions lack."""
     column = log.find(*_DEVICES)
     address = next((other for other, key in enumerate(log.keys) if re.search(_ADDRESSES, key)), None)
     if column is None or address is None or address == column:
-        return address if column is None else column
+        return log, address if column is None else column
     login, device = (log.cells(one).to_pandas().str.strip() for one in (column, address))
-    if (device == "").any() or not ((login == "").any() or device.groupby(login).nunique().max() > 1):
-        return column
+    lacking = device == ""
+    is_shared = (login == "").any() or device[~lacking].groupby(login).nunique().max() > 1
+    if not is_shared or lacking.mean() > 0.5:
+        return log, column
     log.notes.append(f"Devices share the names in column {quote(log.headers[column])}, so those are not the users.")
-    return address
+    if lacking.any():
+        log.notes.append(f"The name stands in for the address in {counted(lacking.sum(), 'session')} with none.")
+    return log.with_cells(address, device.mask(lacking, login)), address
 
 
 def _read_points(

@@ -46,8 +46,12 @@ def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Span
     else:
         length = session_columns.read_durations(log, duration, options.duration_unit)
         log.refuse(length > 3650 * DAY, duration, "That is over ten years. Correct it, or give --duration-unit")
-    if (still_open := np.isnan(length)).any():
-        length = np.where(still_open, np.fmax(start, start + length).max() - start, length)
+        if edges[0].may_be_empty:  # it is the end
+            log.refuse(np.isnan(start + length), edges[0].time, "Give its end and its length, or name --start-column")
+            start, times = start - length, [times[0]._replace(clock=times[0].clock - length)]
+    # Some systems end an open session on a day far in the future.
+    if (still_open := np.isnan(length) | (start + length > start.max() + 3650 * DAY)).any():
+        length = np.where(still_open, np.where(still_open, start, start + length).max() - start, length)
         log.notes.append(
             f"{WARNING * bool(still_open.mean() > 0.5)}Taken as still open, and running to the end of the log: "
             f"{counted(still_open.sum(), 'session')} with no end, as in row {log.frame.index[still_open.argmax()]}."
@@ -66,16 +70,16 @@ def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Span
 
 
 def _columns(log: Table, named: dict[str, str]) -> tuple[list[TimeColumns], int | None]:
-    """The start and the end, or the start and the column of durations."""
+    """The start and the end, or one of them and the column of durations."""
     start, end = (session_columns.edge_columns(log, edge, named) for edge in ("start", "end"))
-    duration = session_columns.duration_column(log, named) if end is None or "duration" in named else None
+    duration = session_columns.duration_column(log, named) if None in (start, end) or "duration" in named else None
     if start is None and end is None and duration is not None and (header := session_columns.lone_time(log)):
         start = session_columns.edge_columns(log, "start", {"start": header})
         log.notes.append(
             f"{WARNING}column {quote(header)} is taken as the start of each session, not its end (--start-column)."
         )
-    if start is not None and duration is not None:
-        return [start], duration
+    if (only := start or end) is not None and duration is not None:
+        return [only], duration
     if start is not None and end is not None:
         return [start, end], None
     log.require_header()

@@ -14,7 +14,7 @@ from bpjax.build.session_owners import Owners, homes_of, read_owners
 from bpjax.build.session_spans import Spans, read_spans
 from bpjax.errors import InputError
 from bpjax.network.history import History
-from bpjax.remarks import counted, quote
+from bpjax.remarks import WARNING, counted, quote
 from bpjax.tables import network_tables, validation
 from bpjax.tables.table import Table
 
@@ -70,9 +70,11 @@ def _presence(
         columns["count"], seconds = at_once, seconds / at_once
         log.notes.append("Count is the most sessions that ran at once at each place.")
     elif overlapping := (at_once > 1).sum():
+        lost = 1 - seconds.sum() / (spans.end - spans.start).sum()
         log.notes.append(
-            f"Sessions overlap for {counted(overlapping, 'device')}, and that time counts once. "
-            "With --per place they would be several people."
+            f"{WARNING * bool(lost > 0.2)}Sessions overlap for {counted(overlapping, 'device')}, and that time counts "
+            f"once, which leaves out {lost:.0%} of all. If they are several people, name a column of devices with "
+            "--user-column, or give --per place."
         )
     log.notes.append(
         f"Presence is the share of {window.words} that is spent in sessions (--covered), "

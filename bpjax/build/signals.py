@@ -86,12 +86,16 @@ def _levels(pairs: Pairs, label: str, options: BuildOptions, notes: list[str]) -
     """The values, and their unit: dBm, dB or percent."""
     values, power = pairs.values, options.transmit_power
     unit = None if options.signal_unit is None else _checked_unit(options.signal_unit)
-    is_tiny = np.nanmin(values) >= 0 and 0 < np.nanmax(values) < 1e-3
+    watts = re.search(r"\b(m|milli)?w(atts?)?\b", label) if np.nanmin(values) >= 0 else None
+    if watts and power is None and unit in (None, "linear"):
+        notes.append(f"By its header the signal is a power in {'mW' if watts[1] else 'W'}, and is turned into dBm.")
+        return _decibels(values) + (0 if watts[1] else 30), "dBm"
+    is_tiny = np.nanmin(values) >= 0 and 0 < np.nanmax(values) < (0.1 if unit == "linear" else 0.01)
     if power is None and (is_tiny or ("gain" in label and unit != "dBm")):
         raise InputError(
-            f"{pairs.table.source}: {quote(pairs.label) if pairs.label else 'the signal'} seems to be a path gain, which "
-            "gives no level without the transmit power. Give --transmit-power in dBm, such as 43. For a received "
-            "power in watts give 30, and in milliwatts 0."
+            f"{pairs.table.source}: {quote(pairs.label) if pairs.label else 'the signal'} seems to be a path gain, "
+            "which gives no level without the transmit power. Give --transmit-power in dBm, such as 43. For a "
+            "received power in watts give 30, and in milliwatts 0."
         )
     if power is not None:
         unit = unit or ("linear" if np.nanmin(values) >= 0 else "dB")
@@ -107,11 +111,15 @@ def _levels(pairs: Pairs, label: str, options: BuildOptions, notes: list[str]) -
         )
     if unit == "linear":
         notes.append("The signal is a ratio, and is turned into decibels (--signal-unit).")
-        values, unit = 10 * np.log10(np.maximum(values, 1e-30)), "dB"
+        values, unit = _decibels(values), "dB"
     if power is None:
         return values, unit
     notes.append(f"The signal is a path gain, added to a transmit power of {power:g} dBm (from --transmit-power).")
     return values + power, "dBm"
+
+
+def _decibels(ratios: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(ratios, 1e-30))
 
 
 def _checked_unit(unit: str) -> str:
@@ -122,9 +130,11 @@ def _checked_unit(unit: str) -> str:
 
 
 def _may_be_ratios(values: np.ndarray) -> bool:
+    """Decibels spread evenly, so about one in a hundred is below a hundredth of the largest. Ratios crowd there."""
     if values.min() < 0 or values.max() == 0:
         return False
-    return bool(values.max() > 100 or ((values % 1).any() and values.max() >= 100 * values[values > 0].min()))
+    are_small = 100 * values[values > 0] <= values.max()
+    return bool(values.max() > 100 or ((values % 1).any() and are_small.mean() >= 0.05))
 
 
 def _guess_unit(pairs: Pairs, label: str, notes: list[str]) -> str:

@@ -1,7 +1,7 @@
 """`bpjax build`"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -10,76 +10,103 @@ from bpjax.cli.saving import Folder, save_and_summarise
 from bpjax.errors import InputError
 
 
-def _file(holds: str) -> Any:
-    return typer.Option(metavar="FILE", help=holds)
+class _Panel(NamedTuple):
+    """A group of flags in --help."""
+
+    title: str
+
+    def text(self, metavar: str, help: str) -> Any:
+        return typer.Option(metavar=metavar, help=help, rich_help_panel=self.title)
+
+    def number(self, help: str, quantity: str = "number") -> Any:
+        return number(help, quantity, rich_help_panel=self.title)
+
+    def whole(self, help: str) -> Any:
+        return whole(help, rich_help_panel=self.title)
+
+    def column(self, help: str) -> Any:
+        return self.text("NAME", help)
 
 
-def _choice(words: str, holds: str) -> Any:
-    return typer.Option(metavar=words, help=holds)
-
-
-def _column(holds: str) -> Any:
-    return typer.Option(metavar="NAME", help=holds, rich_help_panel="Columns with other names")
+_PLACES = _Panel("From places: --users demand.csv --units sites.csv -o net")
+_ROUTES = _Panel("From distances: --distances matrix.csv -o net")
+_SIGNAL = _Panel("From signal: --distances survey.csv --signal-column rssi -o net")
+_COUNTS = _Panel("From counts: --history counts.csv --units sites.csv -o net")
+_LOG = _Panel("From a log: --sessions log.csv --units sites.csv -o net")
+_CLOCK = _Panel("Times, in counts and logs")
+_LINKS = _Panel("Links")
+_VALUES = _Panel("Where no column gives it")
+_NAMES = _Panel("Columns with other names")
 
 
 def build(
     context: typer.Context,
     output: Folder,
-    users: Annotated[Path | None, _file("Where the users are: CSV, .xlsx, Parquet or GIS, plain or packed.")] = None,
-    units: Annotated[Path | None, _file("Where the units are.")] = None,
-    distances: Annotated[Path | None, _file("A row for each user and unit, or a matrix, in place of places.")] = None,
-    sessions: Annotated[Path | None, _file("A log with a start and an end on each row, in place of --users.")] = None,
-    history: Annotated[Path | None, _file("Counts by time and place, long or wide. Without --users, by unit.")] = None,
-    nearest: Annotated[int, whole("How many units each user reaches. Ties are all kept.")] = 5,
-    max_load: Annotated[int, whole("The load of the longest link.")] = 15,
-    max_distance: Annotated[float | None, number("Drop longer links. In metres for latitude and longitude.")] = None,
-    capacity: Annotated[float | None, number("If no column gives it. Default: 20.")] = None,
-    presence: Annotated[float | None, number("If no column gives it. Default: 0.5.", "presence")] = None,
-    cost: Annotated[float | None, number("If no column gives it. Default: idle less asleep watts, or 1.")] = None,
-    load: Annotated[float | None, number("Of each person, if no column gives it. Default: the paper's rule.")] = None,
-    watts_idle: Annotated[float | None, number("A unit's draw with no load, if no column gives it.")] = None,
-    watts_full: Annotated[float | None, number("Its draw at capacity, likewise.")] = None,
-    watts_asleep: Annotated[float | None, number("Its draw when off, likewise.")] = None,
-    resolution: Annotated[float | None, number("The step of loads and capacities. Default: automatic.")] = None,
-    signal_unit: Annotated[str | None, _choice("dBm|dB|percent|linear", "dB and linear are a SINR.")] = None,
-    noise: Annotated[float | None, number("Under the signal, in dBm. Default: -95; -123 for RSRP.", "signal")] = None,
-    min_signal: Annotated[float | None, number("Drop weaker links. Default: 10 dB below the noise.", "signal")] = None,
-    transmit_power: Annotated[float | None, number("In dBm, where the signal is a path gain.", "signal")] = None,
-    fill_value: Annotated[str | None, _choice("NUMBER|none", "Stands for no measurement. Default: detected.")] = None,
-    zero: Annotated[str | None, _choice("unreachable|distance", "What a distance of 0 means.")] = None,
-    per: Annotated[str | None, _choice("device|place", "A user of --sessions. Default: device, if named.")] = None,
-    periods: Annotated[int | None, whole("How many equal periods --sessions cuts the day into. Default: 6.")] = None,
-    date_order: Annotated[str | None, _choice("dmy|mdy", "For dates such as 01/02/2024.")] = None,
-    timezone: Annotated[str | None, _choice("ZONE", "The local clock, such as Europe/Zurich.")] = None,
-    step: Annotated[str | None, _choice("1h", "Keep --sessions as a history, or average --history, by this.")] = None,
-    history_scale: Annotated[float | None, number("From the history's figures to people, as 10%.", "scale")] = None,
-    repeats: Annotated[str | None, _choice("sum|mean", "For several counts of one place and time.")] = None,
-    covered: Annotated[str | None, _choice("days|span", "What --sessions covers. Default: by its ends.")] = None,
-    duration_unit: Annotated[str | None, _choice("s|min|h|ms", "Of sessions' lengths. Default: by the header.")] = None,
-    user_column: Annotated[str | None, _column("The users' ids. A=B joins A of the pairs with B of the users.")] = None,
-    unit_column: Annotated[str | None, _column("The units' ids, likewise.")] = None,
-    distance_column: Annotated[str | None, _column("The distance, in --distances.")] = None,
-    signal_column: Annotated[str | None, _column("The signal, in --distances: a higher value is better.")] = None,
-    start_column: Annotated[str | None, _column("When a session starts.")] = None,
-    end_column: Annotated[str | None, _column("When a session ends.")] = None,
-    duration_column: Annotated[str | None, _column("How long a session lasts, in place of its end.")] = None,
-    time_column: Annotated[str | None, _column("The time, in --history. A,B joins a date and an hour.")] = None,
-    latitude_column: Annotated[str | None, _column("Degrees north.")] = None,
-    longitude_column: Annotated[str | None, _column("Degrees east.")] = None,
-    x_column: Annotated[str | None, _column("Flat coordinate, to the east.")] = None,
-    y_column: Annotated[str | None, _column("Flat coordinate, to the north.")] = None,
-    coordinates_column: Annotated[str | None, _column("Both coordinates, as WKT or as 'latitude, longitude'.")] = None,
-    presence_column: Annotated[str | None, _column("The probability that a user is present.")] = None,
-    count_column: Annotated[str | None, _column("How many users a row stands for, or the counts of --history.")] = None,
-    load_column: Annotated[str | None, _column("A user's own load, in place of the paper's rule.")] = None,
-    capacity_column: Annotated[str | None, _column("A unit's capacity.")] = None,
-    cost_column: Annotated[str | None, _column("The cost of keeping a unit on.")] = None,
-    availability_column: Annotated[str | None, _column("The probability that a unit works.")] = None,
-    azimuth_column: Annotated[str | None, _column("Where a sector points, in degrees clockwise from north.")] = None,
-    beamwidth_column: Annotated[str | None, _column("A sector's width in degrees.")] = None,
-    area_column: Annotated[str | None, _column("A user's area, such as its suburb.")] = None,
-    name_column: Annotated[str | None, _column("A unit's name, for reports.")] = None,
-    report: Annotated[Path | None, _file("Draw what was read, as one HTML page.")] = None,
+    users: Annotated[Path | None, _PLACES.text("FILE", "Where the users are: CSV, .xlsx, Parquet or GIS.")] = None,
+    units: Annotated[Path | None, _PLACES.text("FILE", "Where the units are.")] = None,
+    distances: Annotated[Path | None, _ROUTES.text("FILE", "A row for each user and unit, or a matrix.")] = None,
+    distance_column: Annotated[str | None, _ROUTES.column("The distance, or the travel time.")] = None,
+    zero: Annotated[str | None, _ROUTES.text("WORD", "What a 0 means: unreachable or distance.")] = None,
+    fill_value: Annotated[
+        str | None, _ROUTES.text("NUMBER", "Means no route or not heard; or none. Default: detected.")
+    ] = None,
+    signal_column: Annotated[str | None, _SIGNAL.column("The signal: a higher value is better.")] = None,
+    signal_unit: Annotated[
+        str | None, _SIGNAL.text("UNIT", "dBm, percent, or for a SINR dB or linear. A matrix needs it.")
+    ] = None,
+    noise: Annotated[float | None, _SIGNAL.number("In dBm. Default: -95; -123 for RSRP.", "signal")] = None,
+    min_signal: Annotated[
+        float | None, _SIGNAL.number("Drop weaker links. Default: 10 dB below the noise.", "signal")
+    ] = None,
+    transmit_power: Annotated[float | None, _SIGNAL.number("In dBm, for a path gain.", "signal")] = None,
+    history: Annotated[
+        Path | None, _COUNTS.text("FILE", "Counts by time and place, long or wide. Without --users, by unit.")
+    ] = None,
+    time_column: Annotated[str | None, _COUNTS.column("The time. A,B joins a date and an hour.")] = None,
+    history_scale: Annotated[float | None, _COUNTS.number("From the figures to people, as 10%.", "scale")] = None,
+    repeats: Annotated[str | None, _COUNTS.text("sum|mean", "For several counts of one place and time.")] = None,
+    sessions: Annotated[Path | None, _LOG.text("FILE", "A start and an end, or a length, on each row.")] = None,
+    start_column: Annotated[str | None, _LOG.column("When it starts. A,B joins a date and an hour.")] = None,
+    end_column: Annotated[str | None, _LOG.column("When it ends, likewise.")] = None,
+    duration_column: Annotated[str | None, _LOG.column("How long it lasts.")] = None,
+    duration_unit: Annotated[str | None, _LOG.text("s|min|h|ms", "Default: by the header.")] = None,
+    per: Annotated[str | None, _LOG.text("WORD", "A user is a device or a place. Default: device, if named.")] = None,
+    periods: Annotated[int | None, _LOG.whole("How many equal periods a day has. Default: 6.")] = None,
+    covered: Annotated[str | None, _LOG.text("days|span", "The time that it covers. Default: by its ends.")] = None,
+    timezone: Annotated[str | None, _CLOCK.text("ZONE", "The local clock, such as Europe/Zurich.")] = None,
+    date_order: Annotated[str | None, _CLOCK.text("dmy|mdy", "For dates such as 01/02/2024.")] = None,
+    step: Annotated[str | None, _CLOCK.text("1h", "Keep a log as a history, or average counts, by this.")] = None,
+    nearest: Annotated[int, _LINKS.whole("How many units each user reaches. Ties are all kept.")] = 5,
+    max_load: Annotated[int, _LINKS.whole("The load of the longest link.")] = 15,
+    max_distance: Annotated[float | None, _LINKS.number("Drop longer links. In metres, for degrees.")] = None,
+    resolution: Annotated[float | None, _LINKS.number("The step of loads and capacities. Default: automatic.")] = None,
+    capacity: Annotated[float | None, _VALUES.number("Of each unit. Default: 20.")] = None,
+    presence: Annotated[float | None, _VALUES.number("Of each user. Default: 0.5.", "presence")] = None,
+    cost: Annotated[float | None, _VALUES.number("Of each unit. Default: idle less asleep watts, or 1.")] = None,
+    load: Annotated[float | None, _VALUES.number("Of each person. Default: the paper's rule.")] = None,
+    watts_idle: Annotated[float | None, _VALUES.number("A unit's draw with no load.")] = None,
+    watts_full: Annotated[float | None, _VALUES.number("Its draw at capacity.")] = None,
+    watts_asleep: Annotated[float | None, _VALUES.number("Its draw when off.")] = None,
+    user_column: Annotated[
+        str | None, _NAMES.column("The users' ids. A=B joins A of the pairs with B of the users.")
+    ] = None,
+    unit_column: Annotated[str | None, _NAMES.column("The units' ids, likewise.")] = None,
+    latitude_column: Annotated[str | None, _NAMES.column("Degrees north.")] = None,
+    longitude_column: Annotated[str | None, _NAMES.column("Degrees east.")] = None,
+    x_column: Annotated[str | None, _NAMES.column("Flat coordinate, to the east.")] = None,
+    y_column: Annotated[str | None, _NAMES.column("Flat coordinate, to the north.")] = None,
+    coordinates_column: Annotated[str | None, _NAMES.column("Both, as WKT or as 'latitude, longitude'.")] = None,
+    presence_column: Annotated[str | None, _NAMES.column("The probability that a user is present.")] = None,
+    count_column: Annotated[str | None, _NAMES.column("The people in a row, or the counts of --history.")] = None,
+    load_column: Annotated[str | None, _NAMES.column("A user's own load, in place of the paper's rule.")] = None,
+    capacity_column: Annotated[str | None, _NAMES.column("A unit's capacity.")] = None,
+    cost_column: Annotated[str | None, _NAMES.column("The cost of keeping a unit on.")] = None,
+    availability_column: Annotated[str | None, _NAMES.column("The probability that a unit works.")] = None,
+    azimuth_column: Annotated[str | None, _NAMES.column("A sector's axis, in degrees clockwise from north.")] = None,
+    beamwidth_column: Annotated[str | None, _NAMES.column("A sector's width in degrees.")] = None,
+    area_column: Annotated[str | None, _NAMES.column("A user's area, such as its suburb.")] = None,
+    name_column: Annotated[str | None, _NAMES.column("A unit's name, for reports.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw what was read, as one page.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

@@ -14,7 +14,21 @@ if TYPE_CHECKING:
     from bpjax.network.network import Network
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The network's folder, to write.")]
-_DEFAULT = re.compile(r"(\w+ is \S+) for every \w+ \(a default; [^;]*\)\.")
+_PLAIN = {
+    r"(\w+) is (\S+) for every \w+ \((a default; .*|from --[\w-]+)\)\.": r"\1 \2",
+    r"Ids of (\w+)s are 0, 1, 2.*": r"\1 ids by row",
+    r"Ids of (\w+)s come from column ('[^']*') \(--\w+-column\)\.": r"\1 ids from \2",
+    r"Left out by --nearest: (\S+ pairs?) of .*": r"\1 beyond those left out",
+    r"Each user reaches (up to \d+ \w+ units( within \S+( m)?)?)( in the table of pairs)? \(--nearest.*": r"\1",
+    r"Load is max\(1, ceil\((\d+) \* \(distance / (.*)\)\^2.*": r"the paper's rule with load \1 at a distance of \2",
+    r"Satisfaction is (\d+) - .*distance / (.*)\)\^2.*": r"satisfaction from \1 down to 0 at a distance of \2",
+    r"Load is 4\.4 / rate.*": "load by the rate of 3GPP TR 36.942",
+    r"Satisfaction is 0\.6 .*": "satisfaction by the signal",
+    r"Left out as too weak: 0 pairs below (.*) \(--min-signal\)\.": r"links from \1",
+    r"Distances are straight lines in x and y.*": "flat x and y",
+    r"A count of 1 in the history is one person.*": "one person for each count",
+}
+"""The assumptions that say nothing of the user's files, and the few words that stand for each."""
 
 
 def save_and_summarise(
@@ -30,14 +44,16 @@ def save_and_summarise(
     summary = summarise(network)
     if as_json:
         print_json({"folder": str(folder), **summary})
-        return
-    with_counts = (
-        f" ({summary['individuals']:,} with their counts)" if summary["individuals"] != network.num_users else ""
-    )
-    lines = [
-        f"Saved {folder}: {network.num_users:,} users{with_counts}, "
-        f"{network.num_units:,} units, {network.num_links:,} links."
-    ]
+    else:
+        lines = [*_lines(network, folder, summary), *(f"Wrote {path}" for path in pages or ())]
+        typer.echo("\n".join(map(plain, lines)))
+
+
+def _lines(network: "Network", folder: Path, summary: Mapping[str, Any]) -> list[str]:
+    """What needs a look comes first."""
+    users = counted(network.num_users, "user")
+    users += f" ({summary['individuals']:,} with their counts)" * (summary["individuals"] != network.num_users)
+    lines = [f"Saved {folder}: {users}, {counted(network.num_units, 'unit')}, {counted(network.num_links, 'link')}."]
     lines += [WARNING + warning for warning in summary["warnings"]] + _left_out(network, summary)
     if history := summary["history"]:
         span = f"{counted(history['times'], 'time')} from {history['first']} to {history['last']}"
@@ -47,12 +63,20 @@ def save_and_summarise(
     if network.given_resolution is not None:
         effect = "loads are rounded up and capacities down" if network.rounded else "nothing is rounded"
         lines.append(f"Resolution {network.resolution:g}: {effect}.")
-    assumed = [sentence for sentence in network.assumptions if not sentence.startswith(WARNING)]
-    if defaults := [match[1] for match in map(_DEFAULT.fullmatch, assumed) if match]:
-        lines.append(f"Defaults: {'. '.join(defaults)}. To set one, add a column of that name, or see --help.")
-    if others := [sentence for sentence in assumed if not _DEFAULT.fullmatch(sentence)]:
-        lines += ["Assumed:", *(f"  - {sentence}" for sentence in others)]
-    typer.echo("\n".join(map(plain, [*lines, *(f"Wrote {path}" for path in pages or ())])))
+    short = {sentence: _in_short(sentence) for sentence in network.assumptions if not sentence.startswith(WARNING)}
+    if read := [sentence for sentence, words in short.items() if words is None]:
+        lines += ["Read:", *(f"  - {sentence}" for sentence in sorted(read, key=lambda line: "? " not in line))]
+    if folded := list(filter(None, short.values())):
+        lines.append(f"Assumed: {', '.join(folded)}. For the flags see --help.")
+    return lines
+
+
+def _in_short(sentence: str) -> str | None:
+    for pattern, short in _PLAIN.items():
+        if match := re.fullmatch(pattern, sentence):
+            words = match.expand(short)
+            return words[0].lower() + words[1:]
+    return None
 
 
 def _left_out(network: "Network", summary: Mapping[str, Any]) -> list[str]:

@@ -50,24 +50,23 @@ def render_build(network: Network) -> str:
 def _draw_map(figure: Figure, network: Network) -> None:
     ax, (points, stretch) = figure.add_subplot(), unwrapped(network)
     units, users = np.split(points, [network.num_units])
-    crowded = {"rasterized": network.num_links > 2000}
     if len(users):
         shown = slice(None, None, 1 + network.num_links // _MOST_LINKS)
         ends = np.stack([users[network.link_user[shown]], units[network.link_unit[shown]]], axis=1)
-        ax.add_collection(
-            LineCollection(list(ends), colors="#9fb4c6", linewidths=0.5, label="link", zorder=1, **crowded)
-        )
+        ax.add_collection(LineCollection(list(ends), colors="#9fb4c6", linewidths=0.5, label="link", zorder=1))
         linked = np.bincount(network.link_user, minlength=len(users)) > 0
         size = float(np.clip(3000 / len(users), 0.3, 22))
-        ax.scatter(*users[linked].T, s=size, color=MUTED, linewidths=0, label="user", zorder=2, **crowded)
+        ax.scatter(users[linked, 0], users[linked, 1], s=size, color=MUTED, linewidths=0, label="user", zorder=2)
         if not linked.all():
-            ax.scatter(*users[~linked].T, s=30, marker="x", color=ORANGE, label="no link", zorder=4, **crowded)
+            ax.scatter(users[~linked, 0], users[~linked, 1], s=30, marker="x", color=ORANGE, label="no link", zorder=4)
     size = float(np.clip(3000 / len(units), 4, 70))
-    ax.scatter(*units.T, s=size, marker="^", color=BLUE, linewidths=0, label="unit", zorder=3, **crowded)
+    ax.scatter(units[:, 0], units[:, 1], s=size, marker="^", color=BLUE, linewidths=0, label="unit", zorder=3)
     for name, (x, y) in zip(network.unit_names, units, strict=True) if len(units) <= _MOST_NAMED else ():
         is_first = name == network.unit_names[(units == (x, y)).all(axis=1).argmax()]  # of the cells of one mast
         if is_first:
             ax.annotate(label(name), (x, y), (0, 7), textcoords="offset points", ha="center", **LITERAL)
+    for layer in ax.collections:
+        layer.set_rasterized(network.num_links > 2000)
     ax.margins(0.12)
     ax.set_aspect(stretch, adjustable="datalim")
     ax.set(xticks=[], yticks=[])

@@ -8,6 +8,7 @@ from itertools import pairwise
 from bpjax import size_limits
 from bpjax.errors import InputError
 from bpjax.remarks import counted, quote
+from bpjax.tables.spelling import GAP
 from bpjax.tables.table import cell_text, header_key
 
 SEARCHED_ROWS = 50
@@ -44,11 +45,21 @@ def _header_below(rows: Sequence[Sequence[object]], index: int) -> int | None:
         return max((column + 1 for column, cell in enumerate(rows[at]) if cell_text(cell).strip()), default=0)
 
     filled = [at for at in range(index + 1, len(rows)) if width(at)]
+    if len(filled) > 1 and _is_title_of_matrix(*(rows[at] for at in (index, *filled[:2]))):
+        return filled[0]
     for at, first in pairwise(filled[:6]):
         is_words = not _has_numbers(rows[at]) and all(cell_text(cell).strip() for cell in rows[at][1 : width(at)])
         if is_words and _has_numbers(rows[first]) and width(first) <= width(at) != width(index) and width(at) > 1:
             return at if not any(_has_numbers(rows[row]) and width(row) == width(index) for row in filled) else None
     return None
+
+
+def _is_title_of_matrix(*rows: Sequence[object]) -> bool:
+    """Of three rows: prose, whatever its width; names that all differ; and numbers below all of those."""
+    title, names, data = ([cell_text(cell).strip() for cell in row] for row in rows)
+    are_names = len(set(names)) == len(names) == len(data) > 2 and not _has_numbers(names)
+    are_names = are_names and not any(re.match(GAP, name) for name in names[1:])
+    return are_names and any(" " in cell for cell in title) and all(_has_numbers(["", cell]) for cell in data[1:])
 
 
 def _has_numbers(row: Sequence[object]) -> bool:

@@ -21,7 +21,8 @@ _PART = r"([0-9]{1,3}(?:\.[0-9]+)?)"
 _MARKS = "°º˚'\"\N{PRIME}\N{DOUBLE PRIME}\N{RIGHT SINGLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}\N{ACUTE ACCENT}"
 _NEXT_PART = rf"(?:[\s:{_MARKS}-]{{1,4}}{_PART})?"
 _ANGLE = re.compile(rf"([NSEW]?)\s?([+-]?){_PART}{_NEXT_PART}{_NEXT_PART}[\s{_MARKS}]{{0,4}}([NSEW]?)")
-_GAP = r"(?i)^\s*(|nan|na|n/a|#n/a|<na>|null|none|nil|\\N|[-–—]{1,2}|[+-]?(inf|infinity|∞)|unreachable)\s*$"  # noqa: RUF001
+GAP = r"(?i)^\s*(|nan|na|n/a|#n/a|<na>|null|none|nil|\\N|[-–—]{1,2}|[+-]?(inf|infinity|∞)|unreachable)\s*$"  # noqa: RUF001
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 NO_VALUE = "(a formula with no stored value)"
 """Stands in a workbook's cell that no spreadsheet program has worked out."""
 _SUMS = "totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|итого|合[计計]"
@@ -40,12 +41,14 @@ def is_only_total(text: str) -> bool:
 
 def is_gap(cells: pa.Array) -> pa.Array:
     """The ways in which routers and databases write that there is no value."""
-    return pc.match_substring_regex(cells, _GAP)
+    return pc.match_substring_regex(cells, GAP)
 
 
 def in_digits(cells: pa.Array, quantity: str) -> pa.Array:
     """The cells, with the spellings that only this quantity has turned into plain numbers."""
     if quantity in ("azimuth", "beamwidth"):
+        for index, point in enumerate(_COMPASS if quantity == "azimuth" else ()):
+            cells = pc.replace_substring_regex(cells, rf"(?i)^\s*{point}\s*$", str(45 * index))
         return pc.replace_substring_regex(cells, r"(?i)\s*(°|deg\w*)\s*$|^\s*(omni\w*|nd)\s*$", "")
     if quantity in ("signal", "level"):
         return pc.replace_substring_regex(cells, r"(?i)\s*(dBm?|%)\s*$", "")

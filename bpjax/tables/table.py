@@ -65,6 +65,12 @@ class Table:
             frame.insert(frame.shape[1], name, values, allow_duplicates=True)
         return replace(self, frame=frame, **changes)
 
+    def with_cells(self, column: int, cells: pd.Series) -> "Table":
+        """Other text in one column. The copy shares `used` and `notes`."""
+        frame = self.frame.copy(deep=False)
+        frame.isetitem(column, pd.array(cells, "string"))
+        return replace(self, frame=frame)
+
     @property
     def name(self) -> str:
         """The source without its folder, for sentences that are saved with a network."""
@@ -179,7 +185,7 @@ class Table:
         """Choose between the two readings of cells such as 1,234."""
         if small:
             return np.where(np.abs(by_point) < np.abs(by_comma), by_point, by_comma)
-        marks = self._marks_in_use
+        marks = self.marks_in_use
         if not marks and self.decimal_mark and (np.abs(by_point) <= np.abs(by_comma)).all():
             marks = {self.decimal_mark}
         if len(marks) != 1:
@@ -188,7 +194,8 @@ class Table:
         return by_point if marks == {"."} else by_comma
 
     @cached_property
-    def _marks_in_use(self) -> set[str]:
+    def marks_in_use(self) -> set[str]:
+        """The decimal marks of the columns that leave no doubt."""
         sample, found = Table(self.frame.head(1000), self.source), set()
         for column, header in enumerate(self.headers):
             is_text = pd.api.types.is_string_dtype(sample.frame.iloc[:, column])

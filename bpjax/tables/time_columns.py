@@ -47,15 +47,22 @@ def times_in(table: Table) -> dict[int, str]:
     return {column: kind for column in columns if (kind := kind_of(table, column))}
 
 
+def date_and_hour(table: Table, name: str) -> TimeColumns | None:
+    """The two columns of a `name` such as "day,hour", in either order, unless it is a header itself."""
+    columns = [table.find(part) for part in re.split("[,+]", name)]
+    if len(columns) != 2 or columns[0] is None or columns[1] is None or table.find(name) is not None:
+        return None
+    one, other = columns[0], columns[1]
+    return TimeColumns(one, other) if kind_of(table, one) == "clock" else TimeColumns(other, one)
+
+
 def find_time(table: Table, name: str | None) -> TimeColumns | None:
     """The time of each row. `name` is a header, or those of a date and an hour with a comma between."""
     if name is not None and table.find(name) is None:
-        columns = [table.find(part) for part in re.split("[,+]", name)]
-        if len(columns) != 2 or columns[0] is None or columns[1] is None:
+        if (both := date_and_hour(table, name)) is None:
             hint = suggest(name, table.headers)
             raise InputError(f"--time-column: there is no column {quote(name)} in {table.source}. {hint}")
-        date, time = columns[:: -1 if kind_of(table, columns[0]) == "clock" else 1]
-        return TimeColumns(time, date)  # type: ignore[arg-type]
+        return both
     kinds = times_in(table)
     if name is not None:
         column = table.require(name)

@@ -29,7 +29,10 @@ _HOUR = rf"^(?P<date>){_CLOCK}{_ZONE}$"
 _DATE_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d")
 _ORDERS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
 _CLOCK_FORMATS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H", "%I:%M%p", "%I:%M:%S%p", "%I:%M:%S.%f%p", "%I%p")
-_NO_TIME = r"^(0+|-1|0000-00-00.*|(0001|1900|1970)-01-01([t ]0\d:00.*)?|9999-12-31.*|active|open|ongoing|still .*)$"
+_NO_TIME = (
+    r"^(0+|-1|0000-00-00.*|((0001|1601|1753|1900|1970)-01-01|1899-12-3[01])([t ]0\d:00.*)?|[2-9]999-12-31.*"
+    r"|active|open|ongoing|connected|online|still .*)$"
+)
 _EXAMPLE = "Give a date and a time, such as 2024-03-01 08:30"
 
 
