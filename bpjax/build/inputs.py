@@ -8,7 +8,7 @@ import pandas as pd
 
 from bpjax.build import history_layout, id_columns
 from bpjax.build.build_options import BuildOptions, Source
-from bpjax.build.locate import locate
+from bpjax.build.locate import locate, with_longer_axes
 from bpjax.build.recorded import Counts
 from bpjax.build.session_columns import HEADERS, check_not_a_log
 from bpjax.errors import InputError
@@ -17,6 +17,7 @@ from bpjax.remarks import quote, suggest
 from bpjax.tables import network_tables, suspicious_rows
 from bpjax.tables.table import Table
 from bpjax.tables.table_files import read_blocks, read_table
+from bpjax.tables.time_columns import date_and_hour
 
 
 @dataclass
@@ -32,7 +33,7 @@ class Inputs:
 
 def read_inputs(options: BuildOptions) -> Inputs:
     named = dict(options.columns)
-    expected = [part for name in named.values() for part in (name, *name.split("="))]
+    expected = [part for name in named.values() for part in (name, *re.split("[=,+]", name))]
     expected += [*network_tables.HEADERS["users"], *network_tables.HEADERS["units"], "distance", "name"]
     expected += [*id_columns.IDS["user"], *id_columns.IDS["unit"]]
     is_bare = not named.keys() & {"distance", "signal"}
@@ -49,6 +50,8 @@ def read_inputs(options: BuildOptions) -> Inputs:
     pairs = tables.pop("distances", None)
     tables = dict(zip(tables, locate(list(tables.values()), named, needed=pairs is None), strict=True))
     own = {role: tables[f"{role}s"] for role in ("user", "unit") if f"{role}s" in tables}
+    if pairs is None:
+        own = {role: with_longer_axes(table, named) for role, table in own.items()}
     if "user" in own and "sessions" not in tables:
         check_not_a_log(own["user"], named.get("user"))
     return Inputs(own, pairs, tables.get("sessions"), counts, named)
@@ -100,6 +103,8 @@ def _open_counts(source: Source, named: dict[str, str], tables: dict[str, Table]
 
 def _check_named(named: dict[str, str], tables: list[Table]) -> None:
     for quantity, name in named.items():
+        if quantity in ("start", "end") and any(date_and_hour(table, name) for table in tables):
+            continue
         for header in id_columns.split_names(name, tables) if quantity in id_columns.IDS else [name]:
             if all(table.find(header) is None for table in tables):
                 hint = suggest(header, [name for table in tables for name in table.headers])

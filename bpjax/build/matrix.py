@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from bpjax import size_limits
-from bpjax.build import id_columns
+from bpjax.build import id_columns, matrix_columns
 from bpjax.build.roster import QUANTITIES
 from bpjax.errors import InputError
 from bpjax.remarks import WARNING, counted, quote, some
-from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows
+from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows, time_columns
+from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table, header_key
 
 _PEOPLE = r"counts|people|persons|population|pop\d*|inhabitants|residents|subscribers|demand"
@@ -33,6 +35,16 @@ class Matrix:
     key: int
     """The column that names the rows."""
     columns: list[int]
+    attributes: list[int]
+    """Columns of numbers that describe a row."""
+
+    def read(self, signal_unit: str | None) -> tuple["Matrix", np.ndarray]:
+        """The values, and the matrix without the columns that they show to be attributes."""
+        values = read_grid(self.table, self.columns, "way" if signal_unit is None else "level")
+        if str(signal_unit).lower() != "dbm" or not (stray := matrix_columns.no_levels(values)).any():
+            return self, values
+        columns, attributes = list(compress(self.columns, ~stray)), list(compress(self.columns, stray))
+        return replace(self, columns=columns, attributes=self.attributes + attributes), values[:, ~stray]
 
     def as_pairs(
         self, values: np.ndarray, own: dict[str, Table], named: dict[str, str]
@@ -50,6 +62,16 @@ class Matrix:
             f"{table.name} is read as a matrix, with a row for each {down} and a column for each of "
             f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}."
         )
+        if names := [quote(table.headers[column]) for column in self.attributes]:
+            table.notes.append(
+                f"Left out of the {across}s, as they describe a {down}: {some(names, 8)}. "
+                f"Rename one that is a {across}."
+            )
+        if across not in own and (odd := [quote(headers[at]) for at in matrix_columns.set_apart(headers, values)]):
+            table.notes.append(
+                f"{WARNING}by name or values, the other {across}s of {table.name} are unlike {some(odd, 5)}. Delete "
+                f"a column that is no {across}, or name it with a flag such as --count-column."
+            )
         is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
         if not is_known and numeric_share(table, self.key) == 1:
             table.notes.append(
@@ -64,7 +86,7 @@ class Matrix:
         return long, {down: named.get(down, key or down), across: named.get(across) if across in own else None}
 
 
-def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> Matrix | None:
+def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_signal: bool) -> Matrix | None:
     """None if the table is no matrix. `own` has the tables of users and units that were given."""
     keys = {
         role: table.find(*(id_columns.split_names(named[role], [table]) if role in named else id_columns.IDS[role]))
@@ -72,15 +94,21 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> M
     }
     if None not in keys.values():
         return None
-    heads = {role: _headed_by(table, own[role]) if role in own else [] for role in keys}
+    heads = {role: set(_headed_by(table, own[role]) if role in own else []) for role in keys}
     by_unit = keys["unit"] is not None or (keys["user"] is None and len(heads["user"]) > len(heads["unit"]))
     down, across = ("unit", "user") if by_unit else ("user", "unit")
     shares = [numeric_share(table, column) for column in range(len(table.headers))]
-    key = _key_column(table, shares) if keys[down] is None else keys[down]
+    key = _key_column(table, shares, is_signal) if keys[down] is None else keys[down]
+    if is_signal and keys[down] is None and down not in own.keys() | named.keys() and _has_no_ids(table, shares, key):
+        table.notes.append(f"No column of {table.name} names the {down}s, so they are 0, 1, 2, ... (--{down}-column).")
+        table, key, shares = table.with_columns({down: np.arange(len(table))}), len(shares), [*shares, 1]
     if key is None or key in heads[across]:
         return None
-    described = _describing(table, named) - set(heads[across]) | {key}
+    described = _describing(table, named) - heads[across] | {key}
     columns = [column for column, share in enumerate(shares) if share != 0 and column not in described]
+    unknown = [column for column in columns if column not in heads[across]]
+    attributes = [column for column in unknown if re.fullmatch(matrix_columns.ATTRIBUTES, table.keys[column])]
+    columns = [column for column in columns if column not in attributes]
     strange = [table.headers[column].lower().replace("_", " ") for column in columns if column not in heads[across]]
     if not columns or (len(columns) < 5 and any(re.search(_OF_PAIRS, header) for header in strange)):
         return None
@@ -92,7 +120,13 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str]) -> M
         len(table) * len(columns), size_limits.MAX_LINKS, f"pairs in {table.source}", "Split the area."
     )
     suspicious_rows.check_totals(table, down)
-    return Matrix(table, down, across, key, columns)
+    return Matrix(table, down, across, key, columns, attributes)
+
+
+def _has_no_ids(table: Table, shares: list[float | None], key: int | None) -> bool:
+    """Whether the first column is headed like the next, as in AP1 and AP2, and no other names the rows."""
+    shapes = matrix_columns.shapes_of(table.headers[:2])
+    return not key and shares[0] == 1 and shapes.duplicated().any() and not spelling.readings(table.headers[0])
 
 
 def _check_numbered_header(table: Table, key: int, across: str) -> None:
@@ -106,14 +140,20 @@ def _check_numbered_header(table: Table, key: int, across: str) -> None:
     )
 
 
-def _key_column(table: Table, shares: list[float | None]) -> int | None:
-    """The first column whose cells all differ: of those headed like ids, else of text, else the very first."""
+def _key_column(table: Table, shares: list[float | None], is_signal: bool) -> int | None:
+    """The first column whose cells all differ: of those headed like ids, else of text, else the very first.
+
+    A survey may read a point several times, so its one column of text that holds no times will do.
+    """
     filled = [column for column, share in enumerate(shares) if share is not None]
+    texts = [column for column in filled if shares[column] == 0] if is_signal else []
+    points = [column for column in texts if time_columns.kind_of(table, column) is None]
+    filled = [column for column in filled if not points or column in points or column not in texts]
     named = [column for column in filled if re.search(_ID_HEADER, table.headers[column])]
     for column in [*named, *(column for column in filled if (shares[column] or 0) < 0.5), *filled[:1]]:
         if len(table.cells(column).unique()) == len(table):
             return column
-    return None
+    return points[0] if len(points) == 1 else None
 
 
 def _describing(table: Table, named: dict[str, str]) -> set[int]:
@@ -137,6 +177,10 @@ def _headed_by(table: Table, side: Table) -> list[int]:
 
 def numeric_share(table: Table, column: int) -> float | None:
     """Among the first cells that are not gaps. None if all are. A stray word further down is refused with its row."""
-    cells = spelling.in_digits(Table(table.frame.iloc[:200, [column]], table.source).cells(0), "signal")
+    cells = Table(table.frame.iloc[:200, [column]], table.source).cells(0)
+    texts = set(cells.to_pylist()) - {""}
+    if texts and all(text == spelling.NO_VALUE or re.fullmatch(r"-?\d+(\.\d+)?", text) for text in texts):
+        return 1.0
+    cells = spelling.in_digits(cells, "signal")
     readable = spelling.readable(spelling.tidy(cells.filter(pc.invert(spelling.is_gap(cells)))))
     return float(np.mean(readable["."] | readable[","])) if len(readable["."]) else None
