@@ -12,12 +12,11 @@ from bpjax.api.plan_result import Plan
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
 from bpjax.network.summary import fitting
-from bpjax.settings import Settings
 from bpjax.verify.pattern_check import daily_quantiles
 
 _TAKERS, _FEW = 3, 0.005
 """The most units named for each that goes off, and the users below which a figure reads as 0."""
-_WORST_AREAS = 10
+_WORST_AREAS, _TO_WAKE = 10, 3
 _PLACEHOLDER = re.compile(r"^\w+ is \S+ for every (user|unit) \(|\(--max-load\)")
 _OF_THE_SOLVER = re.compile(
     r"fixed points|candidates did not converge|There are no figures under|The method is arrivals"
@@ -26,12 +25,8 @@ _OF_THE_SOLVER = re.compile(
 )
 
 
-def headline_loss(plan: Plan) -> float:
-    """The figure that the limit was held to: the check's in place of mirror's, and for both methods the larger."""
-    if plan.check is None:
-        return plan.loss
-    others = Settings.stored(plan.settings).methods[1:]
-    return max([plan.check.loss, *(plan.methods[name].loss for name in others)])
+def names_of(network: Network) -> dict[str, str]:
+    return dict(zip(network.unit_ids, network.unit_names, strict=True))
 
 
 def _split(sentences: Iterable[str], test: Callable[[str], object]) -> tuple[list[str], list[str]]:
@@ -51,8 +46,7 @@ def sorted_warnings(warnings: Iterable[str]) -> tuple[list[str], list[str]]:
 
 def handovers(before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
     """For each unit that goes off, the busiest first: who takes its users."""
-    network, flows = after.network, after.handovers(before)
-    names = dict(zip(network.unit_ids, network.unit_names, strict=True))
+    network, flows, names = after.network, after.handovers(before), names_of(after.network)
     served = dict(zip(network.unit_ids, before.units()["served"], strict=True))
     rows: dict[str, dict[str, Any]] = {
         unit: {"name": names[unit], "served": served[unit], "takers": [], "others": 0, "unserved": 0}
@@ -69,6 +63,14 @@ def handovers(before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
     return sorted(rows.values(), key=lambda row: -row["served"])
 
 
+def to_wake(plan: Plan, before: Evaluation) -> list[str]:
+    """If demand grows: the last to go off, since each step back is a plan too. Without steps, the busiest."""
+    if plan.steps:
+        return [step.off for step in reversed(plan.steps)][:_TO_WAKE]
+    units = before.units()
+    return units[units["id"].isin(plan.off)].nlargest(_TO_WAKE, "served")["id"].tolist()
+
+
 def _around_units(network: Network) -> Areas:
     """For a network without areas: each user belongs with the unit that it likes best."""
     links = np.flatnonzero(fitting(network))
@@ -80,21 +82,21 @@ def _around_units(network: Network) -> Areas:
 
 
 def worst_areas(plan: Plan, before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
-    """With the check's losses, where it has them."""
+    """Without the headroom. The losses are the plan's own, where it has them."""
     areas = Areas.of(after.network.user_columns.get("area")) or _around_units(after.network)
     table = by_area(before, after, areas, after.penalty)
-    if plan.check is not None and plan.check.areas.keys() == set(areas.names):
-        table["loss"] = [plan.check.areas[name]["loss"] for name in table["area"]]
+    if (check := plan.without_headroom or plan.check) is not None and check.areas.keys() == set(areas.names):
+        table["loss"] = [check.areas[name]["loss"] for name in table["area"]]
     return table[table["loss"] >= 0.00005].nlargest(_WORST_AREAS, "loss").to_dict("records")
 
 
 def bad_days(plan: Plan, before: Evaluation, after: Evaluation) -> dict[str, Any] | None:
-    """Quantiles over days, by the plan's own measure if that draws any, and else by the simulation beside it."""
-    if plan.check is not None and plan.check.quantiles:
-        return {**plan.check.quantiles, "borrowed": False}
+    """Quantiles over days without the headroom: the plan's own if it draws any, and else the simulation's."""
+    if (check := plan.without_headroom or plan.check) is not None and check.quantiles:
+        return {**check.quantiles, "borrowed": False}
     if before.days is not None and after.days is not None:
         return {**daily_quantiles(before.days, after.days, after.penalty), "borrowed": False}
-    if (sides := plan.methods.get("arrivals")) is None or not sides.converged:
+    if (sides := plan.methods.get("arrivals")) is None or not sides.converged or plan.without_headroom:
         return None
     was, now = (side.quantiles["unserved"] for side in (sides.baseline, sides.result))
     return {"loss": None, "unserved_before": was, "unserved": now, "borrowed": True}

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
@@ -13,12 +15,17 @@ from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan import Progress, trade_off
 from bpjax.api.plan_result import Interrupted, Plan, task_of
 from bpjax.api.unit_lists import units_on
+from bpjax.api.verification import Records, Verification
+from bpjax.api.verify import verify
+from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.settings import Settings
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000
 """Up to these sizes the curve covers the whole range."""
 LOSERS = 10
+_MOST_TO_FAIL = 200
+"""With more units running, the failures are left to `verify`."""
 _NOISE = 1e-4
 """Of the satisfaction of an average user. Two solves of one problem may differ by less."""
 
@@ -27,6 +34,41 @@ def evaluation_under(network: Network, plan: Plan, off: Iterable[str]) -> Evalua
     """With the method and the random numbers behind the plan's own figures, and no headroom."""
     task = task_of(network, plan).but(method=plan.result.method, headroom=0.0)
     return evaluated(task, units_on(network, off))
+
+
+class Outlook(NamedTuple):
+    """What `verify` says of a plan, as far as that is quick."""
+
+    own: Verification | None = None
+    """On the demand that it was made from, with no headroom."""
+    later: Verification | None = None
+    """On the recorded times after those."""
+
+    @property
+    def by_time(self) -> Records:
+        return tuple(row for verdict in self if verdict is not None for row in verdict.by_time)
+
+
+def outlook_of(network: Network, plan: Plan) -> Outlook:
+    """A verdict under arrivals takes a moment. Under mirror it takes as long as the plan's check."""
+    made = Settings.stored(plan.settings)
+    quick = made.method == "arrivals"
+    if plan.partial or not plan.converged or not (quick or (plan.recorded and plan.check)):
+        return Outlook()
+    own = verify(
+        network,
+        plan,
+        since=made.since,
+        before=made.before,
+        samples=made.samples,
+        margin=quick and bool(made.stops.keys() - {"steps", "alpha"}),
+        failures=quick and bool(plan.off) and network.num_units - len(plan.off) <= _MOST_TO_FAIL,
+    )
+    later = None
+    if made.before is not None:
+        with suppress(InputError):  # the history may end there
+            later = verify(network, plan, since=made.before, margin=False)
+    return Outlook(*(verdict if verdict and verdict.converged else None for verdict in (own, later)))
 
 
 def _seconds_for(plan: Plan) -> float:

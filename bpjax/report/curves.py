@@ -1,18 +1,16 @@
-"""Draws the trade-off between the cost saved and what the users lose."""
+"""Draws what the users lose: against the cost saved, and against demand."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bpjax.api.plan_result import Plan
-from bpjax.report.style import BLUE, INK, MUTED, ORANGE, tidy
+from bpjax.api.verification import Verification
+from bpjax.report.style import BLUE, INK, ORANGE, PALE_BLUE, PERCENT, key_below, limit_line, loss_axis, tidy
 from bpjax.settings import Settings
-
-_PERCENT = FuncFormatter(lambda share, _: f"{round(100 * share, 6) + 0:,g}%")
-_STEEP = 0.2
-"""Above this loss a linear axis would flatten the first few percent, where plans are chosen."""
 
 
 def draw_curve(ax: Axes, curve: Plan, chosen: Plan | None, figure: str) -> None:
@@ -39,26 +37,33 @@ def draw_curve(ax: Axes, curve: Plan, chosen: Plan | None, figure: str) -> None:
     settings = Settings.stored((chosen or curve).settings)
     # A limit on some days is no line for the mean.
     if (limit := getattr(settings, f"max_{figure}")) is not None and not (figure == "unserved" and settings.on_days):
-        ax.axhline(limit, color=MUTED, lw=1, ls=(0, (4, 3)), label="the limit", zorder=1)
+        limit_line(ax, limit)
 
     ax.set_xlabel("Cost saved" if cost else "Units off")
     if cost:
-        ax.xaxis.set_major_formatter(_PERCENT)
+        ax.xaxis.set_major_formatter(PERCENT)
     if figure == "loss":
-        _loss_axis(ax, np.nanmax([0, *y[np.isfinite(y)]]))
+        loss_axis(ax, np.nanmax([0, *y[np.isfinite(y)]]))
     else:
         ax.set_ylabel("Unserved users")
     tidy(ax)
 
 
-def _loss_axis(ax: Axes, highest: float) -> None:
-    ax.set_ylabel("Loss")
-    if highest > _STEEP:
-        ax.set_ylabel("Loss (log scale above 1%)")
-        ax.set_yscale("symlog", linthresh=0.01, linscale=0.45)
-        ax.autoscale_view()
-        low, high = ax.get_ylim()
-        ticks = [-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, *10.0 ** np.arange(12)]
-        ax.set_yticks([tick for tick in ticks if low <= tick <= high])
-        ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(_PERCENT)
+def draw_growth(figure: Figure, verdict: Verification) -> None:
+    """Only the marks are known. The line between them guides the eye."""
+    ax, limit = figure.add_subplot(), verdict.settings["max_loss"]
+    x, y, holds = (np.array([point[name] for point in verdict.by_demand]) for name in ("demand", "loss", "holds"))
+    ax.plot(x - 1, y, color=PALE_BLUE, lw=1.5)
+    for points, marker, colour, label in ((holds, "o", BLUE, "holds"), (~holds, "X", ORANGE, "breaks")):
+        if points.any():
+            ax.plot(x[points] - 1, y[points], marker, color=colour, mec="white", ms=9, label=label)
+    if limit is not None:
+        limit_line(ax, limit)
+    if verdict.margin is not None and verdict.margin > -1 and not verdict.margin_at_least:
+        ax.axvline(verdict.margin, color=BLUE, lw=1, label="the margin", zorder=1)
+    ax.update_datalim([(0, 0)])
+    ax.set_xlabel("Change in demand")
+    ax.xaxis.set(major_locator=MaxNLocator(5, steps=(1, 2, 5, 10)), major_formatter=PERCENT)
+    loss_axis(ax, y.max())
+    tidy(ax)
+    key_below(figure)

@@ -13,6 +13,7 @@ from markupsafe import Markup
 from bpjax import __version__
 from bpjax.remarks import counted, plain
 from bpjax.report.marker import GENERATOR
+from bpjax.verify.distance import Distance
 
 
 def filled(template: str, **values: Any) -> str:
@@ -25,6 +26,7 @@ def filled(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "percent": _percent, "counted": counted, "with_flags": _with_flags}
+    environment.filters |= {"measured": _measured, "by_area": _by_area}
     # The page's policy lets only this script run, whatever a name may hold.
     script = (files("bpjax.report") / "templates" / "map.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -41,6 +43,22 @@ def _number(value: Any, style: str = "z,.2f") -> str:
 
 def _percent(share: float, digits: int = 2) -> str:
     return _number(share, f"z,.{digits}%")
+
+
+def _measured(value: float | None, distance: Distance) -> str:
+    """A distance or a signal, with the terminal's digits, and on one line."""
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    return distance.shown(value).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def _by_area(distance: Distance) -> list[tuple[str, Any]]:
+    """The area with the longest move comes first."""
+
+    def length(area: tuple[str, Any]) -> float:
+        return abs(move["to"] - move["from"]) if (move := area[1]["longest_move"]) else 0
+
+    return sorted(distance.areas.items(), key=length, reverse=True)
 
 
 def _with_flags(sentence: str) -> Markup:

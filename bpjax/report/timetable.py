@@ -1,44 +1,61 @@
-"""The report of a schedule: units against hours."""
+"""The page of a schedule."""
 
-from itertools import groupby
+import csv
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from bpjax.api.schedule_result import Schedule
+from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.report import answers
+from bpjax.report.cycle_plot import through_the_cycle
+from bpjax.report.heat_map import heat_map
 from bpjax.report.templating import filled
+from bpjax.report.trials import as_given, promised
 from bpjax.settings import Settings
 
 
 def render_schedule(network: Network, schedule: Schedule) -> str:
-    periods = list(schedule.plans)
-    edges = np.cumsum([0, *schedule.hours.values()]).tolist()
-    off = [set(plan.off) for plan in schedule.plans.values()]
-    rows: list[dict[str, Any]] = []
-    for unit, name in zip(network.unit_ids, network.unit_names, strict=True):
-        runs = [
-            list(run) for is_off, run in groupby(range(len(off)), [unit in ids for ids in off].__getitem__) if is_off
-        ]
-        spells = [
-            {"start": edges[run[0]], "end": edges[run[-1] + 1], "first": periods[run[0]], "last": periods[run[-1]]}
-            for run in runs
-        ]
-        if spells:
-            hours = sum(edges[run[-1] + 1] - edges[run[0]] for run in runs)
-            rows.append({"id": unit, "name": name, "spells": spells, "hours": hours})
-    losses = [answers.headline_loss(plan) for plan in schedule.plans.values()]
+    plans, cycle, names = schedule.plans, schedule._cycle, answers.names_of(network)
+    off = np.array([np.isin(network.unit_ids, plans[name].off if name in plans else ()) for name in schedule.hours])
+    periods = [
+        {"name": name, "hours": schedule.hours[name], "plan": plan, "plain": as_given(plan), "promised": promised(plan)}
+        for name, plan in plans.items()
+    ]
+    settings = next((Settings.stored(plan.settings) for plan in plans.values()), Settings())
     return filled(
         "schedule.html",
         network=network,
         schedule=schedule,
+        settings=settings,
         converged=schedule.converged,
         partial=schedule.partial,
-        edges=edges,
-        rows=sorted(rows, key=lambda row: -row["hours"]),
-        losses=losses,
-        limits=[Settings.stored(plan.settings).stops for plan in schedule.plans.values()],
+        names=names,
+        heat=heat_map(network.unit_ids, off[cycle.period].T, cycle),
+        periods=periods,
+        windows=_windows(schedule, names),
+        chart=through_the_cycle(schedule, network.num_units, settings) if plans else None,
         placeholders=answers.placeholders(network),
         warnings=answers.sorted_warnings(schedule.warnings),
     )
+
+
+def _windows(schedule: Schedule, names: dict[str, str]) -> dict[str, list[dict[str, Any]]]:
+    """By unit. Periods that fit no clock are named one by one."""
+    windows = defaultdict(list)
+    try:
+        rows = schedule.windows().to_dict("records")
+    except InputError:
+        for period, plan in schedule.plans.items():
+            for unit in plan.off:
+                takers = [names[taker] for taker in plan.covered_by.get(unit, ())]
+                windows[unit].append({"when": period, "covered_by": takers})
+        return windows
+    for row in rows:
+        days = "" if row["days"] == "mon-sun" and schedule.days is None else row["days"]
+        hours = f"{row['from']}\N{EN DASH}{row['to']}".replace("00:00\N{EN DASH}24:00", "all day")
+        takers = [names[taker] for taker in next(csv.reader([row["covered_by"]]))]
+        windows[row["unit"]].append({"when": f"{days} {hours}".strip(), "covered_by": takers})
+    return windows

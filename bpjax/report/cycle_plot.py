@@ -1,0 +1,56 @@
+"""Draws a schedule's power and loss through its day or week."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from bpjax.api.schedule_result import Schedule
+from bpjax.network.history import DAYS
+from bpjax.report.style import BLUE, ORANGE, PALE_BLUE, PALE_ORANGE, key_below, limit_line, loss_axis, tidy
+from bpjax.report.svg import across_the_page
+from bpjax.report.trials import as_given, promised
+from bpjax.settings import Settings
+
+
+def through_the_cycle(schedule: Schedule, units: int, settings: Settings) -> Markup:
+    """With no watts on record, the units that are on stand in for the power."""
+    cycle, plans = schedule._cycle, [schedule.plans.get(name) for name in schedule.hours]
+    edges, in_watts = np.append(0, np.cumsum(cycle.hours)), schedule.power is not None
+
+    def by_slot(figure: Callable[[Any], float]) -> np.ndarray:
+        return np.array([figure(plan) if plan and plan.converged else np.nan for plan in plans])[cycle.period]
+
+    if in_watts:
+        before, after = by_slot(lambda plan: plan.power.before / 1000), by_slot(lambda plan: plan.power.after / 1000)
+    else:
+        before, after = by_slot(lambda _: units), by_slot(lambda plan: units - len(plan.off))
+    plain, most = by_slot(lambda plan: as_given(plan).loss), by_slot(lambda plan: promised(plan).loss)
+
+    def draw(figure: Figure) -> None:
+        power, loss = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        series = [
+            (power, before, PALE_BLUE, "saved" if in_watts else "asleep"),
+            (power, after, BLUE, "drawn" if in_watts else "awake"),
+            *[(loss, most, PALE_ORANGE, "with headroom")] * bool(settings.headroom),
+            (loss, plain, ORANGE, "loss"),
+        ]
+        for ax, values, colour, label in series:
+            ax.stairs(values, edges, fill=True, color=colour, lw=0, label=label)
+        if settings.max_loss is not None:
+            limit_line(loss, settings.max_loss)
+        power.set(ylabel="Power, kW" if in_watts else "Units", xlim=(0, edges[-1]))
+        power.yaxis.set_major_formatter("{x:,.12g}")
+        loss_axis(loss, np.nanmax([0, *most]))
+        if schedule.days is None:
+            loss.set(xticks=np.linspace(0, edges[-1], 5).round(2), xlabel="Hours from the start of the first period")
+        else:
+            loss.set_xticks(range(0, 169, 24), [""] * 8)
+            loss.set_xticks(range(12, 168, 24), [day.title() for day in DAYS], minor=True)
+        for ax in (power, loss):
+            tidy(ax, "both")
+        key_below(figure)
+
+    return across_the_page(draw, 4.6, f"{'Power' if in_watts else 'Units awake'} and loss in each period")
