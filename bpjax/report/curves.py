@@ -61,7 +61,7 @@ def draw_growth(figure: Figure, verdict: Verification) -> None:
         limit_line(ax, limit)
     if verdict.margin is not None and verdict.margin > -1 and not verdict.margin_at_least:
         ax.axvline(verdict.margin, color=BLUE, lw=1, label="the margin", zorder=1)
-    ax.update_datalim([(0, 0)])
+    ax.axhline(0, lw=0)  # the axis takes in 0
     ax.set_xlabel("Change in demand")
     ax.xaxis.set(major_locator=MaxNLocator(5, steps=(1, 2, 5, 10)), major_formatter=PERCENT)
     loss_axis(ax, y.max())

@@ -30,6 +30,7 @@ def render_plan(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation, 
     return filled(
         "page.html",
         network=network,
+        fingerprint=plan.fingerprint,  # `network` has only the chosen times
         plan=plan,
         curve=curve,
         converged=plan.converged and before.converged and after.converged,

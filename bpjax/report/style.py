@@ -70,6 +70,13 @@ def limit_line(ax: Axes, limit: float) -> None:
 def key_below(figure: Figure) -> None:
     """One for all axes, in as many columns as fit."""
     figure.align_ylabels()
-    if any(ax.get_legend_handles_labels()[0] for ax in figure.axes):
-        columns = 6 if figure.get_figwidth() > 7 else 3
-        figure.legend(loc="outside lower center", ncols=columns, frameon=False, handlelength=1.2, columnspacing=1)
+    if entries := sum(len(ax.get_legend_handles_labels()[0]) for ax in figure.axes):
+        columns = entries if entries <= 4 or figure.get_figwidth() > 7 else 3
+        figure.legend(
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=1.2,
+            handletextpad=0.4,
+            columnspacing=1,
+        )

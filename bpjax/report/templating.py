@@ -38,7 +38,7 @@ def _number(value: Any, style: str = "z,.2f") -> str:
     if value is None or not math.isfinite(value):
         return "n/a"
     # The decimals of a large figure are noise, and do not fit a phone.
-    return format(value, re.sub(r"\.\df$", ".0f", style) if abs(value) >= 10_000 else style)
+    return format(value, re.sub(r"\.\d[fg]$", ".0f", style) if abs(value) >= 10_000 else style)
 
 
 def _percent(share: float, digits: int = 2) -> str:

@@ -15,6 +15,9 @@ from bpjax.report.svg import across_the_page
 
 _MOST_BARS = 400
 _LENGTHS = {HOUR: "hour", DAY: "day", 7 * DAY: "week"}
+_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICKS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+"""For ticks that are years, months, days, hours, minutes or seconds apart; and for the first of a longer span."""
 
 
 class Bars(NamedTuple):
@@ -88,7 +91,8 @@ def _draw(figure: Figure, bars: Bars, limit: float | None, shade: tuple[float, f
     demand.yaxis.set_major_formatter("{x:,.12g}")
     loss_axis(loss, bars.figures["worst_loss"].max())
     locator = dates.AutoDateLocator(minticks=2, maxticks=round(figure.get_figwidth() * 1.2))
-    loss.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False))
+    ticks = dates.ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, show_offset=False)
+    loss.xaxis.set(major_locator=locator, major_formatter=ticks)
     for ax in (demand, loss):
         tidy(ax)
     key_below(figure)
