@@ -1,7 +1,6 @@
 """An operator's questions, answered as plain data for the page."""
 
 import re
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,30 +17,16 @@ _TAKERS, _FEW = 3, 0.005
 """The most units named for each that goes off, and the users below which a figure reads as 0."""
 _WORST_AREAS, _TO_WAKE = 10, 3
 _PLACEHOLDER = re.compile(r"^\w+ is \S+ for every (user|unit) \(|\(--max-load\)")
-_OF_THE_SOLVER = re.compile(
-    r"fixed points|candidates did not converge|There are no figures under|The method is arrivals"
-    r"|^The loss is \S+ if .* --method both",
-    re.IGNORECASE,
-)
 
 
 def names_of(network: Network) -> dict[str, str]:
     return dict(zip(network.unit_ids, network.unit_names, strict=True))
 
 
-def _split(sentences: Iterable[str], test: Callable[[str], object]) -> tuple[list[str], list[str]]:
-    sentences = list(sentences)
-    return [line for line in sentences if test(line)], [line for line in sentences if not test(line)]
-
-
 def placeholders(network: Network) -> tuple[list[str], list[str]]:
     """The assumptions that stand in for data, or warn of it; and the others."""
-    return _split(network.assumptions, lambda line: _PLACEHOLDER.search(line) or line.startswith("Warning"))
-
-
-def sorted_warnings(warnings: Iterable[str]) -> tuple[list[str], list[str]]:
-    """Those for the foot of the page, which are the solver's or repeat what it says above; and those to act on."""
-    return _split(warnings, _OF_THE_SOLVER.search)
+    made_up = [line for line in network.assumptions if _PLACEHOLDER.search(line) or line.startswith("Warning")]
+    return made_up, [line for line in network.assumptions if line not in made_up]
 
 
 def handovers(before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:

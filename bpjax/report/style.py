@@ -72,11 +72,5 @@ def key_below(figure: Figure) -> None:
     figure.align_ylabels()
     if entries := sum(len(ax.get_legend_handles_labels()[0]) for ax in figure.axes):
         columns = entries if entries <= 4 or figure.get_figwidth() > 7 else 3
-        figure.legend(
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            handlelength=1.2,
-            handletextpad=0.4,
-            columnspacing=1,
-        )
+        close: dict[str, Any] = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1}
+        figure.legend(loc="outside lower center", ncols=columns, frameon=False, **close)

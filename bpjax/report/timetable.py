@@ -38,7 +38,7 @@ def render_schedule(network: Network, schedule: Schedule) -> str:
         windows=_windows(schedule, names),
         chart=through_the_cycle(schedule, network.num_units, settings) if plans else None,
         placeholders=answers.placeholders(network),
-        warnings=answers.sorted_warnings(schedule.warnings),
+        warnings=((), schedule.warnings),
     )
 
 

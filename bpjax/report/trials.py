@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from bpjax.api.plan_result import Comparison, Plan
+from bpjax.api.plan_parts import Comparison
+from bpjax.api.plan_result import Plan
 from bpjax.api.verification import Verification
 from bpjax.settings import Settings
 from bpjax.verify.limits import Check, readings

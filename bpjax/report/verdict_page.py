@@ -22,7 +22,7 @@ def render_verdict(network: Network, verdict: Verification) -> str:
         converged=verdict.converged,
         partial=False,
         names=answers.names_of(network),
-        warnings=answers.sorted_warnings(verdict.warnings),
+        warnings=(verdict.notes, verdict.warnings),
         placeholders=answers.placeholders(network),
         over_time=over_time(verdict.by_time, settings.max_loss, verdict.planned),
         growth=growth,
