@@ -2,7 +2,6 @@
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import ndtr
 
 from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.tiles import Solver
@@ -30,6 +29,8 @@ def expected_shift(solver: Solver, found: Solutions) -> float:
     """
     if len(found.entropy) < 2:
         return 0.0
+    from scipy.special import ndtr  # slow to import
+
     worth, satisfaction = _log_present(solver, found.messages), solver.totals(found)[0]
     spread = np.sqrt((worth[1:] - worth[0]) ** 2 @ (solver.presence * (1 - solver.presence)))
     with np.errstate(divide="ignore", invalid="ignore"):
