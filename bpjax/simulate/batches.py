@@ -66,13 +66,12 @@ class Batch:
         return walk(self.table, lanes, tallies, queue, tally, self.working, held)
 
     def totals(self, end: Walk, rows: int = 1) -> Float[np.ndarray, "3 samples tallies rows"]:
-        scale = np.append(self.links.scale, 1)
-        return np.asarray(end.totals)[: self.samples, ..., :rows].swapaxes(0, 1) * scale[:, None, None, None]
+        return np.asarray(end.totals)[: self.samples, ..., :rows].transpose(2, 0, 1, 3) * self.links.scale[:, None, None, None]
 
     def uses(self, end: Walk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """In the first row: the sample, the game's link and the people, wherever there are any."""
         taken = np.asarray(end.taken)[: self.samples]
-        at = np.flatnonzero(taken)
+        at = np.flatnonzero(taken != 0)
         link = self.links.link.take(np.asarray(self.queues[-1].cells).take(at))
         return at // taken[0].size, link, taken.take(at).astype(float)
 
@@ -139,7 +138,7 @@ class Batches:
         presents, workings, *orders = zip(*chunks, strict=True)
         samples = min(self.starts.step, self._samples - start)
         working = np.pad(np.concatenate(workings), ((0, 0), (0, queues.links.units - game.num_units)))
-        joined = [jax.device_put(queues.joined(parts)) for parts in orders]
+        joined = [jax.device_put(queues.joined(parts, samples)) for parts in orders]
         stretch = np.tile(np.arange(joined[0].size.shape[1], dtype=np.uint32) // _TALLY_STEPS, (len(working), 1))
         present = np.concatenate(presents)[:samples]
         return Batch(queues.links, self._widths, table, samples, present, working, joined, jax.device_put(stretch))

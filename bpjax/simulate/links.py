@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int, Shaped
+from jaxtyping import Array, Int, Shaped
 
 from bpjax.network.game import Game, usable
 
@@ -25,8 +25,8 @@ class Table(NamedTuple):
     capacity: Shaped[Array, " units"]
     unit: Int[Array, " cells"]
     weight: Shaped[Array, " cells"]
-    worth: Float[Array, "cells 2"]
-    """Satisfaction and load, over `Links.scale`."""
+    worth: Shaped[Array, "cells 3"]
+    """What one person adds to satisfaction, load and the unserved, over `Links.scale`."""
     worse: Int[Array, " cells"]
     """The first cell beyond this link's ties."""
 
@@ -76,12 +76,16 @@ class Links:
         self.ties = Ties.of(whose, by_cell(game.satisfaction[ranked], 0, float))
         self.all_tied = Ties.of(whose)
 
-        worth = np.stack([game.satisfaction[ranked], game.load[ranked]], axis=1)
-        # A power of two brings any value within float32's range and loses no digit.
-        self.scale = np.ldexp(1.0, np.frexp(worth.max(axis=0, initial=1e-300))[1] - 1)
+        worth = np.stack([game.satisfaction[ranked], game.load[ranked], np.zeros(len(ranked))], axis=1)
+        # A CPU chooses among bytes four times as fast as among floats.
+        in_bytes = not parties and worth.max(initial=0) < 256 and not (worth % 1).any()
+        self.scale = np.ones(3)
+        if not in_bytes:
+            # A power of two brings any value within float32's range and loses no digit.
+            self.scale[:2] = np.ldexp(1.0, np.frexp(worth[:, :2].max(axis=0, initial=1e-300))[1] - 1)
         most = int(capacity.max(initial=0))
         if parties:
-            self.dtype = np.dtype(np.float32 if max(most, game.people.max()) <= 2**23 else np.float64)
+            self.dtype = np.dtype(np.float32 if most <= 2**20 and game.people.max() <= 2**23 else np.float64)
         else:
             self.dtype = np.min_scalar_type(most)
         self.units = _coarse(game.num_units + 1, 64)
@@ -89,7 +93,7 @@ class Links:
             np.pad(capacity, (0, self.units - game.num_units)).astype(self.dtype),  # type: ignore[arg-type]
             by_cell(game.unit[ranked], game.num_units, np.uint32),  # type: ignore[arg-type]
             by_cell(game.weight[ranked], 1, self.dtype),  # type: ignore[arg-type]
-            by_cell(worth / self.scale, 0, np.float32),  # type: ignore[arg-type]
+            by_cell(worth / self.scale, 0, np.uint8 if in_bytes else np.float32),  # type: ignore[arg-type]
             (np.arange(cells) - self.ties.place + self.ties.size).astype(np.uint32),
         )
 

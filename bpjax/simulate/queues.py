@@ -102,7 +102,7 @@ class Queues:
             size = np.where(further, -1, np.repeat(size, rows))
         sample = parties.sample[party]
         lengths = np.bincount(sample, minlength=samples)
-        filled = np.arange(max(self.steps, _rounded(lengths.max()))) < lengths[:, None]
+        filled = np.arange(lengths.max() + 1) < lengths[:, None]
 
         def spread(values: np.ndarray, spare: int, dtype: np.dtype | type) -> np.ndarray:
             steps = np.full(filled.shape, spare, dtype)
@@ -123,17 +123,16 @@ class Queues:
         number = party - np.searchsorted(parties.sample, np.arange(samples))[sample]
         return Queue(cells, spread(size, 0, links.dtype if self.slices else np.int8), spread(number, 0, np.uint32))
 
-    @staticmethod
-    def joined(queues: Sequence[Queue]) -> Queue:
-        """Short ones go on with their last step, which is spare."""
-        if len(queues) == 1:
-            return queues[0]
-        steps = max(queue.size.shape[1] for queue in queues)
+    def joined(self, queues: Sequence[Queue], samples: int) -> Queue:
+        """At the length that is compiled: each goes on with its last step. Nobody comes after the first `samples`."""
+        steps = max(self.steps, *(_rounded(queue.size.shape[1] - 1) for queue in queues))
 
         def padded(field: np.ndarray) -> np.ndarray:
             return field.take(np.arange(steps), axis=1, mode="clip")
 
-        return Queue(*(np.concatenate([padded(part) for part in parts]) for parts in zip(*queues, strict=True)))
+        whole = Queue(*(np.concatenate([padded(part) for part in parts]) for parts in zip(*queues, strict=True)))
+        whole.size[samples:] = 0
+        return whole
 
     def _in_turns(self, samples: int, rng: np.random.Generator) -> Int[np.ndarray, "samples*slices*rows width"]:
         """The cells of the crowds' rows. Ties are shuffled once a sample, and then rotate and reverse by the slice.

@@ -33,8 +33,8 @@ class Held(NamedTuple):
 
 
 class Walk(NamedTuple):
-    totals: Float[Array, "*samples 3 tallies lanes"]
-    """Satisfaction and load over `Links.scale`, and the unserved."""
+    totals: Float[Array, "*samples tallies 3 lanes"]
+    """Satisfaction, load and the unserved, over `Links.scale`."""
     taken: Shaped[Array, "*samples steps width"]
     """In lane 0, how many people took each link of the queue."""
     held: Held | None
@@ -56,8 +56,12 @@ class _Person(NamedTuple):
         """Those who take a column. The one after the last has those who still wait."""
         return self.choice == column
 
-    def add(self, gain: Array, worth: Array, column: int) -> Array:
-        return jnp.where(self.people(column), worth, gain)
+    def gain(self, worth: Sequence[Array]) -> Shaped[Array, "3 lanes"]:
+        """`worth` is for each column, and for those who still wait."""
+        gain = jnp.zeros((), worth[0].dtype)
+        for column, each in enumerate(worth):
+            gain = jnp.where(self.people(column), each[:, None], gain)
+        return gain
 
 
 class _Party(NamedTuple):
@@ -67,9 +71,10 @@ class _Party(NamedTuple):
     def decide(cls, waiting: Array, left: Sequence[Array], weight: Sequence[Array]) -> "_Party":
         columns = []
         for room, each in zip(left, weight, strict=True):
-            # XLA divides by a scalar through its reciprocal, which may be off by one either way.
-            fit = jnp.floor(room / each)
-            fit += (room - fit * each >= each).astype(fit.dtype) - (fit * each > room).astype(fit.dtype)
+            # XLA divides by a scalar through its reciprocal. The half absorbs that error in any room held in float32.
+            fit = jnp.floor((room + 0.5) / each)
+            if fit.dtype != jnp.float32:
+                fit += (room - fit * each >= each).astype(fit.dtype) - (fit * each > room).astype(fit.dtype)
             columns.append(jnp.minimum(waiting, fit))
             waiting -= columns[-1]
         return cls((*columns, waiting))
@@ -77,22 +82,30 @@ class _Party(NamedTuple):
     def people(self, column: int) -> Array:
         return self.columns[column]
 
-    def add(self, gain: Array, worth: Array, column: int) -> Array:
-        return gain + _times(self.people(column), worth)
+    def gain(self, worth: Sequence[Array]) -> Shaped[Array, "3 lanes"]:
+        gains = [_times(people, each[:, None]) for people, each in zip(self.columns, worth, strict=True)]
+        return sum(gains[1:], gains[0])
 
 
 def _times(people: Array, value: Array) -> Array:
     return jnp.where(people, value, 0) if people.dtype == bool else people.astype(value.dtype) * value
 
 
+def _added(rows: Array, change: Array, index: Array) -> Array:
+    """The row keeps its axis, or XLA would copy it out before it adds."""
+    return with_row(rows, row(rows, index, keepdims=True) + change[None], index)
+
+
 class _State(NamedTuple):
     step: Int[Array, ""]
     room: Shaped[Array, "units lanes"]
-    totals: list[Float[Array, "tallies lanes"]]
+    totals: Float[Array, "tallies 3 lanes"]
     chosen: Int[Array, "steps lanes"] | None
     """`Held.cell`, for those who have had their turn."""
     decided: "_Person | _Party"
     """By the step before."""
+    gain: Shaped[Array, "3 lanes"]
+    """What that adds to the totals. Handed on like this, bytes are chosen as bytes, and only then made floats."""
 
 
 class _Sample(NamedTuple):
@@ -116,17 +129,11 @@ class _Sample(NamedTuple):
         # Before step 0 the index wraps around, and is clamped to the last step, which is spare.
         step, room, chosen, decided = state.step - 1, state.room, state.chosen, state.decided
         links, holding = self.links(step), self.holding(step)
-        gains = [jnp.zeros(room.shape[1], jnp.float32)] * 2
         for column, (cell, unit, weight) in enumerate(links):
-            left = row(room, unit) - _times(decided.people(column), weight)
-            room = with_row(room, left if holding is None else left + _times(holding == cell, weight), unit)
-            gains = [decided.add(*pair, column) for pair in zip(gains, row(self.table.worth, cell), strict=True)]
-        ends = row(self.queue.size, state.step) >= 0
-        gains.append(_times(decided.people(len(links)), ends.astype(jnp.float32)))
+            change = -_times(decided.people(column), weight)
+            room = _added(room, change if holding is None else change + _times(holding == cell, weight), unit)
         tally = row(self.tally, step)
-        totals = [
-            with_row(total, row(total, tally) + gain, tally) for total, gain in zip(state.totals, gains, strict=True)
-        ]
+        totals = _added(state.totals, state.gain, tally)
         if chosen is not None:
             party = row(self.queue.party, step)
             mine = row(chosen, party)
@@ -146,7 +153,9 @@ class _Sample(NamedTuple):
         size, waiting = row(self.queue.size, state.step), state.decided.people(len(links))
         waiting = jnp.where(size < 0, waiting, size.astype(waiting.dtype))
         decided = state.decided.decide(waiting, left, [weight for _, _, weight in links])
-        return state._replace(step=state.step + 1, decided=decided)
+        worth, ends = [row(self.table.worth, cell) for cell, _, _ in links], row(self.queue.size, state.step + 1) >= 0
+        gain = decided.gain([*worth, _times(ends, np.array([0, 0, 1], worth[0].dtype))])
+        return state._replace(step=state.step + 1, decided=decided, gain=gain)
 
     def walk(self, empty: Shaped[Array, "units lanes"], tallies: int, to_the_end: bool) -> Walk:
         """Unless `to_the_end`, it stops after the last person, so a quiet day is quick whatever the queue's size."""
@@ -164,9 +173,10 @@ class _Sample(NamedTuple):
         start = _State(
             jnp.uint32(0),
             empty if held is None else empty - held.used,
-            [jnp.zeros((tallies, len(nobody)), jnp.float32)] * 3,
+            jnp.zeros((tallies, 3, len(nobody)), jnp.float32),
             None if held is None else jnp.full_like(held.cell, NO_LINK),
             kind.decide(nobody, [nobody] * width, [nobody + 1] * width),
+            jnp.zeros((3, len(nobody)), self.table.worth.dtype),
         )
         if to_the_end:
             end, first_lane = jax.lax.scan(advance, start, length=steps)
@@ -176,7 +186,7 @@ class _Sample(NamedTuple):
                 0, (self.queue.size != 0).sum(dtype=jnp.int32) + 1, recorded, (start, idle)
             )
         taken = jnp.stack([first_lane.people(column) for column in range(width)], axis=1)
-        return Walk(jnp.stack(end.totals), taken, None if end.chosen is None else Held(empty - end.room, end.chosen))
+        return Walk(end.totals, taken, None if end.chosen is None else Held(empty - end.room, end.chosen))
 
 
 def _sample(
