@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bpjax.search import anneal
+from bpjax.network.neighbours import LARGE
 from bpjax.api.backtest import with_backtest
 from bpjax.api.plan_result import Interrupted, Plan
 from bpjax.api.unit_lists import Ids, kept_ids
@@ -26,10 +28,6 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, float | None], None]
 """Called with the number of units off so far, and the share of the work done if that is known."""
-_PATIENCE = 60
-"""The seconds, by the workload's estimate, that `refine` under arrivals spends on mirror's gradients."""
-
-
 def _gradient(task: Task, judge: Judge, goal: Goal, optimiser: Any, by_greedy: Found | None = None) -> Iterator[Found]:
     from bpjax.search.gradient import gradient  # optax is slow to import
 
@@ -44,9 +42,18 @@ def _search(task: Task, judge: Judge, goal: Goal, optimiser: Any, taken: tuple[M
     if settings.search == "exhaustive":
         return exhaustive(judge, goal)
     if settings.search == "refine":
-        affordable = settings.method != "arrivals" or not task.workload.obstacle(settings.iterations, _PATIENCE)
-        return refine(judge, goal, rounded if affordable else None, one_at_a_time=settings.one_at_a_time)
-    return greedy(judge, goal, one_at_a_time=settings.one_at_a_time, taken=taken)
+        by_gradient = settings.method != "arrivals" or optimiser is not None
+        return refine(judge, goal, rounded if by_gradient else None, settings.seed, settings.one_at_a_time)
+    return _greedy(task, judge, goal, taken)
+
+
+def _greedy(task: Task, judge: Judge, goal: Goal, taken: tuple[Move, ...]) -> Iterator[Found]:
+    settings, found = task.settings, Found(judge.baseline)
+    for found in greedy(judge, goal, one_at_a_time=settings.one_at_a_time, taken=taken):
+        yield found
+    in_rounds = judge.game.num_units >= LARGE and not (settings.thorough or settings.one_at_a_time)
+    if in_rounds and settings.steps is None and anneal.applies(judge):
+        yield from anneal.polished(judge, goal, found, settings.seed)
 
 
 def planned(

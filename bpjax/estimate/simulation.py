@@ -36,6 +36,24 @@ class Assignment(NamedTuple):
     people: Float[np.ndarray, " uses"]
 
 
+class Moves(NamedTuple):
+    """Each switches one unit, or two."""
+
+    place: Int[np.ndarray, " batch"]
+    """A unit that is on, around which the move is felt."""
+    first: Int[np.ndarray, " batch"]
+    second: Int[np.ndarray, " batch"]
+    """It may be the first."""
+
+    def pick(self, index: np.ndarray | int) -> "Moves":
+        return Moves(*(field[index] for field in self))
+
+    def applied(self, on: Bool[np.ndarray, " units"]) -> Bool[np.ndarray, " units"]:
+        after = on.copy()
+        after[self.first], after[self.second] = ~on[self.first], ~on[self.second]
+        return after
+
+
 def default_samples(game: Game) -> int:
     """512 up to about 4,000 people, then fewer, down to 32: each sample averages over more of them."""
     return min(512, max(32, 1 << ((1 << 20) // max(1, int(game.people.sum()))).bit_length()))
@@ -149,23 +167,25 @@ class Simulation(Estimator):
         return self.batches.each(assignment, self.batches.starts)
 
     def screen(self, on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"], near: Estimate) -> Scores:
-        """Switch off many far-apart units in one lane, and charge each with the change in the homes around it."""
         neighbours = Neighbours(self.game, on)
-        colour = neighbours.colour(units, _SCREEN_HOPS)
-        groups = [np.flatnonzero(colour == each) for each in range(colour.max() + 1)]
-        totals, at_once = np.empty((3, len(units))), self.batches.lanes(len(groups) + 1) - 1
+        before, changes = self.changes(on, neighbours, Moves(units, units, units), neighbours.colour(units, _SCREEN_HOPS))
+        rough = np.ones(len(units), bool)
+        return Scores.of(before[:, None] + changes, ~rough, rough)
+
+    def changes(
+        self, on: Bool[np.ndarray, " units"], neighbours: Neighbours, moves: Moves, lane: Int[np.ndarray, " batch"]
+    ) -> tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "3 batch"]]:
+        """The totals, and what each move does to them. Those of a lane lie far apart, and answer for the homes nearby."""
+        groups = [np.flatnonzero(lane == each) for each in range(lane.max() + 1)]
+        changes, at_once = np.empty((3, len(lane))), self.batches.lanes(len(groups) + 1) - 1
         for tile in (groups[first : first + at_once] for first in range(0, len(groups), at_once)):
-            rows = np.tile(on, (len(tile) + 1, 1))
-            for row, members in zip(rows[1:], tile, strict=True):
-                row[units[members]] = False
+            rows = np.array([on, *(moves.pick(members).applied(on) for members in tile)])
             before, *after = self._by_home(rows, neighbours.home)
             for changed, members in zip(after, tile, strict=True):
-                nearest = neighbours.nearest(units[members])
+                nearest = neighbours.nearest(moves.place[members])
                 homes = np.flatnonzero(nearest >= 0)
-                changes = [np.bincount(nearest[homes], change[homes], len(members)) for change in changed - before]
-                totals[:, members] = before.sum(axis=1, keepdims=True) + changes
-        rough = np.ones(len(units), bool)
-        return Scores.of(totals, ~rough, rough)
+                changes[:, members] = [np.bincount(nearest[homes], c[homes], len(members)) for c in changed - before]
+        return before.sum(axis=1), changes
 
     def _by_home(self, on: np.ndarray, home: Int[np.ndarray, " users"]) -> Float[np.ndarray, "rows 3 homes"]:
         """The mean totals of the users of each home. Those with none come after the last unit."""

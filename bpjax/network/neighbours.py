@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Int
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bpjax.network.game import Game
 
@@ -42,7 +41,7 @@ class Neighbours:
         inside = units[first] & units[second]
         ends = np.r_[0, np.cumsum(inside)][self.adjacent.indptr]
         graph = sparse.csr_array((np.ones(ends[-1]), second[inside], ends.astype(second.dtype)), self.adjacent.shape)
-        labels = connected_components(graph, connection="strong")[1][members]
+        labels = sparse.csgraph.connected_components(graph, connection="strong")[1][members]
         return [members[labels == label] for label in dict.fromkeys(labels.tolist())]
 
     @cached_property
@@ -54,7 +53,7 @@ class Neighbours:
 
     def nearest(self, units: Int[np.ndarray, " n"]) -> Int[np.ndarray, " units"]:
         """For every unit, the position in `units` of the one that is fewest hops away, or -1."""
-        *_, source = dijkstra(self.adjacent, indices=units, unweighted=True, min_only=True, return_predecessors=True)
+        *_, source = sparse.csgraph.dijkstra(self.adjacent, indices=units, unweighted=True, min_only=True, return_predecessors=True)
         position = np.full(len(source), -1)
         position[units] = np.arange(len(units))
         return np.where(source >= 0, position[np.maximum(source, 0)], -1)
@@ -67,16 +66,20 @@ class Neighbours:
 
     def closest(self, units: Bool[np.ndarray, " units"], first: int) -> Int[np.ndarray, " _"]:
         """The units that can be reached, from `first` and the given ones outwards. Shared users shorten a hop."""
-        distance = dijkstra(self._lengths, indices=np.flatnonzero(units), min_only=True)
+        distance = sparse.csgraph.dijkstra(self._lengths, indices=np.flatnonzero(units), min_only=True)
         distance[first] = -1
         return np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
 
-    def colour(self, units: Int[np.ndarray, " n"], hops: int) -> Int[np.ndarray, " n"]:
-        """A colour for each unit, such that units within `hops` of each other differ."""
+    def colour(self, units: Int[np.ndarray, " n"], hops: int, most: int | None = None) -> Int[np.ndarray, " n"]:
+        """A colour for each entry, such that those within `hops` of each other differ. -1 if `most` are too few."""
         within = self.adjacent[units]
         for _ in range(hops - 1):
             within = within @ self.adjacent
-        colours = np.full(self.adjacent.shape[0], -1)
-        for unit, near in zip(units, np.split(within.indices, within.indptr[1:-1]), strict=False):
-            colours[unit] = np.bincount(colours[near] + 1, minlength=len(near) + 2)[1:].argmin()
-        return colours[units]
+        # Each unit's colours that are taken nearby, as the bits of a number.
+        taken, colours = np.zeros(self.adjacent.shape[0], object), np.full(len(units), -1)
+        for index, (unit, near) in enumerate(zip(units, np.split(within.indices, within.indptr[1:-1]), strict=False)):
+            free = ~taken[unit] & (taken[unit] + 1)
+            if most is None or free.bit_length() <= most:
+                colours[index] = free.bit_length() - 1
+                taken[near] |= free
+        return colours

@@ -15,7 +15,7 @@ from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import filled
 from bpjax.report.time_plot import over_time
-from bpjax.report.trials import promised, trials_of
+from bpjax.report.assurances import promised, trials_of
 from bpjax.settings import Settings
 
 

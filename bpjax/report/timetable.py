@@ -13,7 +13,7 @@ from bpjax.report import answers
 from bpjax.report.cycle_plot import through_the_cycle
 from bpjax.report.heat_map import heat_map
 from bpjax.report.templating import filled
-from bpjax.report.trials import as_given, promised
+from bpjax.report.assurances import as_given, promised
 from bpjax.settings import Settings
 
 

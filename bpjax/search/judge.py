@@ -112,6 +112,10 @@ class Judge:
             outcome = outcome._replace(bad_day=max(days))
         return Verdict(outcome, estimates, losses)
 
+    def verdict_of(self, on: Bool[np.ndarray, " units"], totals: Totals) -> Verdict:
+        """From the totals of a simulation that is the only method."""
+        return self._verdict(on, (Estimate(*totals, True, np.empty(0), np.empty(0), state=on),))
+
     def assess(self, on: Bool[np.ndarray, " units"], near: Verdict) -> Verdict:
         # Near another vector, a simulation gives only its totals.
         starts = [None if self.guarded and start.days is not None else start for start in near.estimates]

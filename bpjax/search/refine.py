@@ -1,6 +1,7 @@
 """Swaps, switch-ons and leaps, for as long as one improves the plan.
 
 They start from greedy's plan and from the gradient search's, or where the sets are few, from the best of them all.
+Under arrivals, annealing comes first.
 """
 
 import math
@@ -11,6 +12,8 @@ from itertools import chain, combinations, product
 import numpy as np
 from jaxtyping import Bool
 
+from bpjax.search import anneal
+from bpjax.network.neighbours import LARGE
 from bpjax.network.neighbours import Neighbours
 from bpjax.search.exhaustive import count_up_to, exhaustive
 from bpjax.search.found import Found
@@ -31,7 +34,7 @@ Rounded = Callable[[Found], Iterator[Found]]
 """The gradient search, given greedy's plan."""
 
 
-def refine(judge: Judge, goal: Goal, rounded: Rounded | None, *, one_at_a_time: bool = False) -> Iterator[Found]:
+def refine(judge: Judge, goal: Goal, rounded: Rounded | None, seed: int, one_at_a_time: bool) -> Iterator[Found]:
     best = Found(judge.baseline)
     for best in greedy(judge, goal, one_at_a_time=one_at_a_time):
         yield best._replace(done=None)
@@ -40,7 +43,11 @@ def refine(judge: Judge, goal: Goal, rounded: Rounded | None, *, one_at_a_time: 
         for best in exhaustive(judge, goal, starts[0]):
             yield best
         rounded = None
-    for found in _climb(judge, goal, best):
+    elif anneal.applies(judge):
+        for best in anneal.annealed(judge, goal, starts[0], seed):
+            yield best
+    # On a large network each move of the climb would take as long as dozens of rounds of annealing.
+    for found in () if anneal.applies(judge) and judge.game.num_units >= LARGE else _climb(judge, goal, best):
         yield (best := found)
     if rounded is not None:
         for other in rounded(starts[0]):
