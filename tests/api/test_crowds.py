@@ -51,8 +51,8 @@ def test_a_plan_under_arrivals_does_not_wait_for_mirror(case, run):
     status, out, _ = run("plan", case("arrivals-plan-waits"), "--method", "arrivals", "--steps", 1, "--json")
     plan = json.loads(out)
     assert (status, len(plan["off"]), list(plan["methods"])) == (0, 1, ["arrivals"])
-    (warning,) = plan["warnings"]
-    assert "no figures under mirror" in warning and "minutes" in warning and "--method" not in warning
+    (note,) = plan["notes"]
+    assert "no figures under mirror" in note and "minutes" in note and "--method" not in note and not plan["warnings"]
 
 
 def test_san_francisco_with_its_people(shared):
@@ -151,7 +151,7 @@ def test_the_plan_is_printed_and_saved_before_the_comparison(folder, run, monkey
     monkeypatch.setattr(comparison, "with_comparison", watched)
     status, rest, _ = run("plan", folder, "--steps", 2, "--method", "arrivals", "-o", tmp_path / "plan.json")
     assert status == 0 and "Switch off 2 units" in seen[0] and list(seen[1].methods) == ["arrivals"]
-    assert rest.startswith("For comparison") and "mirror" in rest
+    assert rest.startswith("Next: bpjax verify")
     saved, direct = bpjax.load_plan(tmp_path / "plan.json"), bpjax.plan(bpjax.load(folder), steps=2, method="arrivals")
     assert (saved.methods, saved.warnings) == (direct.methods, direct.warnings) and len(saved.methods) == 2
 
@@ -160,7 +160,7 @@ def test_the_comparison_and_the_curve_can_be_left_out(folder, run, monkeypatch, 
     monkeypatch.setattr(contents, "trade_off", None)
     flags = "--method", "arrivals", "--no-compare", "--no-curve", "--report", tmp_path / "page.html"
     status, out, error = run("plan", folder, "--steps", 2, *flags)
-    assert status == 0 and "no figures under mirror" in out and "curve does not go past the plan" in error
+    assert status == 0 and "mirror" not in out and "curve does not go past the plan" in error
     assert "does not go past the plan" in (tmp_path / "page.html").read_text()
 
 

@@ -56,7 +56,7 @@ def test_the_tables_add_up_to_the_totals(small):
 def test_rounding_never_admits_too_much_and_says_what_it_can_change():
     found = bpjax.evaluate(network(load=1.4, capacity=[2.9], count=[2, 1], resolution=1))
     assert (found.load, found.details["rounding"]["load"]) == pytest.approx((1.4, 4.2), abs=1e-4)
-    assert "finer --resolution" in found.warnings[0]
+    assert "finer resolution" in found.warnings[0]
 
 
 def test_ids_stay_text_in_a_notebook():

@@ -20,10 +20,11 @@ def test_a_plan_shows_what_evaluate_gives_under_both_methods(small, method):
     assert plan.steps[-1].satisfaction == pytest.approx(plan.result.satisfaction, rel=1e-4)
 
 
-def test_the_other_method_breaking_the_limit_is_a_warning_unless_both_plan(small):
+def test_the_other_method_breaking_the_limit_is_a_note_unless_both_plan(small):
     plan = bpjax.plan(small, max_loss="3.6%", check=False)
     assert plan.methods["arrivals"].loss > 0.036
-    assert any("arrive in random order" in warning and "--method both" in warning for warning in plan.warnings)
+    assert any("arrive in random order" in note and 'method="both"' in note for note in plan.notes)
+    assert not any("arriv" in warning for warning in plan.warnings)
     both = bpjax.plan(small, max_loss="3.6%", check=False, method="both")
     assert both.off and all(comparison.loss <= 0.036 for comparison in both.methods.values())
 

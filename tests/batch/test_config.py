@@ -32,7 +32,7 @@ def test_axes_multiply_and_values_become_plain(tmp_path):
     assert [(run["scenario"], run["seed"], run["max_loss"]) for run in runs] == [
         (scenario, seed, loss) for scenario in ("s1", "s2") for seed in (2, 4, 6) for loss in (0.01, 0.05)
     ]
-    assert {(run["keep"], run["thorough"], run["method"]) for run in runs} == {(("0", "1"), True, "mirror")}
+    assert {(run["keep"], run["thorough"]) for run in runs} == {(("0", "1"), True)}
     assert runs == list(read(tmp_path, FULL.replace("max-loss", "max_loss")).settings())
 
 

@@ -124,7 +124,7 @@ def test_build_command_reports_in_plain_text(tmp_path):
     assert r"never served (1): [red]\x1b[2J" in shown
     assert summary["beyond_reach"] == ["[red]\x1b[2J"]
     assert summary["assumptions"] == list(load(tmp_path).assumptions)
-    assert all(sentence in shown for sentence in summary["assumptions"])
+    assert "capacity 20, presence 0.5" in shown.splitlines()[-1] and "Left out by --max-distance" in shown
 
 
 def test_build_command_never_overwrites_its_input(tmp_path):

@@ -152,7 +152,7 @@ def test_places_as_text(tmp_path, header, first, second):
         ('id,position\na,"48.15, 11.55"\nb,48.1', "row 3, column 'position'.*two coordinates"),
         ('id,position\na,"11.55, 48.15"', "swapped"),
         ("GSM,262,7,11.55,48.15\nGSM,262,8,11.6,48.1", "no header row"),
-        ("id,MastLat,MastLng\na,48.1,11.5", "Did you mean 'MastLat' and 'MastLng'"),
+        ("id,MastLat,MastLng,HutLat,HutLng\na,48.1,11.5,48.2,11.6", "Did you mean 'MastLat' and 'MastLng'"),
     ],
 )
 def test_places_that_are_refused(tmp_path, units, message):

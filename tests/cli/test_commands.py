@@ -52,7 +52,7 @@ def test_ids_with_commas(run, folder, flags):
 
 
 def test_ids_stay_text_in_the_terminal(run, folder):
-    out = run("curve", folder)[1]
+    out = run("curve", folder, "--verbose")[1]
     assert all(f" {name} " in out for name in [*IDS[:6], r"\x1b[2J"]) and "\x1b" not in out
 
 

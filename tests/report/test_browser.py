@@ -9,7 +9,11 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import bpjax
-from bpjax.report.page import render
+from bpjax.report.build_page import render_build
+from bpjax.report.contents import Outlook
+from bpjax.report.plan_page import render_plan
+from bpjax.report.verdict_page import render_verdict
+from tests.verify import recorded_town
 from bpjax.report.timetable import render_schedule
 from tests.report.sample_plans import AWKWARD, before_and_after, failed, nowhere, town, town_curve, town_plan
 
@@ -48,7 +52,7 @@ def laid_out(network, plan):
         sides.append(
             dataclasses.replace(before_and_after()[0], network=network, off=off, link_use=use, user_unserved=unserved)
         )
-    return render(plan, town_curve(), *sides)
+    return render_plan(plan, town_curve(), *sides, Outlook())
 
 
 def named():
@@ -66,8 +70,24 @@ def city(**changes):
     return laid_out(network, dataclasses.replace(town_plan(), off=network.unit_ids[:80]))
 
 
+def recorded(hours=(17,)):
+    return recorded_town.town(hours).replace(unit_ids=town().unit_ids)
+
+
+def verdict():
+    return render_verdict(recorded(), bpjax.verify(recorded(), off=AWKWARD[:4], failures=True, price=0.3))
+
+
+def week():
+    network = recorded((3, 4, 17, 18))
+    return render_schedule(network, bpjax.schedule(network, max_loss="3%", samples=64))
+
+
 PAGES = {
-    "town": lambda: render(town_plan(), town_curve(), *before_and_after()),
+    "verdict": verdict,
+    "week": week,
+    "build": lambda: render_build(named()),
+    "town": lambda: render_plan(town_plan(), town_curve(), *before_and_after(), Outlook()),
     "failed, with no coordinates": lambda: laid_out(nowhere(), failed(town_plan())),
     "names and areas": lambda: laid_out(named(), town_plan()),
     "schedule": day,
@@ -95,10 +115,9 @@ def test_no_error_no_request_and_nothing_clipped(browser, tmp_path, name):
     page.add_style_tag(content="h1 { min-width: 2000px }")
     assert page.evaluate(CLIPPED), "the check sees no clipping where there is some"
     assert page.locator("script").count() == page.locator("#map output").count() <= 1
-    if name == "schedule":
-        assert AWKWARD[0] in page.locator("#periods tbody th").all_inner_texts()
-        assert page.locator("#timetable td.day i").count() >= page.locator("#timetable tbody tr").count() > 0
-    else:
+    if name in ("schedule", "week", "verdict"):
+        assert AWKWARD[0] in page.locator("body").inner_text()
+    elif name != "build":
         assert page.locator("#units tbody tr").count() == (500 if "city" in name else 12)
     assert page.locator("*").count() < 10_000 and path.stat().st_size < 1_500_000
 

@@ -38,6 +38,7 @@ def test_the_answers_come_in_order_with_one_loss_and_the_solver_at_the_foot(page
     plan = dataclasses.replace(plan, warnings=("Belief propagation found 2 fixed points that disagree.",))
     top, foot = page(plan, network, curve=plan).split("<footer>")
     assert re.findall(r'<section id="(\w+)"', top) == [
+        "summary",
         "decision",
         "balance",
         "assumptions",
@@ -56,14 +57,15 @@ def test_the_areas_that_lose_most_come_first(page):
     network = town().replace(user_columns={"area": [f"ward {index % 20}" for index in range(100)]})
     plan = bpjax.plan(network, steps=5, method="arrivals", compare=False)
     before, after = (bpjax.evaluate(network, off, method="arrivals") for off in ((), plan))
-    assert re.findall(r"<bdi>(ward \d+)", page(plan, network, curve=plan)) == after.areas(before).area[:10].tolist()
+    section = page(plan, network, curve=plan).partition('<section id="areas"')[2].partition("</section>")[0]
+    assert re.findall(r"<bdi>(ward \d+)", section) == after.areas(before).area[:10].tolist()
 
 
 def test_a_curve_gives_no_advice():
     text = repr(town_curve())
     assert "Switch off" not in text and "loss of at most" in text
     within = int((town_curve().to_frame()["loss"].cummax() <= 0.05).sum()) - 1
-    assert re.search(rf"^5% +{within} ", text, re.MULTILINE)
+    assert re.search(rf"^ +5% +{within} ", text, re.MULTILINE)
 
 
 def test_on_a_large_network_the_curve_stops_and_says_so(page, monkeypatch):

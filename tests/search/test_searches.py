@@ -118,7 +118,7 @@ def test_a_candidate_that_does_not_converge_never_wins(small, monkeypatch):
     monkeypatch.setattr(Mirror, "estimate", failing)
     plan = bpjax.plan(small, steps=1)
     assert plan.converged and len(plan.off) == 1 and plan.off != (winner,)
-    assert any("did not converge" in warning for warning in plan.warnings)
+    assert any("did not converge" in note for note in plan.notes)
 
 
 def test_rounds_take_several_units_and_lose_no_more_than_single_steps(monkeypatch):
@@ -138,7 +138,7 @@ def test_short_spells_are_not_worth_their_switches():
     assert without_flapping(on, np.ones((4, 4)), 0.75).T.tolist() == np.array(expected, bool).tolist()
 
 
-def test_a_step_whose_loss_shows_later_is_taken_back(small, monkeypatch):
+def test_a_step_whose_loss_shows_later_is_in_no_plan(small, monkeypatch):
     """The first unit costs 20%, which only estimates that lean on one with three units off can see."""
     plain, estimate = bpjax.plan(small, steps=3, check=False, compare=False).off, Mirror.estimate
 
@@ -152,4 +152,4 @@ def test_a_step_whose_loss_shows_later_is_taken_back(small, monkeypatch):
 
     monkeypatch.setattr(Mirror, "estimate", forgetful)
     plan = bpjax.plan(small, max_loss="10%", check=False, compare=False)
-    assert len(plan.off) >= 2 and plain[0] not in plan.off and not any("fresh" in text for text in plan.warnings)
+    assert plain[0] not in plan.off and plan.loss <= 0.1 and any("fresh figures" in note for note in plan.notes)

@@ -115,7 +115,7 @@ def test_units_go_back_on_until_the_check_holds(small, monkeypatch, limit):
 
     monkeypatch.setattr(Paired, "pairs", collapsing)
     plan = bpjax.plan(small, compare=False, **limit)
-    assert len(order) > 1 == len(plan.off) == len(plan.steps) and "did not hold up" in plan.warnings[0]
+    assert len(order) > 1 == len(plan.off) == len(plan.steps) and "did not hold up" in plan.notes[-1]
     unlimited = bpjax.plan(small, steps=2, compare=False)
     assert len(unlimited.off) == 2 and "is too small" in unlimited.warnings[0]
 
