@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bpjax.search import anneal
-from bpjax.network.neighbours import LARGE
 from bpjax.api.backtest import with_backtest
 from bpjax.api.plan_result import Interrupted, Plan
 from bpjax.api.unit_lists import Ids, kept_ids
 from bpjax.api.write_up import write_up
 from bpjax.errors import InputError
+from bpjax.network.neighbours import LARGE
 from bpjax.network.network import Network
+from bpjax.search import anneal
 from bpjax.search.exhaustive import exhaustive
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, float | None], None]
 """Called with the number of units off so far, and the share of the work done if that is known."""
+
+
 def _gradient(task: Task, judge: Judge, goal: Goal, optimiser: Any, by_greedy: Found | None = None) -> Iterator[Found]:
     from bpjax.search.gradient import gradient  # optax is slow to import
 

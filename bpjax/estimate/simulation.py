@@ -168,14 +168,16 @@ class Simulation(Estimator):
 
     def screen(self, on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"], near: Estimate) -> Scores:
         neighbours = Neighbours(self.game, on)
-        before, changes = self.changes(on, neighbours, Moves(units, units, units), neighbours.colour(units, _SCREEN_HOPS))
+        before, changes = self.changes(
+            on, neighbours, Moves(units, units, units), neighbours.colour(units, _SCREEN_HOPS)
+        )
         rough = np.ones(len(units), bool)
         return Scores.of(before[:, None] + changes, ~rough, rough)
 
     def changes(
         self, on: Bool[np.ndarray, " units"], neighbours: Neighbours, moves: Moves, lane: Int[np.ndarray, " batch"]
     ) -> tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "3 batch"]]:
-        """The totals, and what each move does to them. Those of a lane lie far apart, and answer for the homes nearby."""
+        """The totals, and what each move does to them. A lane's moves lie far apart, and share out its homes."""
         groups = [np.flatnonzero(lane == each) for each in range(lane.max() + 1)]
         changes, at_once = np.empty((3, len(lane))), self.batches.lanes(len(groups) + 1) - 1
         for tile in (groups[first : first + at_once] for first in range(0, len(groups), at_once)):

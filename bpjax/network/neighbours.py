@@ -53,7 +53,9 @@ class Neighbours:
 
     def nearest(self, units: Int[np.ndarray, " n"]) -> Int[np.ndarray, " units"]:
         """For every unit, the position in `units` of the one that is fewest hops away, or -1."""
-        *_, source = sparse.csgraph.dijkstra(self.adjacent, indices=units, unweighted=True, min_only=True, return_predecessors=True)
+        *_, source = sparse.csgraph.dijkstra(
+            self.adjacent, indices=units, unweighted=True, min_only=True, return_predecessors=True
+        )
         position = np.full(len(source), -1)
         position[units] = np.arange(len(units))
         return np.where(source >= 0, position[np.maximum(source, 0)], -1)

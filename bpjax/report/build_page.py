@@ -64,7 +64,8 @@ def _draw_map(figure: Figure, network: Network) -> None:
     for name, (x, y) in zip(network.unit_names, units, strict=True) if len(units) <= _MOST_NAMED else ():
         is_first = name == network.unit_names[(units == (x, y)).all(axis=1).argmax()]  # of the cells of one mast
         if is_first:
-            ax.annotate(label(name), (x, y), (0, 7), textcoords="offset points", ha="center", **LITERAL)
+            inwards = "left" if x < units[:, 0].mean() else "right"
+            ax.annotate(label(name), (x, y), (0, 7), textcoords="offset points", ha=inwards, **LITERAL)
     for layer in ax.collections:
         layer.set_rasterized(network.num_links > 2000)
     ax.margins(0.12)

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from bpjax.api.schedule_result import Schedule
 from bpjax.network.history import DAYS
+from bpjax.report.assurances import as_given, promised
 from bpjax.report.style import BLUE, ORANGE, PALE_BLUE, PALE_ORANGE, key_below, limit_line, loss_axis, tidy
 from bpjax.report.svg import across_the_page
-from bpjax.report.assurances import as_given, promised
 from bpjax.settings import Settings
 
 

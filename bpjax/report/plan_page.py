@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan_result import Plan
 from bpjax.report import answers
+from bpjax.report.assurances import promised, trials_of
 from bpjax.report.contents import Outlook, losers
 from bpjax.report.curves import draw_curve
 from bpjax.report.maps import MOST_NAMED_BARS
@@ -15,7 +16,6 @@ from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import filled
 from bpjax.report.time_plot import over_time
-from bpjax.report.assurances import promised, trials_of
 from bpjax.settings import Settings
 
 

@@ -13,7 +13,7 @@ from bpjax.report.style import INK
 
 WIDTH = 4.9
 """In inches. A point of the drawing is then about a pixel on a phone, so that its text stays legible."""
-_WIDE = 11.0
+_WIDE = 10.0
 
 
 def inline_svg(draw: Callable[[Figure], object], height: float, description: str, width: float = WIDTH) -> Markup:

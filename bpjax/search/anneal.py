@@ -26,7 +26,7 @@ _STEERING = 0.03
 """The share by which the price changes in a round."""
 _MOST_ARRIVALS = 2e8
 """People times samples times rounds."""
-_POLISHING_ROUNDS = 12
+_POLISHING_ROUNDS, _MOST_ROUNDS = 12, 250
 
 
 def applies(judge: Judge) -> bool:
@@ -37,12 +37,13 @@ def applies(judge: Judge) -> bool:
 def polished(judge: Judge, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
     """A few cold rounds, for greedy's plan of a large network. Its units stay in an order, to be scored afresh."""
     for each in _search(judge, goal, found, np.full(_POLISHING_ROUNDS, _COLD), seed):
-        yield each._replace(moves=tuple(Move(unit, np.nan, np.nan, np.nan, False) for unit in each.in_order()))
+        moves = tuple(Move(unit, np.nan, np.nan, np.nan, False) for unit in each.in_order())
+        yield each._replace(moves=moves, fallbacks=(found,))
 
 
 def annealed(judge: Judge, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
     arrivals = (judge.estimators[0].samples or 1) * max(judge.game.expected.sum(), 1)
-    rounds = max(_POLISHING_ROUNDS, min(2 * judge.game.num_units, int(_MOST_ARRIVALS / arrivals)))
+    rounds = max(_POLISHING_ROUNDS, min(2 * judge.game.num_units, _MOST_ROUNDS, int(_MOST_ARRIVALS / arrivals)))
     return _search(judge, goal, found, np.geomspace(_HOT, _COLD, rounds), seed)
 
 
@@ -78,10 +79,15 @@ def _first_price(losses: np.ndarray, saved: np.ndarray, goal: Goal) -> float:
     return max(float(rates.min()) if len(rates) else 0, 1e-7 / (goal.cost.mean() or 1))
 
 
-def _proposed(game: Game, goal: Goal, on: Bool[np.ndarray, " units"], home: np.ndarray, rng: np.random.Generator) -> Moves:
+def _proposed(
+    game: Game, goal: Goal, on: Bool[np.ndarray, " units"], home: np.ndarray, rng: np.random.Generator
+) -> Moves:
     """All moves, in random order. A swap tends to come early if many of one unit's users would like the other."""
     links = np.flatnonzero(~on[game.unit] & (home[game.user] >= 0))
-    ends, wishes = (home[game.user[links]], game.unit[links]), game.expected[game.user[links]] * game.satisfaction[links]
+    ends, wishes = (
+        (home[game.user[links]], game.unit[links]),
+        game.expected[game.user[links]] * game.satisfaction[links],
+    )
     appeal = sparse.coo_array((wishes + 1e-9, ends), (game.num_units, game.num_units))
     appeal.sum_duplicates()
     running, keenest = np.flatnonzero(on), np.argsort(-appeal.data, kind="stable")

@@ -12,9 +12,8 @@ from itertools import chain, combinations, product
 import numpy as np
 from jaxtyping import Bool
 
+from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search import anneal
-from bpjax.network.neighbours import LARGE
-from bpjax.network.neighbours import Neighbours
 from bpjax.search.exhaustive import count_up_to, exhaustive
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal, Outcomes

@@ -66,7 +66,10 @@ class Batch:
         return walk(self.table, lanes, tallies, queue, tally, self.working, held)
 
     def totals(self, end: Walk, rows: int = 1) -> Float[np.ndarray, "3 samples tallies rows"]:
-        return np.asarray(end.totals)[: self.samples, ..., :rows].transpose(2, 0, 1, 3) * self.links.scale[:, None, None, None]
+        return (
+            np.asarray(end.totals)[: self.samples, ..., :rows].transpose(2, 0, 1, 3)
+            * self.links.scale[:, None, None, None]
+        )
 
     def uses(self, end: Walk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """In the first row: the sample, the game's link and the people, wherever there are any."""

@@ -60,7 +60,7 @@ def _scattered(rng: np.random.Generator, each: int, spread: float) -> pd.DataFra
 
 def _counts(rng: np.random.Generator, places: pd.DataFrame) -> pd.DataFrame:
     times = pd.date_range(_FIRST_DAY, periods=24 * 7 * _WEEKS, freq="h")
-    hour, weekend, day = times.hour.to_numpy(), times.dayofweek >= 5, np.arange(len(times)) // 24
+    hour, weekend, day = times.hour.to_numpy(), times.day_of_week >= 5, np.arange(len(times)) // 24
 
     def rhythm(peaks: tuple[float, ...]) -> np.ndarray:
         return 0.08 + 0.12 * (hour >= 7) + sum(0.7 * np.exp(-(((hour - peak) / 2.6) ** 2)) for peak in peaks)

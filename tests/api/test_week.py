@@ -69,7 +69,7 @@ def test_the_windows_are_the_hours_and_those_who_cover_are_on(week):
 
 def test_each_time_is_judged_under_its_own_hour(week):
     hours = week.by_hour().query("on == 0").groupby(["day", "hour"]).unit.agg(set)
-    loss, error = simulated_loss(network(), lambda time: hours.get((DAYS[time.dayofweek], time.hour), ()), SPLIT, 4)
+    loss, error = simulated_loss(network(), lambda time: hours.get((DAYS[time.day_of_week], time.hour), ()), SPLIT, 4)
     verdict = bpjax.verify(network(), week, since=SPLIT, margin=False)
     assert verdict.times == 168 and loss > 10 * error
     assert verdict.loss == pytest.approx(loss, abs=5 * error)

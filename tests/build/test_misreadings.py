@@ -67,7 +67,7 @@ def test_both_changes_of_clocks(tmp_path):
     assert log(tmp_path, spring, covered="days").period_presence[:, 0].tolist() == [1, 1, 1, 1, 0, 0]
     autumn = "mac,unit,start,end\na,mid,2025-10-26 02:50,2025-10-26 02:20\n"
     network = log(tmp_path, autumn, timezone="Europe/Berlin", covered="days")
-    assert network.presence[0] == pytest.approx(0.5 / 25)
+    assert network.period_presence[0, 0] == pytest.approx(0.5 / 5)
 
 
 def test_devices_behind_one_login_and_sessions_still_open(tmp_path):
@@ -157,7 +157,7 @@ def test_a_title_with_commas_is_no_header(tmp_path):
 
 
 def test_a_matrix_may_be_wide_and_hold_columns_that_are_no_units(tmp_path):
-    distances = np.random.default_rng(0).integers(100, 9000, (4, 1500))
+    distances = np.random.default_rng(0).uniform(100, 9000, (4, 1500))
     matrix = pd.DataFrame(distances, pd.Index(list("pqrs"), name="tract"), [f"s{n}" for n in range(1500)])
     network = built(tmp_path, distances=matrix.assign(population=[3, 8, 5, 2]).to_csv(), nearest=1)
     assert network.num_units == 1500 and "'population'" in said(network)
@@ -217,7 +217,7 @@ def test_what_cannot_be_read_is_called_what_it_is(tmp_path, content, words):
 
 
 @pytest.mark.parametrize("form", ["frame", "parquet"])
-@pytest.mark.parametrize(("system", "words"), [("EPSG:3857", "Mercator"), ("EPSG:2263", "feet")])
+@pytest.mark.parametrize(("system", "words"), [("EPSG:3857", "Mercator"), ("EPSG:2263", "foot")])
 def test_a_system_that_distorts_or_is_in_feet_is_named(tmp_path, form, system, words):
     gpd = pytest.importorskip("geopandas")
     units = gpd.GeoDataFrame(geometry=gpd.points_from_xy([-73.99, -73.97], [40.73, 40.75]), crs=4326).to_crs(system)

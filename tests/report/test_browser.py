@@ -12,10 +12,10 @@ import bpjax
 from bpjax.report.build_page import render_build
 from bpjax.report.contents import Outlook
 from bpjax.report.plan_page import render_plan
-from bpjax.report.verdict_page import render_verdict
-from tests.verify import recorded_town
 from bpjax.report.timetable import render_schedule
+from bpjax.report.verdict_page import render_verdict
 from tests.report.sample_plans import AWKWARD, before_and_after, failed, nowhere, town, town_curve, town_plan
+from tests.verify import recorded_town
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -67,7 +67,7 @@ def day():
 
 def city(**changes):
     network = bpjax.generate("s3", users=10_000, units=500).replace(**changes)
-    return laid_out(network, dataclasses.replace(town_plan(), off=network.unit_ids[:80]))
+    return laid_out(network, dataclasses.replace(town_plan(), off=network.unit_ids[:80], steps=()))
 
 
 def recorded(hours=(17,)):

@@ -35,12 +35,11 @@ def test_the_page_holds_the_plan_and_the_whole_curve(page):
 def test_the_answers_come_in_order_with_one_loss_and_the_solver_at_the_foot(page):
     network = town().replace(assumptions=["Capacity is 20 for every unit (a default).", "Not used in a.csv: 'b'."])
     plan = bpjax.plan(network, max_loss="3%")
-    plan = dataclasses.replace(plan, warnings=("Belief propagation found 2 fixed points that disagree.",))
+    plan = dataclasses.replace(plan, warnings=(), notes=("Belief propagation found 2 fixed points that disagree.",))
     top, foot = page(plan, network, curve=plan).split("<footer>")
     assert re.findall(r'<section id="(\w+)"', top) == [
         "summary",
         "decision",
-        "balance",
         "assumptions",
         "handovers",
         "areas",

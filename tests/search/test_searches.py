@@ -6,7 +6,10 @@ import optax
 import pytest
 
 import bpjax
+from bpjax.estimate.arrivals import Arrivals
 from bpjax.estimate.mirror import Mirror
+from bpjax.estimate.simulation import Moves
+from bpjax.network.neighbours import Neighbours
 from bpjax.search import greedy, refine
 from bpjax.search.day import without_flapping
 
@@ -153,3 +156,29 @@ def test_a_step_whose_loss_shows_later_is_in_no_plan(small, monkeypatch):
     monkeypatch.setattr(Mirror, "estimate", forgetful)
     plan = bpjax.plan(small, max_loss="10%", check=False, compare=False)
     assert plain[0] not in plan.off and plan.loss <= 0.1 and any("fresh figures" in note for note in plan.notes)
+
+
+def streets():
+    """Just so many units that greedy goes in rounds."""
+    return bpjax.generate("s3", seed=0, users=2000, units=200)
+
+
+def test_the_moves_of_a_lane_share_out_exactly_what_they_do_together():
+    simulation, on = Arrivals(streets().fine_game, samples=128), np.arange(200) % 4 > 0
+    neighbours, places = Neighbours(simulation.game, on), np.flatnonzero(on)[::3]
+    moves, lane = Moves(places, places, 4 * np.arange(50)), neighbours.colour(places, 3)
+    before, changes = simulation.changes(on, neighbours, moves, lane)
+    together = simulation.score(np.array([moves.pick(lane == each).applied(on) for each in range(lane.max() + 1)]))
+    assert lane.max() < 25 and before[0] + np.bincount(lane, changes[0]) == pytest.approx(together.satisfaction)
+
+
+def test_annealing_saves_more_than_greedy_and_keeps_every_limit(monkeypatch):
+    monkeypatch.setattr("bpjax.search.anneal._MOST_ROUNDS", 24)
+    options = {"method": "arrivals", "samples": 128, "compare": False, "bound": False, "cover": 1, "keep": range(20)}
+    plain = bpjax.plan(streets(), max_loss="2%", steps=200, **options)
+    polished, refined = (bpjax.plan(streets(), max_loss="2%", search=name, **options) for name in ("greedy", "refine"))
+    assert len(plain.off) < min(len(polished.off), len(refined.off))
+    assert [step.off for step in polished.steps] == list(polished.off)
+    assert polished.steps[-1].satisfaction == pytest.approx(polished.result.satisfaction)
+    for plan in (polished, refined):
+        assert min(map(int, plan.off)) >= 20 and bpjax.verify(streets(), plan, margin=False).holds

@@ -17,14 +17,12 @@ def town(hours=(17,), weeks=9):
     days = pd.date_range("2025-03-03", periods=7 * weeks)
     times = pd.DatetimeIndex([day + pd.Timedelta(hours=hour) for day in days for hour in hours])
     level = rng.lognormal(0, 0.2, len(days)).repeat(len(hours)) * np.where(times >= SPLIT, 1.1, 1)
-    level *= np.where(times.hour < 6, 0.2, 1) * np.where(times.dayofweek < 5, 1, 0.6)
+    level *= np.where(times.hour < 6, 0.2, 1) * np.where(times.day_of_week < 5, 1, 0.6)
     counts = pd.DataFrame(rng.poisson(2.5 * level[:, None], (len(times), 24)), times, base.user_ids)
     columns = {name: getattr(base, name) for name in ("link_user", "link_unit", "satisfaction", "unit_coordinates")}
     watts = {"watts_idle": 100, "watts_full": 160, "watts_asleep": 40}
     areas = {"area": np.where(base.user_coordinates[:, 0] < 0.5, "west", "east")}
-    return bpjax.Network.from_arrays(
-        history=counts, capacity=[12] * 12, load=1, user_columns=areas, **columns, **watts
-    )
+    return bpjax.Network.from_arrays(history=counts, capacity=[12] * 12, load=1, user_columns=areas, **columns, **watts)
 
 
 def satisfaction(network, counts, off, rng):

@@ -98,7 +98,8 @@ def test_too_few_times_are_refused_or_warned_of():
 def test_the_limits_hold_up_to_the_margin(plan):
     verdict = bpjax.verify(town(), plan, since=SPLIT)
     below, above = (
-        bpjax.verify(town(), plan, since=SPLIT, demand=1 + verdict.margin + step, margin=False) for step in (-0.02, 0.02)
+        bpjax.verify(town(), plan, since=SPLIT, demand=1 + verdict.margin + step, margin=False)
+        for step in (-0.02, 0.02)
     )
     assert below.holds and not above.holds
     broken = bpjax.verify(town(), plan, since=SPLIT, demand=1.3 + verdict.margin)
@@ -118,7 +119,9 @@ def test_each_failure_is_the_verdict_of_that_set(plan, small, recorded):
     for row in rows if recorded else rows[:2]:
         assert row["loss"] == pytest.approx(loss([*off, row["unit"]]), abs=1e-9 if recorded else row["stderr"])
     if recorded:
-        woken = {unit: loss({*off, rows[0]["unit"]} - {unit}) for unit in off}
+        links = network.to_frames()[2]
+        near = set(links.unit[links.user.isin(links.user[links.unit == rows[0]["unit"]])])
+        woken = {unit: loss({*off, rows[0]["unit"]} - {unit}) for unit in near.intersection(off)}
         assert woken[rows[0]["wake"]] == min(woken.values()) == pytest.approx(rows[0]["loss_after_waking"])
 
 
