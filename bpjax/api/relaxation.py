@@ -16,7 +16,7 @@ from bpjax.bp.layout import Layout
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY
 from bpjax.bp.user import MOST_CONTRAST, Weights
 from bpjax.errors import InputError
-from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, totals_at
+from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, by_districts, totals_at
 from bpjax.fixed_points.tiles import Solver, x64_enabled
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
@@ -102,7 +102,7 @@ class _Totals:
         if (history := (network := task.network).history) is not None:
             announce(WARNING + line for line in (*task.warnings, on_the_mean("The relaxation", len(history))))
         solver = Solver(game := task.game("mirror", WITHOUT_SLOPES))
-        self._network, self._capacity = network, solver.packing.capacity.max()
+        self._network, self._solver, self._capacity = network, solver, solver.packing.capacity.max()
         padding = solver.shape.users - game.num_users, solver.shape.units - game.num_units
         self._given = _Constants(
             solver.layout,
@@ -137,7 +137,8 @@ class _Totals:
         x, beta = _vector(x, network.unit_ids, "x"), _shaped(beta, (), "beta")
         presence = _vector(network.presence if presence is None else presence, network.user_ids, "presence")
         inputs, inside = _inputs(given, x, presence, None if uniform else beta)
-        return _results(given, inputs, inside, beta, *best_fixed_point(given.layout, inputs))
+        found = best_fixed_point(given.layout, inputs, by_districts(self._solver, inputs))
+        return _results(given, inputs, inside, beta, *found)
 
 
 class _Objective:

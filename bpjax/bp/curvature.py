@@ -28,7 +28,7 @@ def forward_derivative(layout: Layout, q: ByState, *directions: ByState) -> BySt
     return jax.jvp(lambda q: forward_derivative(layout, q, *directions[1:]), (q,), directions[:1])[1]
 
 
-derivative = Lanewise(forward_derivative, width=4)
+derivative = Lanewise(forward_derivative, like=lambda layout, q, *directions: q, width=4)
 """`forward_derivative`, for JAX to differentiate and transpose."""
 
 

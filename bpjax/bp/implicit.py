@@ -123,7 +123,23 @@ def _cotangents(layout: Layout, inputs: Inputs, point: Point, pushes: Pair) -> P
     return jnp.where(found.converged, jnp.stack([found.outer, found.inner]), jnp.nan)
 
 
-_solve, _solve_transposed = Lanewise(_tangents, width=4), Lanewise(_cotangents, width=4)
+_solve, _solve_transposed = (
+    Lanewise(function, like=lambda *arguments: arguments[-1], width=4) for function in (_tangents, _cotangents)
+)
+
+
+def point_like(layout: Layout, inputs: Inputs) -> Point:
+    """Zeros, in the shapes of a fixed point."""
+    links, lanes = layout.link_unit.shape, inputs.x.shape[-1]
+    shapes = (2, *links), (3, *links), (3, *links), (layout.blocks.units.size,)
+    return Point(*(jnp.zeros((*shape, lanes), inputs.x.dtype) for shape in shapes))
+
+
+def _prepare_gradient(layout: Layout, inputs: Inputs) -> None:
+    """Outside `jit`, the backward solve compiles while the forward one does."""
+    if not isinstance(inputs.x, jax.core.Tracer):
+        point = jax.eval_shape(point_like, layout, inputs)
+        _solve_transposed.prepare(layout, inputs, point, jax.ShapeDtypeStruct((2, *point.q.shape), point.q.dtype))
 
 
 # Outside `jit` each operation would be compiled and called by itself. So the cheap steps are jitted in a few pieces.
@@ -150,16 +166,18 @@ def _change_of(layout: Layout, inputs: Inputs, point: Point, of_inputs: Inputs, 
     return Point(of_messages, of_q, of_w, by_unit[layout.blocks.units.ravel()])
 
 
-def differentiable(
-    find: Callable[[Layout, Inputs], tuple[Point, Any]],
-) -> Callable[[Layout, Inputs], tuple[Point, Any]]:
-    """`find`, with derivatives of every order. Its second result has none. They are NaN if their solve fails."""
-    function = jax.custom_jvp(lambda layout, inputs: find(layout, inputs))
+def differentiable(find: Callable[..., tuple[Point, Any]]) -> Callable[..., tuple[Point, Any]]:
+    """`find(layout, inputs, start)`, with derivatives of every order by the inputs. Its second result has none.
+
+    They are NaN if their solve fails.
+    """
+    function = jax.custom_jvp(lambda layout, inputs, start: find(layout, inputs, start))
 
     @function.defjvp
-    def _(primals: tuple[Layout, Inputs], tangents: tuple[Any, Inputs]) -> tuple[Any, Any]:
-        (layout, inputs), of_inputs = primals, tangents[1]
-        point, info = function(layout, inputs)
+    def _(primals: tuple[Layout, Inputs, Any], tangents: tuple[Any, Inputs, Any]) -> tuple[Any, Any]:
+        (layout, inputs, start), of_inputs = primals, tangents[1]
+        _prepare_gradient(layout, inputs)
+        point, info = function(layout, inputs, start)
         changes = lax.custom_linear_solve(
             lambda changes: _imbalance(layout, inputs, point, changes, derivative(layout, point.q, changes[0])),
             _pushes(layout, inputs, point, of_inputs),

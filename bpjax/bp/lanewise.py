@@ -7,6 +7,7 @@ compiled once, with the options of `device.compiled`. And it can be given deriva
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter
+from threading import Thread
 from typing import Any
 
 import jax
@@ -52,8 +53,9 @@ class Lanewise:
     A CPU takes them `width` at a time. The primitive's operands are the layout's leaves, then the arguments'.
     """
 
-    def __init__(self, function: Callable[..., Any], width: int) -> None:
-        self._function, self._traced, self._width = function, jax.jit(function), width
+    def __init__(self, function: Callable[..., Any], like: Callable[..., Any], width: int) -> None:
+        """`like` takes the same arguments, and gives results of the same shapes. It is far quicker to trace."""
+        self._function, self._traced, self._like, self._width = function, jax.jit(function), jax.jit(like), width
         self.primitive = primitive = Primitive(f"bpjax_{function.__name__.strip('_')}")
         primitive.multiple_results = True
         primitive.def_impl(self._eagerly)
@@ -69,13 +71,27 @@ class Lanewise:
     def _tile(self, lanes: int) -> int:
         return min(lanes, self._width) if device.on_cpu() else lanes
 
-    def _results(self, leaves: Sequence[Any], tree: Any) -> Any:
-        """Their shapes and types, for one tile."""
+    def prepare(self, layout: Layout, *arguments: Any) -> None:
+        """Begins to compile for a direct call with such arguments, in another thread."""
+        program, x64 = device.compiled(self._function), jax.enable_x64.value
+        shapes = self._one_tile(*jax.tree.flatten((layout, arguments)))
+
+        def work() -> None:
+            with jax.enable_x64(x64):
+                program.executable(*shapes)
+
+        if not program.is_ready(*shapes):
+            Thread(target=device.on_this_device(work)).start()
+
+    def _one_tile(self, leaves: Sequence[Any], tree: Any) -> tuple[Any, ...]:
         layout, arguments = tree.unflatten([jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves])
-        tile = jax.tree.map(
+        return layout, *jax.tree.map(
             lambda a: jax.ShapeDtypeStruct((*a.shape[:-1], self._tile(a.shape[-1])), a.dtype), arguments
         )
-        return jax.eval_shape(self._traced, layout, *tile)
+
+    def _results(self, leaves: Sequence[Any], tree: Any) -> Any:
+        """Their shapes and types, for one tile."""
+        return jax.eval_shape(self._like, *self._one_tile(leaves, tree))
 
     def _shapes(self, *leaves: Any, tree: Any) -> list[Any]:
         results, lanes = jax.tree.leaves(self._results(leaves, tree)), leaves[-1].shape[-1]

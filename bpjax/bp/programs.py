@@ -65,6 +65,9 @@ class Program:
             return _jitted(self._function, tuple(static))(*arguments, **static)
         return self.executable(*arguments, **static)(*arguments)
 
+    def is_ready(self, *arguments: Any) -> bool:
+        return _signature(arguments, {}) in self._ready
+
     def executable(self, *arguments: Any, **static: Hashable) -> Any:
         """The code for such arguments, which may be `jax.ShapeDtypeStruct`s. Threads that ask at once share it."""
         if (signature := _signature(arguments, static)) not in self._ready:

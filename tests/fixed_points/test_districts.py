@@ -1,10 +1,14 @@
+import jax
 import numpy as np
 import pytest
 
 import bpjax
+from bpjax.bp.implicit import Inputs
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import cold_solve, districts, starts
+from bpjax.fixed_points.choice import apart
 from bpjax.fixed_points.patch import Patch, cover, waves
+from bpjax.fixed_points.relaxed import by_districts
 from bpjax.fixed_points.tiles import Solver
 from tests.estimate import oracles
 
@@ -93,3 +97,15 @@ def test_a_network_without_geography_has_no_districts():
     rng = np.random.default_rng(0)
     links = [(user, unit, 1, 1) for user in range(4000) for unit in rng.choice(200, 5, replace=False)]
     assert cover(oracles.make_game(np.ones(4000), [20] * 200, links), np.ones(200, bool), np.ones(200)) is None
+
+
+def test_the_relaxation_starts_from_the_districts_fixed_point_under_a_gradient_too(large, solved):
+    solver, x, expected = solved
+    seen = []
+
+    def watched(x):
+        seen.append(by_districts(solver, Inputs(solver.presence[:, None], x[:, None], None)))
+        return x.sum()
+
+    jax.grad(watched)(x), jax.jit(watched)(x)
+    assert not apart(solver, np.asarray(seen[0])[None, ..., 0], expected.messages).any() and seen[1] is None
