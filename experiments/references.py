@@ -21,13 +21,13 @@ from bpjax.fixed_points.tiles import Solver
 _TOLERANCE, _SWEEPS = 1e-4, 200
 
 
-def district(cities: Path, seed: int) -> bpjax.Network:
-    """24 neighbouring sites around a random one, and 200 made-up users, each a few hundred metres from a site."""
+def district(cities: Path, seed: int, size: int = 24) -> bpjax.Network:
+    """Neighbouring sites around a random one. For every 24 there are 200 made-up users, each a few hundred metres from a site."""
     sites, rng = pd.read_csv(cities / "melbourne-metro/sites.csv"), np.random.default_rng(seed)
     places = sites.iloc[:, 1:3].to_numpy()
     scale = np.array([1, np.cos(np.radians(places[0, 0]))])
-    places = places[np.argsort(np.linalg.norm((places - rng.choice(places)) * scale, axis=1), kind="stable")[:24]]
-    users = rng.choice(places, 200) + rng.normal(size=(200, 2)) * 0.0036 / scale
+    places = places[np.argsort(np.linalg.norm((places - rng.choice(places)) * scale, axis=1), kind="stable")[:size]]
+    users = rng.choice(places, people := size * 200 // 24) + rng.normal(size=(people, 2)) * 0.0036 / scale
     frames = (pd.DataFrame(points, columns=["latitude", "longitude"]) for points in (users, places))
     return bpjax.build(*frames, capacity=20, presence=0.5)
 

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import pdtr
 
 from bpjax.network.demand import CONFIDENCE
 
@@ -35,6 +34,7 @@ def enough_days(share: float) -> int:
 
 def guessed(mean: float, mean_before: float, share: float) -> float:
     """For a method with no days, as if users went unserved independently. It errs low, and the check corrects it."""
+    from scipy.special import pdtr  # slow to import
 
     def quantile(rate: float) -> float:
         counts = np.arange(max(0, int(rate - 10 * rate**0.5)), int(rate + 10 * rate**0.5) + 10)
