@@ -21,15 +21,23 @@ from bpjax.fixed_points.tiles import Solver
 _TOLERANCE, _SWEEPS = 1e-4, 200
 
 
-def district(cities: Path, seed: int, size: int = 24) -> bpjax.Network:
-    """Neighbouring sites around a random one. For every 24 there are 200 made-up users, each a few hundred metres from a site."""
-    sites, rng = pd.read_csv(cities / "melbourne-metro/sites.csv"), np.random.default_rng(seed)
-    places = sites.iloc[:, 1:3].to_numpy()
-    scale = np.array([1, np.cos(np.radians(places[0, 0]))])
-    places = places[np.argsort(np.linalg.norm((places - rng.choice(places)) * scale, axis=1), kind="stable")[:size]]
-    users = rng.choice(places, people := size * 200 // 24) + rng.normal(size=(people, 2)) * 0.0036 / scale
+def _around(cities: Path, rng: np.random.Generator, size: int, centre: tuple | None = None, **flags) -> bpjax.Network:
+    """The real sites nearest a centre. For every 24 there are 200 made-up users, each a few hundred metres from one."""
+    places = pd.read_csv(cities / "melbourne-metro/sites.csv").iloc[:, 1:3].to_numpy()
+    scale, people = np.array([1, np.cos(np.radians(places[0, 0]))]), size * 200 // 24
+    distance = np.linalg.norm((places - (centre or rng.choice(places))) * scale, axis=1)
+    places = places[np.argsort(distance, kind="stable")[:size]]
+    users = rng.choice(places, people) + rng.normal(size=(people, 2)) * 0.0036 / scale
     frames = (pd.DataFrame(points, columns=["latitude", "longitude"]) for points in (users, places))
-    return bpjax.build(*frames, capacity=20, presence=0.5)
+    return bpjax.build(*frames, capacity=20, presence=0.5, **flags)
+
+
+def district(cities: Path, seed: int) -> bpjax.Network:
+    return _around(cities, np.random.default_rng(seed), 24)
+
+
+def inner_city(cities: Path) -> bpjax.Network:
+    return _around(cities, np.random.default_rng(0), 240, (-37.8136, 144.9631), max_distance=1000)
 
 
 def by_cold_starts(network: bpjax.Network, off, samples: int, seed: int) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Compares the searches with each other, and with what planners use today.
 
-rivals: S3 seeds 0 to 9 and, with --cities, both cities. 16%, 30% and 50% of the units go off. Then, with costs
+rivals: S3 seeds 0 to 4 and, with --cities, both cities. 16%, 30% and 50% of the units go off. Then, with costs
   drawn from 1 to 4, every search maximises the objective at one alpha, and the rivals save the cost that greedy does.
-optimum: 100 networks of 12 units and 100 users, against the exhaustive optimum. For the first five, that is held
+optimum: 30 networks of 12 units and 100 users, against the exhaustive optimum. For the first five, that is held
   against all 4,096 sets solved from cold.
 gradient: S3 seeds 0 to 4, gradient and refine against greedy.
 
@@ -85,7 +85,7 @@ def contest(network: bpjax.Network, case: str, quick: bool) -> list[dict]:
 
 
 def against_rivals(arguments) -> None:
-    networks = {f"S3 {seed}": s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 10)}
+    networks = {f"S3 {seed}": s3(seed, arguments.quick) for seed in range(1 if arguments.quick else 5)}
     networks = common.cities(arguments.cities) | networks
     cases = ["30% off", UNEQUAL] if arguments.quick else ["16% off", "30% off", "50% off", UNEQUAL]
     folder = arguments.output / ("quick" if arguments.quick else "rows")
@@ -123,7 +123,7 @@ def objectives(networks: list[bpjax.Network], searches: list[str], quick: bool, 
 
 
 def against_optimum(arguments) -> None:
-    seeds, searches = range(1000, 1001 if arguments.quick else 1100), ["exhaustive", "greedy", "refine", "gradient"]
+    seeds, searches = range(1000, 1001 if arguments.quick else 1030), ["exhaustive", "greedy", "refine", "gradient"]
     size = QUICK_SIZE if arguments.quick else common.QUICK_SIZE
     table = objectives([bpjax.generate("s3", seed, **size) for seed in seeds], searches, arguments.quick, cold=5)
     rows = []
