@@ -21,6 +21,7 @@ class Candidates:
 
         It makes the search pass the unit over until nothing better is left.
         """
+        self._earlier_late_loss = self.late_loss.copy()
 
     def _outcomes(self, now: Verdict, units: Int[np.ndarray, " batch"]) -> Outcomes:
         loss, unserved = self._change[:, units]
@@ -50,6 +51,7 @@ class Candidates:
         return self._outcomes(now, units[tried])
 
     def update(self, now: Verdict, surprises: list[tuple[Verdict, float]], taken: Verdict | None) -> None:
+        self._earlier_late_loss = self.late_loss.copy()
         for verdict, loss in surprises:
             self.late_loss[now.on & ~verdict.on] += loss
         if taken is None or not (surprises or self._judge.shortlist):
@@ -60,3 +62,8 @@ class Candidates:
             # The district may have tipped, and then its other units have less to hide.
             district = neighbours.around(gone, 2)
             self._change[:, district], self.late_loss[district] = np.nan, 0
+
+    def blame(self, unit: int, loss: float) -> None:
+        """The last step's surprises were the doing of `unit`, which is on again."""
+        self.late_loss, self._change[:] = self._earlier_late_loss, np.nan
+        self.late_loss[unit] += loss

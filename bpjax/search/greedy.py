@@ -11,6 +11,7 @@ from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.candidates import Candidates
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import ROUNDING, Goal, Outcomes
+from bpjax.search.hindsight import Hindsight
 from bpjax.search.judge import Judge, Verdict
 from bpjax.search.obstacles import missed
 
@@ -43,6 +44,7 @@ def incumbent(judge: Judge, goal: Goal, known: Found | None = None) -> Found:
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
     """Greedy steps from `start` until a stop."""
     now, moves, candidates = start.verdict, start.moves, Candidates(judge)
+    (hindsight := Hindsight(judge, candidates)).trail.append(start)
     large = judge.game.num_units >= LARGE and not judge.thorough
     # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
     needed = goal.keep.copy()
@@ -64,13 +66,16 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
             advance = _step(judge, goal, now, units, candidates)
             for on in judge.vetoed:
                 needed |= now.on & ~on
+            if (back := hindsight.way_back()) is not None:
+                moves, advance, needed = back.moves, (back.verdict, []), goal.keep.copy()
         if advance is None:
             # Bad days are the whole network's: once all finalists fail on them, the many others are not worth a try.
             if judge.vetoed and (not large or judge.areas is not None):
                 continue
             return
         now, moves = advance[0], (*moves, *advance[1])
-        yield Found(now, moves, done=goal.done(now.outcome))
+        hindsight.trail.append(found := Found(now, moves, done=goal.done(now.outcome)))
+        yield found
 
 
 def _move(unit: int, estimate: Estimate) -> Move:

@@ -141,7 +141,7 @@ def test_short_spells_are_not_worth_their_switches():
     assert without_flapping(on, np.ones((4, 4)), 0.75).T.tolist() == np.array(expected, bool).tolist()
 
 
-def test_a_step_whose_loss_shows_later_is_in_no_plan(small, monkeypatch):
+def test_a_step_whose_loss_shows_later_is_taken_back(small, monkeypatch):
     """The first unit costs 20%, which only estimates that lean on one with three units off can see."""
     plain, estimate = bpjax.plan(small, steps=3, check=False, compare=False).off, Mirror.estimate
 
@@ -155,7 +155,7 @@ def test_a_step_whose_loss_shows_later_is_in_no_plan(small, monkeypatch):
 
     monkeypatch.setattr(Mirror, "estimate", forgetful)
     plan = bpjax.plan(small, max_loss="10%", check=False, compare=False)
-    assert plain[0] not in plan.off and plan.loss <= 0.1 and any("fresh figures" in note for note in plan.notes)
+    assert len(plan.off) >= 2 and plain[0] not in plan.off and not any("fresh" in note for note in plan.notes)
 
 
 def streets():
