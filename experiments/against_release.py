@@ -1,53 +1,62 @@
 """Whole commands, beside those of another checkout. The two take turns, so that a busy machine slows both."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
-from functools import partial
 from pathlib import Path
 
 import common
-import numpy as np
-from common import timed
+import crowds
+from whole_commands import HERE, command, python, saved
 
-import bpjax
-
-
-def _in_turns(release: Path, network: bpjax.Network, command: str, turns: int) -> tuple[np.ndarray, list[dict]]:
-    """The seconds of each turn, and the last results: theirs, then ours. The first turn fills the caches."""
-
-    def run(side: int, checkout: Path) -> dict:
-        cache = {"JAX_ENABLE_COMPILATION_CACHE": "true", "JAX_COMPILATION_CACHE_DIR": f"{scratch}/{side}"}
-        words = [sys.executable, "-m", "bpjax", command, folder, "--json"]
-        return json.loads(subprocess.check_output(words, cwd=checkout, env=os.environ | cache | {"XLA_FLAGS": ""}))
-
-    with tempfile.TemporaryDirectory() as scratch:
-        bpjax.save(network, folder := f"{scratch}/network")
-        sides = list(enumerate([release, Path(bpjax.__file__).parents[1]]))
-        runs = [[timed(partial(run, *side)) for side in sides] for _ in range(turns)]
-    return np.array([[seconds for _, seconds in turn] for turn in runs]), [result for result, _ in runs[-1]]
+_FIRST_DERIVATIVE = """
+import time, jax, numpy, bpjax
+f = bpjax.relaxed_objective(bpjax.generate("s3", 0, users=100, units=12), alpha=20, penalty=5)
+began = time.perf_counter()
+jax.{}(f)(numpy.full(12, 0.9)).block_until_ready()
+print(time.perf_counter() - began)
+"""
 
 
-def _row(name: str, seconds: np.ndarray, figures: list[str]) -> list[str]:
-    theirs, ours = seconds
-    return [name, f"{theirs:.1f}", f"{ours:.1f}", f"{theirs / ours:.2f}", *figures]
+def _row(name: str, theirs: float, ours: float, *figures: object) -> list:
+    return [name, f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.2f}", *figures]
 
 
-def melbourne(quick: bool, release: Path | None, cities: Path | None) -> None:
-    if release is None or cities is None:
-        return
-    seconds, plans = _in_turns(release, common.cities(cities)["Melbourne"], "plan", 2 if quick else 4)
-    off = [str(len(plan["off"])) for plan in plans]
-    rows = [_row("empty cache", seconds[0], off), _row("full cache, mean", seconds[1:].mean(0), off)]
-    print(common.markdown("Melbourne's plan", ["", "theirs, s", "ours, s", "ratio", "off, theirs", "ours"], rows))
+def _table(title: str, rows: list[list], *header: str) -> None:
+    print(common.markdown(title, ["", "theirs, s", "ours, s", "ours / theirs", *header], rows))
 
 
-def capacity(quick: bool, release: Path | None, cities: Path | None) -> None:
-    if release is None:
-        return
-    network = common.s3(0, True) if quick else bpjax.generate("s3", **common.LARGE_CAPACITY)
-    seconds, results = _in_turns(release, network, "evaluate", 1)
-    row = _row("empty cache", seconds[0], [f"{result['satisfaction']:,.2f}" for result in results])
-    print(common.markdown("Capacity 500", ["", "theirs, s", "ours, s", "ratio", "satisfaction, theirs", "ours"], [row]))
+def melbourne(release: Path, cities: Path) -> None:
+    rows = []
+    with saved(common.cities(cities)["Melbourne"]) as (folder, scratch):
+        for name in ("empty cache", "full cache"):
+            sides = enumerate((release, HERE))
+            plans, seconds = zip(
+                *(command(scratch / str(n), "plan", folder, checkout=at) for n, at in sides), strict=True
+            )
+            rows.append(_row(name, *seconds, *(len(plan["off"]) for plan in plans)))
+    _table("Melbourne's plan", rows, "off, theirs", "ours")
+
+
+def refine(release: Path, cities: Path) -> None:
+    """Under arrivals, with empty caches. Both of our searches stand beside their default."""
+    rows = []
+    for name, network in (
+        ("Melbourne", common.cities(cities)["Melbourne"]),
+        ("metro", crowds.greater_melbourne(cities)),
+    ):
+        with saved(network) as (folder, scratch):
+            words = "plan", folder, "--method", "arrivals", "--no-compare"
+            known, theirs = command(scratch / "theirs", *words, checkout=release)
+            for search in ("greedy", "refine"):
+                plan, ours = command(scratch / search, *words, "--search", search)
+                afresh = crowds.fresh_loss(network, plan["off"], 128 if name == "metro" else 4096)
+                rows.append(_row(f"{name}, {search}", theirs, ours, len(known["off"]), len(plan["off"])))
+                rows[-1] += [f"{plan['loss']:.3%}", f"{afresh:.3%}"]
+    _table("A 1% limit under arrivals", rows, "off, theirs", "ours", "loss", "on other samples")
+
+
+def derivatives(release: Path, cities: Path) -> None:
+    rows = []
+    for name in ("grad", "hessian"):
+        with saved(common.s3(0, True)) as (_, scratch):
+            script, sides = _FIRST_DERIVATIVE.format(name), enumerate((release, HERE))
+            rows.append(_row(name, *(float(python(scratch / str(n), "-c", script, checkout=at)) for n, at in sides)))
+    _table("A first derivative of the relaxation, with an empty cache", rows)

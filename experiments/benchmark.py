@@ -1,6 +1,8 @@
 """Speed and memory. Run it alone on a quiet machine; it needs g++.
 
-scalar: 13 greedy steps beside scalar.cpp, on the --seeds of S3.   library: the same from Python and from the command.
+scalar: the default plan of 13 steps beside scalar.cpp, on the --seeds of S3.   startup: a warm evaluate.
+history: building and planning two million counts.   week: a timetable.   failures: verify --failures.
+inner_city: a checked plan of 240 real sites. These three need --cities.
 scale: ten times S3 against S3.       single: its rounds against one unit at a time; about an hour.
 city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
@@ -9,8 +11,8 @@ gradient: a gradient against a value.  peak: the share of the arithmetic peak th
 search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500,000 people.
 slices: crowds in slices against the same people one by one.
 people: San Francisco's population.    metro: 131,072 users and 1,464 sites. These two need --cities.
-melbourne: its default plan, which needs --cities too.   capacity: a first evaluate at capacity 500.
-These two run beside another checkout, given by --release.
+melbourne: its default plan.   refine: the searches under arrivals.   derivatives: a first gradient and Hessian.
+These three need --cities too, and run beside another checkout, given by --release.
 
 There is no compilation cache unless a table says so, and a job whose peak memory is given runs in a fresh process.
 The time of one sweep and its count of operations come from below the public API.
@@ -29,7 +31,7 @@ import common
 import crowds
 import jax
 import numpy as np
-from against_scalar import library, scalar
+import whole_commands
 from common import timed
 from numpy_arrivals import numpy_arrivals
 
@@ -213,25 +215,35 @@ def peak(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        job.__name__: job for job in (scalar, library, scale, single, city, shapes, arrivals, many, gradient, peak)
-    }
-    with_cities = {
-        job.__name__: job for job in (crowds.search, crowds.counts, crowds.slices, crowds.people, crowds.metro)
-    }
-    with_release = {job.__name__: job for job in (against_release.melbourne, against_release.capacity)}
+    commands = whole_commands.startup, whole_commands.history, whole_commands.week, whole_commands.failures
+    parts, with_cities, with_release = (
+        {job.__name__: job for job in jobs}
+        for jobs in (
+            (whole_commands.scalar, scale, single, city, shapes, arrivals, many, gradient, peak),
+            (
+                *commands,
+                whole_commands.inner_city,
+                crowds.search,
+                crowds.counts,
+                crowds.slices,
+                crowds.people,
+                crowds.metro,
+            ),
+            (against_release.melbourne, against_release.refine, against_release.derivatives),
+        )
+    )
     flags = common.parser(__doc__, "benchmark", parts | with_cities | with_release)
     flags.add_argument("--release", type=Path, metavar="DIR", help="a checkout of an earlier commit")
     common.add_cities(flags)
     flags.add_argument("--seeds", nargs="+", type=int, default=list(range(10)), help="for scalar")
     arguments = flags.parse_args()
-    parts["scalar"] = partial(scalar, seeds=arguments.seeds)
+    parts["scalar"] = partial(whole_commands.scalar, seeds=arguments.seeds)
     parts |= {name: partial(job, cities=arguments.cities) for name, job in with_cities.items()}
-    parts |= {
-        name: partial(job, release=arguments.release, cities=arguments.cities) for name, job in with_release.items()
-    }
     if not arguments.quick:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     for part in arguments.only:
-        parts[part](arguments.quick)
+        if part in parts:
+            parts[part](arguments.quick)
+        elif arguments.release and arguments.cities:
+            with_release[part](arguments.release.resolve(), arguments.cities)
         sys.stdout.flush()

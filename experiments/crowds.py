@@ -11,6 +11,7 @@ from pathlib import Path
 
 import common
 import numpy as np
+from whole_commands import command
 
 import bpjax
 
@@ -73,18 +74,18 @@ def fresh_loss(network: bpjax.Network, off: list[str], samples: int) -> float:
 
 
 def search(quick: bool, cities: Path | None) -> None:
-    """The two programs take turns, and the median times count."""
+    """The two programs take turns, and the median times count. Ours is the `seconds` of a warm command's JSON."""
     cases = {f"S3 seed {seed}": (common.s3(seed, quick), 2 if quick else 13) for seed in range(1 if quick else 3)}
     cases |= {name: (network, 62) for name, network in common.cities(cities).items() if name == "Melbourne"}
     rows = []
     for name, (network, steps) in cases.items():
-        bpjax.evaluate(network, method="arrivals", samples=2)
-        with peer(network) as (run, _):
-            plan = partial(bpjax.plan, network, steps=steps, method="arrivals", compare=False)
-            turns = [(run(steps, 512)[0], plan()) for _ in range(1 if quick else 3)]
-        theirs, ours = np.median([(lines[-1]["seconds"], plan.seconds) for lines, plan in turns], axis=0)
+        with peer(network) as (run, scratch):
+            bpjax.save(network, folder := scratch / "ours")
+            plan = partial(command, scratch, "plan", folder, "--steps", steps, "--method", "arrivals", "--no-compare")
+            turns = [(run(steps, 512)[0], plan()[0]) for _ in range(1 if quick else 4)][-3:]
+        theirs, ours = np.median([(lines[-1]["seconds"], plan["seconds"]) for lines, plan in turns], axis=0)
         lines, found = turns[0]
-        offs = [network.unit_ids[line["off"]] for line in lines[1:]], list(found.off)
+        offs = [network.unit_ids[line["off"]] for line in lines[1:]], found["off"]
         rows.append([name, steps, f"{theirs:.2f}", f"{ours:.2f}", f"{theirs / ours:.1f}"])
         rows[-1] += [f"{fresh_loss(network, off, 64 if quick else 2048):.3%}" for off in offs]
     header = ["network", "steps", "C++, s", "ours, s", "ratio", "loss, C++", "ours"]
@@ -140,14 +141,18 @@ def people(quick: bool, cities: Path | None) -> None:
     print(common.markdown("The whole command", header, [row]))
 
 
+def greater_melbourne(cities: Path) -> bpjax.Network:
+    data = cities / "melbourne-metro"
+    with tempfile.NamedTemporaryFile(suffix=".csv") as users:
+        subprocess.run([sys.executable, data / "users.py", "0"], stdout=users, check=True)
+        return bpjax.build(users.name, data / "sites.csv", capacity=200, presence=0.5, max_distance=2000)
+
+
 def metro(quick: bool, cities: Path | None) -> None:
     """Greater Melbourne. The C++ takes two steps, from which the time of 25 is worked out."""
     if cities is None:
         return
-    data = cities / "melbourne-metro"
-    with tempfile.NamedTemporaryFile(suffix=".csv") as users:
-        subprocess.run([sys.executable, data / "users.py", "0"], stdout=users, check=True)
-        network = bpjax.build(users.name, data / "sites.csv", capacity=200, presence=0.5, max_distance=2000)
+    network = greater_melbourne(cities)
     with peer(network) as (run, scratch):
         bpjax.save(network, folder := scratch / "ours")
         (first, _, last), _ = run(2, LARGE_SAMPLES)

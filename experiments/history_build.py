@@ -1,7 +1,6 @@
 """How long `build --history` takes beside `pandas.read_csv`, and its peak memory, on made-up hourly counts by unit."""
 
 import resource
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import add_cities, gigabytes, markdown, parser
+from common import gigabytes, markdown
 
 import bpjax
 
@@ -55,25 +54,18 @@ def measure(sites: Path, counts: Path, folder: Path) -> list[str]:
     return [f"{rows:,}", f"{read:.2f}", f"{built:.2f}", f"{built / read:.1f}", f"{peak:.2f}", f"{loaded:.2f}"]
 
 
-def main() -> None:
-    flags = parser(__doc__, "history_build")
-    add_cities(flags)
-    options = flags.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        if options.cities and not options.quick:
-            sites = options.cities / "melbourne-metro/sites.csv"
-        else:
-            sites = made_up_sites(folder / "sites.csv", 12 if options.quick else UNITS)
-        files = sites, write_counts(sites, folder / "counts.csv", 1 if options.quick else WEEKS), folder / "network"
-        if options.quick:
-            row = measure(*files)
-        else:
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak is the build's alone
-                row = fresh.submit(measure, *files).result()
-    header = ["rows", "read_csv, s", "build and save, s", "ratio", "peak, GB", "load, s"]
-    print(markdown("Building a history", header, [row]))
+def inputs(folder: Path, cities: Path | None, quick: bool) -> tuple[Path, Path]:
+    """The files of sites and counts."""
+    sites = (
+        cities / "melbourne-metro/sites.csv" if cities else made_up_sites(folder / "sites.csv", 12 if quick else UNITS)
+    )
+    return sites, write_counts(sites, folder / "counts.csv", 1 if quick else WEEKS)
 
 
-if __name__ == "__main__":
-    main()
+def report(*files: Path, apart: bool) -> str:
+    """In a process `apart`, the peak is the build's alone."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        row = fresh.submit(measure, *files).result() if apart else measure(*files)
+    return markdown(
+        "Building a history", ["rows", "read_csv, s", "build and save, s", "ratio", "peak, GB", "load, s"], [row]
+    )

@@ -23,6 +23,7 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("real_maps", 3, 0),
         ("doubts", 1, 0),
         ("searches", 3, 0),
+        ("recorded", 4, 0),
         ("benchmark", 13, 0),
     ],
 )
