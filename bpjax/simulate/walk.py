@@ -154,7 +154,7 @@ class _Sample(NamedTuple):
         waiting = jnp.where(size < 0, waiting, size.astype(waiting.dtype))
         decided = state.decided.decide(waiting, left, [weight for _, _, weight in links])
         worth, ends = [row(self.table.worth, cell) for cell, _, _ in links], row(self.queue.size, state.step + 1) >= 0
-        gain = decided.gain([*worth, _times(ends, np.array([0, 0, 1], worth[0].dtype))])
+        gain = decided.gain([*worth, _times(ends, jnp.array([0, 0, 1], worth[0].dtype))])
         return state._replace(step=state.step + 1, decided=decided, gain=gain)
 
     def walk(self, empty: Shaped[Array, "units lanes"], tallies: int, to_the_end: bool) -> Walk:

@@ -16,6 +16,8 @@ from bpjax.api.relaxation import RelaxedTotals
 from bpjax.cli.app import app
 
 SWEEP = 'format = 1\n[grid]\nscenario = "s1"\nseed = [0, 1]\nmethod = ["mirror", "exact"]\n'
+_BY_ID = ("covered_by.", "hours.")
+"""Their keys are the user's."""
 
 
 def _arguments(function):
@@ -26,12 +28,26 @@ def _arguments(function):
 def _keys(data, path=""):
     if isinstance(data, list):
         return [key for item in data[:1] for key in _keys(item, path)]
-    items = data.items() if isinstance(data, dict) else ()
+    items = data.items() if isinstance(data, dict) and not path.endswith(_BY_ID) else ()
     return [found for key, value in items for found in (path + key, *_keys(value, f"{path}{key}."))]
 
 
+def with_history(network):
+    """Two weeks, at two hours of the day, with a gap."""
+    times = pd.date_range("2026-03-02 05:00", periods=28, freq="12h")
+    counts = pd.DataFrame([[row % 3, row % 4, 0.5] for row in range(28)], times, network.user_ids)
+    counts.iloc[5, 0] = None
+    return network.replace(history=counts, watts_idle=130, watts_full=224, watts_asleep=75)
+
+
 def results(network):
+    recorded, times = with_history(network), {"max_loss": "20%", "samples": 64, "price": 0.25}
+    week = bpjax.schedule(recorded, before="2026-03-09", min_off=0, **times)
     return {
+        "recorded plan": (plan := bpjax.plan(recorded, compare=False, **times)),
+        "week": week,
+        "verify": bpjax.verify(recorded, plan, failures=True),
+        "verify a week": bpjax.verify(recorded, week, since="2026-03-09", margin=False),
         "evaluate": bpjax.evaluate(network),
         "arrivals": bpjax.evaluate(network, method="arrivals", samples=64),
         "plan": bpjax.plan(network, steps=1, samples=64),
@@ -57,6 +73,8 @@ def surface(found):
         words[f"JSON of {name}"] = _keys(result.to_dict())
     for table in ("units", "users", "links"):
         words[f"Evaluation.{table}"] = list(getattr(found["evaluate"], table)())
+    for table in ("by_hour", "windows"):
+        words[f"Schedule.{table}"] = list(getattr(found["week"], table)())
     words["evaluate_many"] += list(bpjax.evaluate_many(found["evaluate"].network, [[True] * 3]))
     words["relaxed_totals"] += RelaxedTotals._fields
     return words | {"Plan.to_frame": list(found["plan"].to_frame())}
@@ -70,6 +88,10 @@ def store(folder):
     bpjax.save(bpjax.generate("s1", 0), folder / "format-1")
     found = results(network)
     bpjax.save_plan(found["plan"], folder / "plan.json")
+    bpjax.save(with_history(network), folder / "format-3")
+    bpjax.save_plan(found["recorded plan"], folder / "recorded-plan.json")
+    bpjax.save_schedule(found["schedule"], folder / "day.json")
+    bpjax.save_schedule(found["week"], folder / "week.json")
     bpjax.export(found["evaluate"], folder / "units.geojson", table="units")
     (folder / "sweep.toml").write_text(SWEEP)
     bpjax.sweep(folder / "sweep.toml", folder / "sweep")

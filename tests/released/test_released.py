@@ -40,3 +40,16 @@ def test_a_sweep_goes_on_in_its_folder_and_reuses_no_row_of_another_version(stor
     after = bpjax.sweep(stored / "sweep.toml", stored / "sweep")
     assert set(before) <= set(after)
     assert after.satisfaction.tolist() == pytest.approx(before.satisfaction.tolist(), rel=1e-4)
+
+
+@pytest.mark.parametrize("week", sorted(Path(__file__).parent.glob("*/week.json")), ids=lambda path: path.parent.name)
+def test_histories_and_timetables_open_whole(week):
+    network = bpjax.load(week.with_name("format-3"))
+    assert len(network.history) == 28 and network.watts_asleep.tolist() == [75] * 3
+    for name, load in (("week", bpjax.load_schedule), ("day", bpjax.load_schedule), ("recorded-plan", bpjax.load_plan)):
+        found = load(path := week.with_stem(name))
+        assert json.loads(path.read_text()).items() <= found.to_dict().items()
+        assert name == "day" or found.fingerprint == network.fingerprint
+    timetable = bpjax.load_schedule(week)
+    verdict = bpjax.verify(network, timetable, before="2026-03-09", margin=False)
+    assert len(timetable.windows()) and verdict.holds and verdict.times == 14
