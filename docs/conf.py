@@ -2,6 +2,8 @@
 
 import re
 
+from docutils import nodes
+from latex2mathml.converter import convert
 from pygments.lexers import TextLexer
 
 import bpjax
@@ -12,6 +14,7 @@ html_theme, html_title, html_show_copyright = "furo", f"bpjax {release}", False
 default_role, smartquotes = "code", False
 
 myst_enable_extensions = ["dollarmath"]
+html_math_renderer = "mathml"
 myst_heading_anchors = 3
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_use_ivar = True
@@ -29,6 +32,17 @@ def adapt(app, name, source):
     source[0] = _TITLED_BLOCK.sub(r"```{code-block} \1\n:caption: \2\n", text)
 
 
+def as_mathml(display):
+    """Browsers draw it themselves, so the equations need no script and no network."""
+
+    def visit(writer, node):
+        writer.body.append(convert(node.astext().replace(r"\big", "").replace(r"\Big", ""), display=display))
+        raise nodes.SkipNode
+
+    return visit, None
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", as_mathml("inline"), as_mathml("block"))
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", adapt)
