@@ -32,6 +32,7 @@ def run_line(words, run):
 def test_a_page_runs(page, run, tmp_path, monkeypatch, request):
     if page.stem == "data":  # many tiny networks, there to be read and not to be solved
         request.getfixturevalue("padded_like_small")
+    monkeypatch.setattr("bpjax.task._PEOPLE_TO_REPLAY", 1)  # each recorded time then comes once
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for kind, title, code in BLOCK.findall(page.read_text()):
