@@ -26,8 +26,6 @@ os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
-S1_LINKS = (4, 16)
-
 
 @pytest.fixture(scope="session", autouse=True)
 def patched_kernels_are_traced():
@@ -45,25 +43,6 @@ def patched_kernels_are_traced():
 
     programs.source_digest = source_digest
     originals = [dict(space) for space in spaces]
-
-
-@pytest.fixture(scope="session", autouse=True)
-def tiny_shapes_are_not_optimised():
-    """That halves the time to compile, which is all of their time. S1, `small` and larger networks get users' code."""
-    from bpjax.bp.layout import Layout
-    from bpjax.bp.programs import Program
-
-    traced = Program._traced
-
-    def sooner(program, mark, arguments, static):
-        layout = arguments[0] if arguments else None
-        tiny = isinstance(layout, Layout) and layout.link_unit.ndim == 2 and layout.link_unit.size < 300
-        if tiny and not (layout.link_unit.shape == S1_LINKS and program._function.__name__ == "solve_lanes"):
-            options = program._options() | {"xla_backend_optimization_level": 0}
-            program = Program(program._function, program._target, lambda: options, None)
-        return traced(program, mark, arguments, static)
-
-    Program._traced = sooner
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,7 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("doubts", 1, 0),
         ("searches", 3, 0),
         ("recorded", 4, 0),
-        ("benchmark", 13, 0),
+        pytest.param("benchmark", 13, 0, marks=pytest.mark.slow),
     ],
 )
 def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys, request):

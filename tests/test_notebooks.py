@@ -18,7 +18,9 @@ def test_the_notebooks_are_found():
     assert len(NOTEBOOKS) >= 4
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.name[0] in "23")) for path in NOTEBOOKS]
+)
 def test_a_notebook_runs_top_to_bottom(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws into the notebook
     notebook = nbformat.read(path, as_version=4)

@@ -49,6 +49,7 @@ def test_sampled_is_exact_on_trees_pattern_by_pattern(seed):
 
 
 @pytest.mark.parametrize(("beta", "expected"), [(0.1, (6284.66, 721.20, 34.09)), (0.3, (6689.07, 713.44, 7.65))])
+@pytest.mark.slow
 def test_reference_values(shared, beta, expected):
     found = bpjax.evaluate(bpjax.load(shared / "networks/s3"), beta=beta)
     np.testing.assert_allclose(oracles.totals(found), expected, rtol=2e-4, atol=0.005)

@@ -162,6 +162,7 @@ def test_what_has_no_slope_is_refused_in_plain_words(loopy):
             f(*arguments)
 
 
+@pytest.mark.slow
 def test_reference_value(shared):
     x = np.ones(50)
     x[[25, 9, 22, 20, 7]] = 0.5

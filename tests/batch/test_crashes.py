@@ -94,6 +94,7 @@ def test_a_killed_dask_worker_changes_nothing(tmp_path, config, unbroken, proces
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the recipe is for bash")
+@pytest.mark.slow
 def test_the_local_recipe_gives_the_rows_of_a_local_sweep(tmp_path, unbroken):
     pytest.importorskip("distributed")
     page = (Path(__file__).parents[2] / "docs/sweeps.md").read_text()

@@ -28,6 +28,7 @@ def test_the_papers_scenario_is_not_doubted(small):
 
 
 @pytest.mark.parametrize(("name", "off", "side"), [("district-a", ["5", "2"], "high"), ("district-b", [], None)])
+@pytest.mark.slow
 def test_a_district_near_collapse_is_warned_of(shared, name, off, side):
     found = doubts(bpjax.load(shared / "networks" / name), off)
     assert [f"too {side}" in warning and 'method="sampled"' in warning for warning in found] == [True] * bool(side)

@@ -35,6 +35,7 @@ def allow_memory(monkeypatch, network, lanes):
     monkeypatch.setenv("BPJAX_MEMORY_GB", str(lanes * device.lane_bytes(Solver(network.game).shape, 4) / 1e9))
 
 
+@pytest.mark.slow
 def test_a_gpu_tiling_that_the_memory_narrows_gives_the_same_plan(small, request, monkeypatch):
     expected = bpjax.plan(small, steps=2)
     monkeypatch.setattr(device, "_GPU_LANES", (64, 256))  # each width takes long to compile
@@ -46,6 +47,7 @@ def test_a_gpu_tiling_that_the_memory_narrows_gives_the_same_plan(small, request
     assert found.result.satisfaction == pytest.approx(expected.result.satisfaction, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_games_that_a_gpu_runs_together_get_their_own_solutions(request):
     solvers = [Solver(game := bpjax.generate("s1", seed).game, *stacks.shared_packing(game)) for seed in range(3)]
     lanes = np.arange(20) % 16

@@ -40,6 +40,7 @@ def test_districts_find_the_fixed_point_of_the_whole(large, solved, monkeypatch)
     assert found.satisfaction == pytest.approx(solver.totals(expected)[0, 0], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_sampled_patterns_by_districts_match_those_solved_whole(large, monkeypatch):
     found = bpjax.evaluate(large, method="sampled", samples=4)
     monkeypatch.setattr(districts, "LARGE", 1000)

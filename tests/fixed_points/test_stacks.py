@@ -48,6 +48,7 @@ def test_the_papers_grids_need_few_shapes():
     assert len({stacks.shared_packing(game)[1] for game in games}) <= 4
 
 
+@pytest.mark.slow
 def test_a_repacked_game_keeps_its_figures():
     networks = (bpjax.generate("s2", seed) for seed in range(91))
     network = next(n for n in networks if stacks.shared_packing(n.game)[0].shape != Solver(n.game).shape)
