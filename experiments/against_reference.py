@@ -111,8 +111,11 @@ def scatter(scenario: str, total: str, mirror: pd.DataFrame, references: Referen
 
 def main(scenario: str, description: str, quick: dict) -> None:
     parser = common.parser(description, scenario)
+    parser.add_argument("--instances", type=int, metavar="N", help="only the first N seeds")
     arguments = parser.parse_args()
     config = tomllib.loads(Path(__file__).with_name(f"{scenario}.toml").read_text())
+    for grid in config["grid"] if arguments.instances else []:
+        grid["seed"] = range(arguments.instances)
     for grid in config["grid"] if arguments.quick else []:
         grid |= {name: value for name, value in quick.items() if name != "samples" or name in grid}
     try:
