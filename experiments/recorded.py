@@ -18,7 +18,6 @@ import pandas as pd
 from threshold_rule import Town
 
 import bpjax
-from bpjax.network.network import at_times
 
 SIX = {
     "mon-fri 08:00": "2022-06-01",
@@ -60,10 +59,10 @@ def later(network: bpjax.Network, plan: bpjax.Plan, **times) -> str:
 def headroom(arguments) -> None:
     cases = {folder.name: (bpjax.load(folder), CUTS[folder.name]) for folder in arguments.networks}
     if arguments.quick:
-        cases = {"example": (at_times(example(), "mon-fri 17:00", None, None)[0], "2026-05-25")}
+        cases = {"example": (example().select("mon-fri 17:00"), "2026-05-25")}
     rows = []
     for name, (network, cut) in cases.items():
-        independent = at_times(network, None, None, cut)[0].replace(history=None)
+        independent = network.select(before=cut).replace(history=None)
         plans = [bpjax.plan(independent, method="arrivals", **PLAIN)]
         plans += [bpjax.plan(network, before=cut, headroom=share, check=False, **PLAIN) for share in (0, 0.1, 0.2)]
         rows.append([name, *(later(network, plan, since=cut) for plan in plans)])
@@ -75,9 +74,7 @@ def six(arguments) -> None:
     whole, rows = example() if arguments.quick else footfall(arguments.cities), []
     for when, cut in ({"mon-fri 17:00": "2026-05-25"} if arguments.quick else SIX).items():
         first, last = (str((pd.Timestamp(cut) + pd.DateOffset(months=months)).date()) for months in (-3, 2))
-        crowds = [
-            at_times(whole, when, *span)[0].history.counts.sum(axis=1).mean() for span in ((first, cut), (cut, last))
-        ]
+        crowds = [whole.select(when, *span).history.counts.sum(axis=1).mean() for span in ((first, cut), (cut, last))]
         network = whole.replace(capacity=round(4 * crowds[0] / whole.num_units))
         plan = bpjax.plan(network, when=when, since=first, before=cut, **PLAIN)
         rows.append([when, cut, f"{crowds[1] / crowds[0] - 1:+.0%}", later(network, plan, since=cut, before=last)])
@@ -101,7 +98,7 @@ def week(arguments) -> None:
     row = [f"{timetable.share_off:.1%}", f"{verdict.loss:.2%}", over, timetable.windows().hours.min()]
     print(common.markdown("The week", ["off", "later loss", "periods over 1%", "shortest sleep, h"], [row]))
 
-    town, records = Town(network), [at_times(network, None, *span)[0].history for span in spans]
+    town, records = Town(network), [network.select(None, *span).history for span in spans]
     hours = timetable.by_hour().on.to_numpy(bool).reshape(168, -1)
     curve = bpjax.trade_off(network, compare=False, headroom=0, **own)
 

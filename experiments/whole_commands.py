@@ -118,7 +118,7 @@ def history(quick: bool, cities: Path | None) -> None:
         print(history_build.report(sites, counts, folder / "recorded", apart=not quick))
         if quick:
             return
-        hour = recorded.at_times(bpjax.load(folder / "recorded"), "mon-fri 17:00", None, None)[0]
+        hour = bpjax.load(folder / "recorded").select("mon-fri 17:00")
         bpjax.save(hour.replace(history=None), folder / "plain")
         plan = partial(
             command, folder, "plan", "--method", "arrivals", "--headroom", "20%", "--no-check", "--no-compare"

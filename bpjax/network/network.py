@@ -213,11 +213,15 @@ class Network:
             values["history"] = History(*add_history(values, iter([Table.of(history, "history")])))
         return cls.from_arrays(**values, resolution=resolution)
 
-    def to_frames(self) -> "tuple[DataFrame, DataFrame, DataFrame]":
-        """The users, units and links, as `from_frames` takes them."""
+    def to_frames(self, *, measures: bool = False) -> "tuple[DataFrame, DataFrame, DataFrame]":
+        """The users, units and links, as `from_frames` takes them.
+
+        Args:
+            measures: Whether the links have their `distance` or `signal` too.
+        """
         from bpjax.tables.network_tables import write_network
 
-        return write_network(vars(self))
+        return write_network(vars(self) | ({} if measures else {"distance": None, "signal": None}))
 
     def replace(self, **changes: Any) -> "Network":
         """A validated copy.

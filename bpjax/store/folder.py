@@ -116,7 +116,7 @@ def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
     """
     folder = Path(path)
     kept = network.user_columns, network.unit_columns, ()
-    content = dict(zip(_TABLES, map(table_files.csv_bytes, network.to_frames(), kept), strict=True))
+    content = dict(zip(_TABLES, map(table_files.csv_bytes, network.to_frames(measures=True), kept), strict=True))
     if (manifest := _manifest(network)) or network.history is not None:
         version = 2 if network.history is None else FORMAT
         content[MANIFEST] = json.dumps({"format": version, **manifest}, indent=2).encode() + b"\n"

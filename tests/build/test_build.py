@@ -26,7 +26,7 @@ MUNICH = pd.DataFrame({"lat": [48.1, 48.2], "lon": [11.5, 11.6]})
 
 def test_links_by_the_rule_within_reach():
     network = build(USERS, UNITS, max_distance=4, max_load=16)
-    assert network.to_frames()[2].to_numpy().tolist() == [
+    assert network.to_frames(measures=True)[2].to_numpy().tolist() == [
         ["0", "a", 1, 15, 1],
         ["0", "b", 16, 0, 4],
         ["1", "b", 1, 15, 1],

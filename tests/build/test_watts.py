@@ -18,7 +18,8 @@ WATTS = {"watts_idle": [130, 60], "watts_full": 224, "watts_asleep": 50}
 def test_watts_from_columns_and_flags_set_the_cost(tmp_path):
     network = build(USERS, UNITS.assign(**{"Watts idle (W)": [130, 60]}), watts_full=224, watts_asleep=50)
     save(network, tmp_path)
-    users, units, links = network.to_frames()
+    users, units, links = network.to_frames(measures=True)
+    assert list(network.to_frames()[2]) == ["user", "unit", "load", "satisfaction"]
     for one in (network, load(tmp_path), Network.from_frames(users, units.drop(columns="cost"), links)):
         assert (one.cost.tolist(), one.watts_full.tolist(), one.distance.tolist()) == (
             [80, 10],

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -53,3 +55,9 @@ def test_histories_and_timetables_open_whole(week):
     timetable = bpjax.load_schedule(week)
     verdict = bpjax.verify(network, timetable, before="2026-03-09", margin=False)
     assert len(timetable.windows()) and verdict.holds and verdict.times == 14
+
+
+@pytest.mark.slow
+def test_users_programs_still_run(shared, tmp_path):
+    programs = sorted(shutil.copytree(shared / "released", tmp_path / "released").glob("*/program.py"))
+    assert programs and not any(subprocess.run([sys.executable, program]).returncode for program in programs)
