@@ -36,7 +36,9 @@ def as_mathml(display):
     """Browsers draw it themselves, so the equations need no script and no network."""
 
     def visit(writer, node):
-        writer.body.append(convert(node.astext().replace(r"\big", "").replace(r"\Big", ""), display=display))
+        math = convert(node.astext().replace(r"\big", "").replace(r"\Big", ""), display=display)
+        block = f'<div style="padding: .6em 0; overflow-x: auto; font-size: 1.1em">{math}</div>'
+        writer.body.append(block if display == "block" else math)
         raise nodes.SkipNode
 
     return visit, None
