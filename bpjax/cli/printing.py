@@ -24,10 +24,6 @@ def print_table(rows: Rows) -> None:
     typer.echo("\n".join(aligned(rows)))
 
 
-def print_result(result: Any, verbose: bool) -> None:
-    typer.echo(result._text(verbose))
-
-
 def print_steps(plan: "Plan") -> None:
     if plan.steps:
         typer.echo()
@@ -47,7 +43,7 @@ def show(result: Any, as_json: bool, verbose: bool = False) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
-        print_result(result, verbose)
+        typer.echo(result._text(verbose))
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def incumbent(judge: Judge, goal: Goal, known: Found | None = None) -> Found:
 def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
     """Greedy steps from `start` until a stop."""
     now, moves, candidates = start.verdict, start.moves, Candidates(judge)
-    (hindsight := Hindsight(judge, candidates)).trail.append(start)
+    hindsight = Hindsight(judge, candidates, start)
     large = judge.game.num_units >= LARGE and not judge.thorough
     # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
     needed = goal.keep.copy()

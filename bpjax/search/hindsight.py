@@ -15,9 +15,9 @@ _STEPS_A_RETURN = 16
 
 
 class Hindsight:
-    def __init__(self, judge: Judge, candidates: Candidates) -> None:
+    def __init__(self, judge: Judge, candidates: Candidates, start: Found) -> None:
         self._judge, self._candidates, self._blamed = judge, candidates, set[int]()
-        self.trail: list[Found] = []
+        self.trail = [start]
         """The plans so far."""
 
     def way_back(self) -> Found | None:

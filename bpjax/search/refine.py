@@ -46,8 +46,9 @@ def refine(judge: Judge, goal: Goal, rounded: Rounded | None, seed: int, one_at_
         for best in anneal.annealed(judge, goal, starts[0], seed):
             yield best
     # On a large network each move of the climb would take as long as dozens of rounds of annealing.
-    for found in () if anneal.applies(judge) and judge.game.num_units >= LARGE else _climb(judge, goal, best):
-        yield (best := found)
+    if not anneal.applies(judge) or judge.game.num_units < LARGE:
+        for found in _climb(judge, goal, best):
+            yield (best := found)
     if rounded is not None:
         for other in rounded(starts[0]):
             yield best._replace(done=other.done)
