@@ -4,6 +4,8 @@ import difflib
 import logging
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 from bpjax.errors import for_caller
 
@@ -17,9 +19,49 @@ LOG = logging.getLogger("bpjax")
 _DIRECTION_MARKS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
 
 
-def announce(sentences: Iterable[str]) -> None:
-    """Python shows the warnings unless told otherwise. The command shows the rest too."""
-    for sentence in sentences:
+Level = Literal["warning", "note", "assumption"]
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Something that the user should know about an input or a result.
+
+    Programs should look at the code and the level. The text is for people, and its wording may change.
+    """
+
+    code: str
+    """What kind of remark this is, in lower case with underscores, such as "stranded"."""
+    level: Level
+    """A warning is probably a mistake or a risk. A note is for information. An assumption is a value that we chose."""
+    text: str
+
+    @classmethod
+    def warning(cls, code: str, text: str) -> "Remark":
+        return cls(code, "warning", text)
+
+    @classmethod
+    def note(cls, code: str, text: str) -> "Remark":
+        return cls(code, "note", text)
+
+    @classmethod
+    def assumption(cls, code: str, text: str) -> "Remark":
+        return cls(code, "assumption", text)
+
+    def to_dict(self) -> dict[str, str]:
+        return {"code": self.code, "level": self.level, "text": self.text}
+
+    def __str__(self) -> str:
+        return WARNING + self.text if self.level == "warning" else self.text
+
+
+def texts(remarks: Iterable[Remark], level: Level) -> tuple[str, ...]:
+    """The texts of the remarks that have this level."""
+    return tuple(remark.text for remark in remarks if remark.level == level)
+
+
+def announce(remarks: Iterable[Remark | str]) -> None:
+    """Log the remarks. Python shows the warnings unless told otherwise, and the command shows the rest too."""
+    for sentence in map(str, remarks):
         LOG.log(logging.WARNING if sentence.startswith(WARNING) else logging.INFO, "%s", plain(for_caller(sentence)))
 
 
