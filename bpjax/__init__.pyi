@@ -3,11 +3,8 @@
 from .api.entropy import entropy_curve as entropy_curve
 from .api.evaluate import evaluate as evaluate
 from .api.evaluate_many import evaluate_many as evaluate_many
-from .api.evaluation import Evaluation as Evaluation
 from .api.plan import plan as plan
 from .api.plan import trade_off as trade_off
-from .api.plan_result import Interrupted as Interrupted
-from .api.plan_result import Plan as Plan
 from .api.relaxation import relaxed_objective as relaxed_objective
 from .api.relaxation import relaxed_totals as relaxed_totals
 from .api.schedule import schedule as schedule
@@ -23,6 +20,9 @@ from .report.plots import plot_convergence as plot_convergence
 from .report.plots import plot_curve as plot_curve
 from .report.plots import plot_entropy as plot_entropy
 from .report.plots import plot_map as plot_map
+from .results.evaluation import Evaluation as Evaluation
+from .results.plan_result import Interrupted as Interrupted
+from .results.plan_result import Plan as Plan
 from .store.example import example as example
 from .store.exports import export as export
 from .store.folder import load as load

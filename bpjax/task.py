@@ -1,4 +1,4 @@
-"""A network with checked settings, and what the layers below need of the two: games, estimators, a goal, a judge."""
+"""A network with checked settings, and what the layers below need of the two: games, estimators, a goal, a scorer."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,7 +28,7 @@ from bpjax.search.bad_days import BadDays, enough_days, fewest_days
 from bpjax.search.cover import Cover
 from bpjax.search.exhaustive import count_configurations
 from bpjax.search.goal import Goal
-from bpjax.search.judge import Judge
+from bpjax.search.scorer import Scorer
 from bpjax.settings import DEFAULT_HEADROOM, DEFAULT_MAX_LOSS, PLAN_METHODS, Settings
 from bpjax.tables.validation import as_choice
 
@@ -235,13 +235,13 @@ class Task:
             network.cost, keep, settings.steps, settings.max_loss, mean, price, settings.max_area_loss, cover, days
         )
 
-    def judge(self) -> Judge:
+    def scorer(self) -> Scorer:
         settings, forecast = self.settings, None
         samples, seed = self.samples(steering=True), settings.seed + _SEARCH_SEED
         estimators = [METHODS[name](self.game(name), samples=samples, seed=seed) for name in settings.methods]
         if settings.check and isinstance(estimators[0], Mirror) and self.goal().limited:
             forecast = CheckForecast(estimators[0], Exact.if_cheap(estimators[0].game))
-        return Judge(
+        return Scorer(
             estimators,
             settings.penalty,
             thorough=settings.thorough,

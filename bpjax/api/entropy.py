@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bpjax.api.display import Printable
 from bpjax.api.evaluate import evaluate
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.figures import json_ready
-from bpjax.api.plan_result import Plan
-from bpjax.api.unit_lists import Ids, units_on
 from bpjax.errors import InputError
 from bpjax.network.network import Network
+from bpjax.planning.unit_lists import Ids, units_on
 from bpjax.remarks import Rows
+from bpjax.results.display import Printable
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.figures import json_ready
+from bpjax.results.plan_result import Plan
 from bpjax.settings import Date, Settings
 from bpjax.task import Task, on_the_mean
 

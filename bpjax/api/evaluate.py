@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.api.cautions import unlike_plan
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.ledger import evaluation_of, with_rounding
-from bpjax.api.plan_result import Plan
-from bpjax.api.unit_lists import Ids, units_on
+from bpjax.assess.cautions import unlike_plan
+from bpjax.assess.totals import evaluation_of, with_rounding
 from bpjax.estimate.estimator import Estimate, Estimator
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.mirror_warnings import doubts
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
+from bpjax.planning.unit_lists import Ids, units_on
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.plan_result import Plan
 from bpjax.settings import Date, Settings
 from bpjax.task import Task
 

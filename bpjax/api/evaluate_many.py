@@ -7,11 +7,11 @@ import numpy as np
 from jaxtyping import Bool
 
 from bpjax.api.evaluate import with_cautions
-from bpjax.api.figures import NUMBERS
-from bpjax.api.ledger import figures_of, with_rounding
+from bpjax.assess.totals import figures_of, with_rounding
 from bpjax.errors import InputError
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
+from bpjax.results.figures import NUMBERS
 from bpjax.settings import Date, Settings
 from bpjax.tables import validation
 from bpjax.task import Task

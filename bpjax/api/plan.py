@@ -1,77 +1,76 @@
 """Searches for the units to switch off."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bpjax.api.backtest import with_backtest
-from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.unit_lists import Ids, kept_ids
-from bpjax.api.write_up import write_up
 from bpjax.errors import InputError
 from bpjax.network.neighbours import LARGE
 from bpjax.network.network import Network
+from bpjax.planning.backtest import with_backtest
+from bpjax.planning.unit_lists import Ids, kept_ids
+from bpjax.planning.write_up import Progress, write_up
+from bpjax.results.plan_result import Interrupted, Plan
 from bpjax.search import anneal
 from bpjax.search.exhaustive import exhaustive
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import greedy
-from bpjax.search.judge import Judge
 from bpjax.search.refine import refine
+from bpjax.search.scorer import Scorer
 from bpjax.settings import ITERATIONS, STARTS, Date, Settings
 from bpjax.task import Task
 
 if TYPE_CHECKING:
     import optax
 
-Progress = Callable[[int, float | None], None]
-"""Called with the number of units off so far, and the share of the work done if that is known."""
 
-
-def _gradient(task: Task, judge: Judge, goal: Goal, optimiser: Any, by_greedy: Found | None = None) -> Iterator[Found]:
+def _gradient(
+    task: Task, scorer: Scorer, goal: Goal, optimiser: Any, by_greedy: Found | None = None
+) -> Iterator[Found]:
     from bpjax.search.gradient import gradient  # optax is slow to import
 
     game, settings = task.game("mirror", "The gradient search needs it: use --search refine"), task.settings
-    return gradient(judge, game, goal, optimiser, settings.starts, settings.iterations, settings.seed, by_greedy)
+    return gradient(scorer, game, goal, optimiser, settings.starts, settings.iterations, settings.seed, by_greedy)
 
 
-def _search(task: Task, judge: Judge, goal: Goal, optimiser: Any, taken: tuple[Move, ...]) -> Iterator[Found]:
-    settings, rounded = task.settings, partial(_gradient, task, judge, goal, optimiser)
+def _search(task: Task, scorer: Scorer, goal: Goal, optimiser: Any, taken: tuple[Move, ...]) -> Iterator[Found]:
+    settings, rounded = task.settings, partial(_gradient, task, scorer, goal, optimiser)
     if settings.search == "gradient":
         return rounded()
     if settings.search == "exhaustive":
-        return exhaustive(judge, goal)
+        return exhaustive(scorer, goal)
     if settings.search == "refine":
         by_gradient = settings.method != "arrivals" or optimiser is not None
-        return refine(judge, goal, rounded if by_gradient else None, settings.seed, settings.one_at_a_time)
-    return _greedy(task, judge, goal, taken)
+        return refine(scorer, goal, rounded if by_gradient else None, settings.seed, settings.one_at_a_time)
+    return _greedy(task, scorer, goal, taken)
 
 
-def _greedy(task: Task, judge: Judge, goal: Goal, taken: tuple[Move, ...]) -> Iterator[Found]:
-    settings, found = task.settings, Found(judge.baseline)
-    for found in greedy(judge, goal, one_at_a_time=settings.one_at_a_time, taken=taken):
+def _greedy(task: Task, scorer: Scorer, goal: Goal, taken: tuple[Move, ...]) -> Iterator[Found]:
+    settings, found = task.settings, Found(scorer.baseline)
+    for found in greedy(scorer, goal, one_at_a_time=settings.one_at_a_time, taken=taken):
         yield found
-    in_rounds = judge.game.num_units >= LARGE and not (settings.thorough or settings.one_at_a_time)
-    if in_rounds and settings.steps is None and anneal.applies(judge):
-        yield from anneal.polished(judge, goal, found, settings.seed)
+    in_rounds = scorer.game.num_units >= LARGE and not (settings.thorough or settings.one_at_a_time)
+    if in_rounds and settings.steps is None and anneal.applies(scorer):
+        yield from anneal.polished(scorer, goal, found, settings.seed)
 
 
 def planned(
     task: Task, progress: Progress | None, compare: bool, optimiser: Any = None, taken: tuple[Move, ...] = ()
 ) -> Plan:
-    began, judge = time.perf_counter(), task.judge()
-    goal, found = task.goal(judge.baseline.estimates[0].satisfaction), Found(judge.baseline)
+    began, scorer = time.perf_counter(), task.scorer()
+    goal, found = task.goal(scorer.baseline.estimates[0].satisfaction), Found(scorer.baseline)
     try:
         # Losses mean nothing without a baseline.
-        for found in _search(task, judge, goal, optimiser, taken) if judge.baseline.converged else ():
+        for found in _search(task, scorer, goal, optimiser, taken) if scorer.baseline.converged else ():
             if progress is not None:
-                progress(int((~found.verdict.on).sum()), found.done)
-        return write_up(task, judge, goal, found, time.perf_counter() - began, compare=compare)
+                progress(int((~found.scored.on).sum()), found.done)
+        return write_up(task, scorer, goal, found, time.perf_counter() - began, compare=compare)
     except KeyboardInterrupt:
         seconds = time.perf_counter() - began
-        raise Interrupted(write_up(task, judge, goal, found, seconds, compare=compare, partial=True)) from None
+        raise Interrupted(write_up(task, scorer, goal, found, seconds, compare=compare, partial=True)) from None
 
 
 def plan(

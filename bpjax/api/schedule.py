@@ -2,19 +2,19 @@
 
 from typing import cast
 
-from bpjax.api.cautions import once
-from bpjax.api.period_plans import Planner
-from bpjax.api.periods import Profile, day_of, week_of
 from bpjax.api.plan import Progress
-from bpjax.api.plan_result import Interrupted, Plan
-from bpjax.api.schedule_result import Schedule
-from bpjax.api.unit_lists import Ids, kept_ids
+from bpjax.assess.cautions import once
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.network.week import USUAL_GROUPS
+from bpjax.planning.unit_lists import Ids, kept_ids
+from bpjax.results.plan_result import Interrupted, Plan
+from bpjax.results.schedule_result import Schedule
 from bpjax.settings import Date, Settings, amount
 from bpjax.tables.validation import as_number
 from bpjax.task import Task
+from bpjax.timetable.period_plans import Planner
+from bpjax.timetable.periods import Profile, day_of, week_of
 
 _SHORTEST_SPELL = 2.0
 """In hours, with a history."""

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.api.display import Printable
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.figures import json_ready
-from bpjax.api.ledger import evaluation_of
-from bpjax.api.plan_result import Plan
-from bpjax.api.unit_lists import Ids, units_on
+from bpjax.assess.totals import evaluation_of
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points.slopes import gradients_at
 from bpjax.network.network import Network
+from bpjax.planning.unit_lists import Ids, units_on
 from bpjax.remarks import Rows
+from bpjax.results.display import Printable
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.figures import json_ready
+from bpjax.results.plan_result import Plan
 from bpjax.settings import Date, Settings
 from bpjax.task import WITHOUT_SLOPES, Task, on_the_mean
 

@@ -8,7 +8,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from bpjax.api.display import Printable
 from bpjax.api.evaluate import evaluate
 from bpjax.api.plan import plan
 from bpjax.bp import device
@@ -16,6 +15,7 @@ from bpjax.fixed_points import starts
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.network import Network
 from bpjax.remarks import Rows
+from bpjax.results.display import Printable
 from bpjax.tables import validation
 
 _SWEEPS = 20

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.verification import Verification
+from bpjax.assess.margin import Growth
 from bpjax.errors import InputError, for_caller
+from bpjax.limits.measurement import Measurement
 from bpjax.network.network import Network
 from bpjax.remarks import counted, quote, some
+from bpjax.results.verification import Verification
 from bpjax.settings import DEFAULT_MAX_LOSS, Settings
 from bpjax.task import Task
-from bpjax.verify.limits import Check
-from bpjax.verify.margin import Growth
 
 
 def task_to_verify(network: Network, saved: Settings | None, given: dict[str, Any]) -> tuple[Task, tuple[str, ...]]:
@@ -67,6 +67,6 @@ def with_margin(found: Verification, room: Growth) -> Verification:
     )
 
 
-def worst_areas(check: Check) -> tuple[dict[str, Any], ...]:
+def worst_areas(check: Measurement) -> tuple[dict[str, Any], ...]:
     names = sorted(check.areas, key=lambda name: -check.areas[name]["loss"])
     return tuple({"area": name, "loss": check.areas[name]["loss"]} for name in names)

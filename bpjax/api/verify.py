@@ -5,25 +5,25 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
-from bpjax.api import cautions
-from bpjax.api.comparison import comparison
-from bpjax.api.effects import effects_of
-from bpjax.api.plan_result import Plan
-from bpjax.api.schedule_result import Schedule
-from bpjax.api.unit_lists import Ids, units_on
 from bpjax.api.verdicts import overlap, still_there, task_to_verify, with_margin, worst_areas
-from bpjax.api.verification import Verification
 from bpjax.api.verify_schedule import verify_schedule
+from bpjax.assess import cautions
+from bpjax.assess.assessor import Assessor, Judged, On
+from bpjax.assess.by_time import losses_by_time
+from bpjax.assess.effects import effects_of
+from bpjax.assess.failures import failures as failures_of
+from bpjax.assess.margin import growth
 from bpjax.errors import InputError, for_caller
+from bpjax.limits.measurement import Reading
 from bpjax.network.network import Network
+from bpjax.planning.comparison import comparison
+from bpjax.planning.unit_lists import Ids, units_on
 from bpjax.remarks import counted
+from bpjax.results.plan_result import Plan
+from bpjax.results.schedule_result import Schedule
+from bpjax.results.verification import Verification
 from bpjax.settings import Date
 from bpjax.task import Task, as_network
-from bpjax.verify.by_time import losses_by_time
-from bpjax.verify.failures import failures as failures_of
-from bpjax.verify.limits import Reading
-from bpjax.verify.margin import growth
-from bpjax.verify.verifier import Judged, On, Verifier
 
 
 def verify(
@@ -115,15 +115,15 @@ def verify(
     if saved is not None:
         subject, gone = still_there(network, saved.off)
         task = task.warned(*gone, *overlap(task, saved.recorded), *["The plan is partial."] * saved.partial)
-    verifier, on = Verifier(task, fixed=True), units_on(network, subject)
-    found = replace(_verdict(verifier, on), notes=notes, planned=None if saved is None else saved.recorded)
+    assessor, on = Assessor(task, fixed=True), units_on(network, subject)
+    found = replace(_verdict(assessor, on), notes=notes, planned=None if saved is None else saved.recorded)
 
     def judged(other: Task) -> Judged:
-        return (verifier if other is task else Verifier(other, fixed=True)).judged(on)
+        return (assessor if other is task else Assessor(other, fixed=True)).judged(on)
 
     if found.converged and margin:
         found = with_margin(found, growth(task, judged, progress))
-    return _with_failures(found, verifier, on) if found.converged and failures else found
+    return _with_failures(found, assessor, on) if found.converged and failures else found
 
 
 def _too_close(limits: list[Reading], task: Task) -> Iterator[str]:
@@ -134,11 +134,11 @@ def _too_close(limits: list[Reading], task: Task) -> Iterator[str]:
         )
 
 
-def _verdict(verifier: Verifier, on: On) -> Verification:
-    task, network, method = verifier.task, verifier.task.network, verifier.settings.methods[0]
-    check, limits, sides = verifier.headline(on), verifier.readings(on), comparison(verifier, method, on)
-    effects = effects_of(verifier, on)
-    own = [] if verifier.check(on) else [*sides.baseline.warnings, *sides.result.warnings]
+def _verdict(assessor: Assessor, on: On) -> Verification:
+    task, network, method = assessor.task, assessor.task.network, assessor.settings.methods[0]
+    check, limits, sides = assessor.headline(on), assessor.readings(on), comparison(assessor, method, on)
+    effects = effects_of(assessor, on)
+    own = [] if assessor.check(on) else [*sides.baseline.warnings, *sides.result.warnings]
     own += [f"{check.failed:,} of {check.samples:,} patterns did not converge."] * bool(check.failed)
     warnings = *task.warnings, *own, *_too_close(limits, task), *effects.warnings, *cautions.of_units(task, on)
     return Verification(
@@ -148,11 +148,11 @@ def _verdict(verifier: Verifier, on: On) -> Verification:
         limits=tuple(limit.record() for limit in limits),
         baseline=sides.baseline,
         result=sides.result,
-        converged=sides.converged and all(each.converged for each in verifier.deciding(on)),
+        converged=sides.converged and all(each.converged for each in assessor.deciding(on)),
         settings=task.settings.to_dict(),
         warnings=cautions.once(warnings),
         recorded=None if network.history is None else network.history.span(),
-        by_time=losses_by_time(task, verifier.days(on)),
+        by_time=losses_by_time(task, assessor.days(on)),
         areas=worst_areas(check),
         power=effects.power,
         distance=effects.distance,
@@ -160,11 +160,11 @@ def _verdict(verifier: Verifier, on: On) -> Verification:
     )
 
 
-def _with_failures(found: Verification, verifier: Verifier, on: On) -> Verification:
-    ids = verifier.task.network.unit_ids
+def _with_failures(found: Verification, assessor: Assessor, on: On) -> Verification:
+    ids = assessor.task.network.unit_ids
     rows = [
         row._asdict() | {"unit": ids[row.unit], "wake": None if row.wake is None else ids[row.wake]}
-        for row in failures_of(verifier, on)
+        for row in failures_of(assessor, on)
     ]
     unsound = sum(not row["converged"] for row in rows)
     warnings = [f"The loss of {counted(unsound, 'failure')} did not converge, and is no answer."] * bool(unsound)

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.figures import NUMBERS, Figures
-from bpjax.api.ledger import figures_of
-from bpjax.api.periods import with_presence
-from bpjax.api.schedule_result import Schedule
 from bpjax.api.verdicts import overlap, still_there, task_to_verify, with_margin, worst_areas
-from bpjax.api.verification import Verification
+from bpjax.assess.all_periods import Period, Timetable
+from bpjax.assess.assessor import Assessor
+from bpjax.assess.distance import distance_of
+from bpjax.assess.margin import growth
+from bpjax.assess.power import YEAR, Power, hours_a_year, power_of
+from bpjax.assess.totals import figures_of
 from bpjax.errors import InputError
 from bpjax.network.history import HOUR
 from bpjax.network.network import Network
+from bpjax.results.figures import NUMBERS, Figures
+from bpjax.results.schedule_result import Schedule
+from bpjax.results.verification import Verification
 from bpjax.task import Task
-from bpjax.verify.all_periods import Period, Timetable
-from bpjax.verify.distance import distance_of
-from bpjax.verify.margin import growth
-from bpjax.verify.power import YEAR, Power, hours_a_year, power_of
-from bpjax.verify.verifier import Verifier
+from bpjax.timetable.periods import with_presence
 
 
 def verify_schedule(
@@ -34,13 +34,13 @@ def verify_schedule(
     task = task.warned(*gone, *overlap(task, schedule.recorded), *["The schedule is partial."] * schedule.partial)
     table = _timetable(task, schedule)
     check, (_, limits, converged) = table.headline(), table.judged()
-    uses = [period.verifier.uses(period.on) for period in table.periods]
+    uses = [period.assessor.uses(period.on) for period in table.periods]
     found = Verification(
         off=tuple(ever_off),
         loss=check.loss,
         stderr=check.stderr,
         limits=tuple(limit.record() for limit in limits),
-        baseline=_mean_figures(table, lambda period: period.verifier.all_on),
+        baseline=_mean_figures(table, lambda period: period.assessor.all_on),
         result=_mean_figures(table, lambda period: period.on),
         converged=converged,
         settings=task.settings.to_dict(),
@@ -52,8 +52,8 @@ def verify_schedule(
         areas=worst_areas(check),
         periods=tuple(
             {"period": name, "units_off": int((~on).sum()), "loss": own.loss, "stderr": own.stderr}
-            for name, verifier, on, _ in table.periods
-            for own in [verifier.headline(on)]
+            for name, assessor, on, _ in table.periods
+            for own in [assessor.headline(on)]
         ),
         periods_over=tuple({"period": name} | limit.record() for name, limit in table.over()),
         power=_power(task, table, uses) if converged else None,
@@ -84,17 +84,17 @@ def _timetable(task: Task, schedule: Schedule) -> Timetable:
         tasks = {name: (with_presence(task, presence[name]), schedule.hours[name]) for name in names}
     off = {name: plan.off for name, plan in schedule.plans.items()}
     periods = [
-        Period(name, Verifier(own, fixed=True), ~np.isin(network.unit_ids, off.get(name, ())), weight)
+        Period(name, Assessor(own, fixed=True), ~np.isin(network.unit_ids, off.get(name, ())), weight)
         for name, (own, weight) in tasks.items()
     ]
     return Timetable(periods, task.settings)
 
 
 def _mean_figures(table: Timetable, units: Callable[[Period], np.ndarray]) -> Figures:
-    method, parts = table.periods[0].verifier.settings.methods[0], []
+    method, parts = table.periods[0].assessor.settings.methods[0], []
     for period in table.periods:
         parts.append(
-            figures_of(period.verifier.task, method, units(period), period.verifier.estimate(method, units(period)))
+            figures_of(period.assessor.task, method, units(period), period.assessor.estimate(method, units(period)))
         )
     means: dict[str, Any] = {name: float(table.weights @ [getattr(part, name) for part in parts]) for name in NUMBERS}
     return Figures(method=method, converged=all(part.converged for part in parts), **means)
@@ -103,7 +103,7 @@ def _mean_figures(table: Timetable, units: Callable[[Period], np.ndarray]) -> Fi
 def _power(task: Task, table: Timetable, uses: list[tuple[np.ndarray, np.ndarray]]) -> Power | None:
     parts = []
     for period, use, share in zip(table.periods, uses, table.weights, strict=True):
-        own = period.verifier.task.network.history
+        own = period.assessor.task.network.history
         hours = YEAR * share if own is None else hours_a_year(task.given.history, own)
         parts.append(power_of(task.network, period.on, use, float(hours), task.settings))
     return None if None in parts else Power.together([part for part in parts if part], task.settings)

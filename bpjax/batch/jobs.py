@@ -7,9 +7,8 @@ from dataclasses import replace
 
 import jax
 
-from bpjax.api.ledger import figures_of, with_rounding
 from bpjax.api.plan import plan
-from bpjax.api.unit_lists import units_on
+from bpjax.assess.totals import figures_of, with_rounding
 from bpjax.batch import rows
 from bpjax.batch.rows import Row
 from bpjax.batch.runs import Run
@@ -19,6 +18,7 @@ from bpjax.estimate.sampled import Sampled
 from bpjax.fixed_points.stacks import STACK, shared_packing
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.network import Network
+from bpjax.planning.unit_lists import units_on
 from bpjax.settings import Settings
 from bpjax.task import Task
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from bpjax.api.figures import NUMBERS, Figures
-from bpjax.api.plan_result import Plan
 from bpjax.bp import device
 from bpjax.errors import explain
 from bpjax.network.network import Network
 from bpjax.remarks import plain
+from bpjax.results.figures import NUMBERS, Figures
+from bpjax.results.plan_result import Plan
 
 Row = dict[str, Any]
 

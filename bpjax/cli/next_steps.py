@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bpjax.api.plan_result import Plan
-from bpjax.api.schedule_result import Schedule
-from bpjax.api.verification import Verification
 from bpjax.network.network import Network
+from bpjax.results.plan_result import Plan
+from bpjax.results.schedule_result import Schedule
+from bpjax.results.verification import Verification
 
 
 def next_step(

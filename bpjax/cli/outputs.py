@@ -17,11 +17,11 @@ from bpjax.remarks import plain
 
 if TYPE_CHECKING:
     from bpjax.api.entropy import EntropyCurve
-    from bpjax.api.evaluation import Evaluation
-    from bpjax.api.plan_result import Plan
-    from bpjax.api.schedule_result import Schedule
-    from bpjax.api.verification import Verification
     from bpjax.network.network import Network
+    from bpjax.results.evaluation import Evaluation
+    from bpjax.results.plan_result import Plan
+    from bpjax.results.schedule_result import Schedule
+    from bpjax.results.verification import Verification
     from bpjax.store.exports import Result
 
 
@@ -129,8 +129,8 @@ class Outputs:
 
         The comparison is made only if something shows it. JSON and --verbose do, so they wait for it.
         """
-        from bpjax.api.comparison import with_comparison
-        from bpjax.api.plan_result import task_of
+        from bpjax.planning.comparison import with_comparison
+        from bpjax.results.plan_result import task_of
 
         if plan.partial and (aside := self._aside()) != self:
             return aside.finish_plan(network, plan, compare=compare, curve=curve)

@@ -11,7 +11,7 @@ import typer
 from bpjax.remarks import Rows, aligned
 
 if TYPE_CHECKING:
-    from bpjax.api.plan_result import Plan
+    from bpjax.results.plan_result import Plan
 
 NOT_CONVERGED, BROKEN, INTERRUPTED = 3, 4, 130
 
@@ -69,7 +69,7 @@ def progress_bar(label: str, things: str) -> Iterator[Callable[[int, float | Non
 
 def searched(search: "Callable[..., Plan]", /, *arguments: Any, label: str = "Searching", **options: Any) -> "Plan":
     """Run a search under a progress bar. Ctrl-C gives the partial plan."""
-    from bpjax.api.plan_result import Interrupted
+    from bpjax.results.plan_result import Interrupted
 
     try:
         with progress_bar(label, "off") as progress:

@@ -13,7 +13,7 @@ from bpjax.cli.outputs import opened
 from bpjax.cli.printing import progress_bar
 
 if TYPE_CHECKING:
-    from bpjax.api.schedule_result import Schedule
+    from bpjax.results.schedule_result import Schedule
 
 
 @flags.takes(

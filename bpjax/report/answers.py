@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.changes import by_area
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.plan_result import Plan
+from bpjax.assess.pattern_check import daily_quantiles
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
 from bpjax.network.summary import fitting
-from bpjax.verify.pattern_check import daily_quantiles
+from bpjax.results.changes import by_area
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.plan_result import Plan
 
 _TAKERS, _FEW = 3, 0.005
 """The most units named for each that goes off, and the users below which a figure reads as 0."""

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from bpjax.api.plan_parts import Comparison
-from bpjax.api.plan_result import Plan
-from bpjax.api.verification import Verification
+from bpjax.limits.measurement import Measurement, readings
+from bpjax.results.plan_parts import Comparison
+from bpjax.results.plan_result import Plan
+from bpjax.results.verification import Verification
 from bpjax.settings import Settings
-from bpjax.verify.limits import Check, readings
 
 
 class Trial(NamedTuple):
@@ -20,9 +20,9 @@ class Trial(NamedTuple):
     worst_area: tuple[float, str] | None = None
 
 
-def _as_check(sides: Comparison) -> Check:
+def _as_check(sides: Comparison) -> Measurement:
     result, worst = sides.result, sides.result.details.get("worst_area")
-    return Check(
+    return Measurement(
         method=result.method,
         loss=sides.loss,
         stderr=0.0,
@@ -34,7 +34,7 @@ def _as_check(sides: Comparison) -> Check:
     )
 
 
-def _trial(kind: str, checks: list[Check], settings: Settings) -> Trial:
+def _trial(kind: str, checks: list[Measurement], settings: Settings) -> Trial:
     """Under both methods, each figure is the worse of the two."""
     worst = max(checks, key=lambda check: check.loss)
     return Trial(

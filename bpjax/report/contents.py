@@ -10,14 +10,14 @@ import numpy as np
 from jaxtyping import Int
 
 from bpjax.api.evaluate import evaluated
-from bpjax.api.evaluation import Evaluation
 from bpjax.api.plan import Progress, trade_off
-from bpjax.api.plan_result import Interrupted, Plan, task_of
-from bpjax.api.unit_lists import units_on
-from bpjax.api.verification import Records, Verification
 from bpjax.api.verify import verify
 from bpjax.errors import InputError
 from bpjax.network.network import Network
+from bpjax.planning.unit_lists import units_on
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.plan_result import Interrupted, Plan, task_of
+from bpjax.results.verification import Records, Verification
 from bpjax.settings import Settings
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000

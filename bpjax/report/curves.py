@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bpjax.api.plan_result import Plan
-from bpjax.api.verification import Verification
 from bpjax.report.style import BLUE, INK, ORANGE, PALE_BLUE, PERCENT, key_below, limit_line, loss_axis, tidy
+from bpjax.results.plan_result import Plan
+from bpjax.results.verification import Verification
 from bpjax.settings import Settings
 
 

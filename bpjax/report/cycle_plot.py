@@ -7,11 +7,11 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from bpjax.api.schedule_result import Schedule
 from bpjax.network.history import DAYS
 from bpjax.report.assurances import as_given, promised
 from bpjax.report.style import BLUE, ORANGE, PALE_BLUE, PALE_ORANGE, key_below, limit_line, loss_axis, tidy
 from bpjax.report.svg import across_the_page
+from bpjax.results.schedule_result import Schedule
 from bpjax.settings import Settings
 
 

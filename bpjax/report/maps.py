@@ -10,10 +10,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from bpjax.api.evaluation import Evaluation
 from bpjax.network.network import Network
 from bpjax.report.contents import losers
 from bpjax.report.style import BLUE, FAINT, INK, LITERAL, MUTED, ORANGE, label, tidy
+from bpjax.results.evaluation import Evaluation
 from bpjax.tables.sphere import EARTH_RADIUS
 
 FILL = LinearSegmentedColormap.from_list("fill", ["#ffffff", "#6fa8d2", "#0b3559"])

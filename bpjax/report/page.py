@@ -1,8 +1,5 @@
 """Writes a result as one page that needs no network."""
 
-from bpjax.api.plan_result import Plan
-from bpjax.api.schedule_result import Schedule
-from bpjax.api.verification import Verification
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.report.contents import curve_beyond, evaluation_under, outlook_of
@@ -11,6 +8,9 @@ from bpjax.report.plan_page import render_plan
 from bpjax.report.plots import check_comparable
 from bpjax.report.timetable import render_schedule
 from bpjax.report.verdict_page import render_verdict
+from bpjax.results.plan_result import Plan
+from bpjax.results.schedule_result import Schedule
+from bpjax.results.verification import Verification
 from bpjax.tables import files
 
 Subject = Plan | Schedule | Verification

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.plan_result import Plan
 from bpjax.report import answers
 from bpjax.report.assurances import promised, trials_of
 from bpjax.report.contents import Outlook, losers
@@ -16,6 +14,8 @@ from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import filled
 from bpjax.report.time_plot import over_time
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.plan_result import Plan
 from bpjax.settings import Settings
 
 

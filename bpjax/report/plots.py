@@ -4,13 +4,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bpjax.api.entropy import EntropyCurve
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.plan_result import Plan
 from bpjax.errors import InputError
 from bpjax.report.curves import draw_curve
 from bpjax.report.entropy_plot import draw_entropy
 from bpjax.report.maps import draw_bars, draw_places
 from bpjax.report.style import BLUE, axis_or_new, mark_failure, tidy
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.plan_result import Plan
 from bpjax.settings import Settings
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.evaluation import Evaluation
 from bpjax.report.maps import FILL, unwrapped
+from bpjax.results.evaluation import Evaluation
 from bpjax.tables.sphere import EARTH_RADIUS
 
 WIDTH = 10_000

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bpjax.api.schedule_result import Schedule
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.report import answers
@@ -14,6 +13,7 @@ from bpjax.report.assurances import as_given, promised
 from bpjax.report.cycle_plot import through_the_cycle
 from bpjax.report.heat_map import heat_map
 from bpjax.report.templating import filled
+from bpjax.results.schedule_result import Schedule
 from bpjax.settings import Settings
 
 

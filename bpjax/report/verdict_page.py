@@ -1,12 +1,12 @@
 """The page of `verify`."""
 
-from bpjax.api.verification import Verification
 from bpjax.network.network import Network
 from bpjax.report import answers
 from bpjax.report.curves import draw_growth
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import filled
 from bpjax.report.time_plot import over_time
+from bpjax.results.verification import Verification
 from bpjax.settings import Settings
 
 

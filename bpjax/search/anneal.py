@@ -16,7 +16,7 @@ from bpjax.network.game import Game
 from bpjax.network.neighbours import Neighbours
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
-from bpjax.search.judge import Judge, relative_loss
+from bpjax.search.scorer import Scorer, relative_loss
 
 _LANES, _HOPS, _APART = 63, 3, 2
 """Moves that share a lane are more than `_HOPS` from each other, and those that are taken together than `_APART`."""
@@ -29,41 +29,41 @@ _MOST_ARRIVALS = 2e8
 _POLISHING_ROUNDS, _MOST_ROUNDS = 12, 250
 
 
-def applies(judge: Judge) -> bool:
+def applies(scorer: Scorer) -> bool:
     """A lane gives no figures for areas or bad days."""
-    return [estimator.name for estimator in judge.estimators] == ["arrivals"] and not judge.guarded
+    return [estimator.name for estimator in scorer.estimators] == ["arrivals"] and not scorer.guarded
 
 
-def polished(judge: Judge, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
+def polished(scorer: Scorer, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
     """A few cold rounds, for greedy's plan of a large network. Its units stay in an order, to be scored afresh."""
-    for each in _search(judge, goal, found, np.full(_POLISHING_ROUNDS, _COLD), seed):
+    for each in _search(scorer, goal, found, np.full(_POLISHING_ROUNDS, _COLD), seed):
         moves = tuple(Move(unit, np.nan, np.nan, np.nan, False) for unit in each.in_order())
         yield each._replace(moves=moves, fallbacks=(found,))
 
 
-def annealed(judge: Judge, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
-    arrivals = (judge.estimators[0].samples or 1) * max(judge.game.expected.sum(), 1)
-    rounds = max(_POLISHING_ROUNDS, min(2 * judge.game.num_units, _MOST_ROUNDS, int(_MOST_ARRIVALS / arrivals)))
-    return _search(judge, goal, found, np.geomspace(_HOT, _COLD, rounds), seed)
+def annealed(scorer: Scorer, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
+    arrivals = (scorer.estimators[0].samples or 1) * max(scorer.game.expected.sum(), 1)
+    rounds = max(_POLISHING_ROUNDS, min(2 * scorer.game.num_units, _MOST_ROUNDS, int(_MOST_ARRIVALS / arrivals)))
+    return _search(scorer, goal, found, np.geomspace(_HOT, _COLD, rounds), seed)
 
 
-def _search(judge: Judge, goal: Goal, best: Found, heats: np.ndarray, seed: int) -> Iterator[Found]:
+def _search(scorer: Scorer, goal: Goal, best: Found, heats: np.ndarray, seed: int) -> Iterator[Found]:
     """Yields the best plan so far after each round."""
-    (simulation,), rng, on, price = judge.estimators, np.random.default_rng(seed), best.verdict.on, goal.price
+    (simulation,), rng, on, price = scorer.estimators, np.random.default_rng(seed), best.scored.on, goal.price
     assert isinstance(simulation, Simulation)
     for turn, heat in enumerate(heats):
-        neighbours = Neighbours(judge.game, on)
-        moves = _proposed(judge.game, goal, on, neighbours.home, rng)
+        neighbours = Neighbours(scorer.game, on)
+        moves = _proposed(scorer.game, goal, on, neighbours.home, rng)
         if not len(lane := neighbours.colour(moves.place, _HOPS, _LANES)):
             return
         moves, lane = moves.pick(lane >= 0), lane[lane >= 0]
         totals, changes = simulation.changes(on, neighbours, moves, lane)
-        now = judge.verdict_of(on, Totals(*totals.tolist()))
-        if (value := goal.value(now.outcome)[0]) > goal.value(best.verdict.outcome)[0]:
+        now = scorer.scored_of(on, Totals(*totals.tolist()))
+        if (value := goal.value(now.outcome)[0]) > goal.value(best.scored.outcome)[0]:
             best = best.bettered(now)
         yield best._replace(done=(turn + 1) / len(heats))
         after = Totals(*(totals[:, None] + changes))
-        losses = relative_loss(judge.baseline.estimates[0], after, judge.penalty) - now.outcome.loss
+        losses = relative_loss(scorer.baseline.estimates[0], after, scorer.penalty) - now.outcome.loss
         spared = np.where(on, goal.cost, -goal.cost)
         saved = spared[moves.first] + spared[moves.second] * (moves.first != moves.second)
         if price is None:

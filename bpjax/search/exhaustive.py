@@ -10,7 +10,7 @@ from bpjax.errors import InputError
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import incumbent
-from bpjax.search.judge import Judge
+from bpjax.search.scorer import Scorer
 
 MAX_CONFIGURATIONS = 2**16
 _BATCH, _TRIES = 1024, 64
@@ -40,15 +40,15 @@ def count_configurations(goal: Goal) -> int:
     return count
 
 
-def exhaustive(judge: Judge, goal: Goal, start: Found | None = None) -> Iterator[Found]:
+def exhaustive(scorer: Scorer, goal: Goal, start: Found | None = None) -> Iterator[Found]:
     """`start` is a plan to beat."""
-    count, start = count_configurations(goal), start or incumbent(judge, goal)
-    best = start.verdict
+    count, start = count_configurations(goal), start or incumbent(scorer, goal)
+    best = start.scored
     sets = chain.from_iterable(combinations(np.flatnonzero(~goal.keep), size) for size in _sizes(goal))
     for first in range(0, count, _BATCH):
         on = np.ones((min(_BATCH, count - first), len(goal.keep)), bool)
         for row, units in enumerate(islice(sets, _BATCH)):
             on[row, list(units)] = False
         on = on if goal.cover is None else on[goal.cover.holds(on)]
-        best = judge.choose(on, judge.baseline, goal.value, goal.value(best.outcome)[0], _TRIES) or best
+        best = scorer.choose(on, scorer.baseline, goal.value, goal.value(best.outcome)[0], _TRIES) or best
         yield start.bettered(best, done=min(first + _BATCH, count) / count)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from bpjax.estimate.estimator import Scores
-from bpjax.search.judge import Verdict
+from bpjax.search.scorer import Scored
 
 
 class Move(NamedTuple):
@@ -28,7 +28,7 @@ class Move(NamedTuple):
 class Found(NamedTuple):
     """The best plan so far. A search yields one whenever it has news, so it can be stopped at any time."""
 
-    verdict: Verdict
+    scored: Scored
     moves: tuple[Move, ...] = ()
     """The order of the switch-offs, if the plan was reached one unit after another."""
     path: Float[np.ndarray, "iterations starts units"] | None = None
@@ -41,10 +41,10 @@ class Found(NamedTuple):
 
     def in_order(self) -> list[int]:
         """The units that are off. Should the plan have to shrink, the last go back on first."""
-        off = np.flatnonzero(~self.verdict.on).tolist()
+        off = np.flatnonzero(~self.scored.on).tolist()
         known = dict.fromkeys([*(move.unit for move in self.moves), *self.order, *off])
-        return [unit for unit in known if not self.verdict.on[unit]]
+        return [unit for unit in known if not self.scored.on[unit]]
 
-    def bettered(self, verdict: Verdict, **news: Any) -> "Found":
+    def bettered(self, scored: Scored, **news: Any) -> "Found":
         """Another plan, reached from this one."""
-        return Found(verdict, order=tuple(self.in_order()), **news)
+        return Found(scored, order=tuple(self.in_order()), **news)

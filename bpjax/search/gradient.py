@@ -14,7 +14,7 @@ from bpjax.network.game import Game
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import incumbent
-from bpjax.search.judge import Judge
+from bpjax.search.scorer import Scorer
 
 _ROUNDINGS = np.array([0, -1, 1, -2, 2, -4, -8, -16])
 """How many more units to switch off than a start's x suggests."""
@@ -23,7 +23,7 @@ Batch = Float[np.ndarray, "starts units"]
 
 
 def gradient(
-    judge: Judge,
+    scorer: Scorer,
     game: Game,
     goal: Goal,
     optimiser: optax.GradientTransformation | None,
@@ -32,17 +32,17 @@ def gradient(
     seed: int,
     by_greedy: Found | None = None,
 ) -> Iterator[Found]:
-    """The relaxation is mirror BP's, on `game`. The judge, whatever its methods, picks among the roundings."""
-    judging = isinstance(judge.estimators[0], Mirror)
-    mirror = judge.estimators[0] if isinstance(judge.estimators[0], Mirror) else Mirror(game)
-    baseline = judge.baseline.estimates[0] if judging else mirror.estimate(judge.baseline.on)
-    units = judge.game.num_units
+    """The relaxation is mirror BP's, on `game`. The scorer, whatever its methods, picks among the roundings."""
+    judging = isinstance(scorer.estimators[0], Mirror)
+    mirror = scorer.estimators[0] if isinstance(scorer.estimators[0], Mirror) else Mirror(game)
+    baseline = scorer.baseline.estimates[0] if judging else mirror.estimate(scorer.baseline.on)
+    units = scorer.game.num_units
     scale = baseline.satisfaction or 1
-    all_on = baseline.satisfaction - judge.penalty * baseline.unserved
+    all_on = baseline.satisfaction - scorer.penalty * baseline.unserved
 
     x = np.where(goal.keep, 1, np.random.default_rng(seed).uniform(0.4, 1, (starts, units)))
     descend = _Descent(optimiser or optax.adam(0.1, b1=0.7, b2=0.9), x)
-    payoff_at, path = mirror.slopes(baseline, judge.penalty), [x]
+    payoff_at, path = mirror.slopes(baseline, scorer.penalty), [x]
     for iteration in range(iterations):
         payoff, slopes = payoff_at(x)
         loss, worth = (all_on - payoff) / scale, slopes / scale
@@ -50,11 +50,11 @@ def gradient(
         # An average unit's share of the satisfaction is 1, whatever the size of the network.
         x = np.where(goal.keep, 1, descend(x, units * slope))
         path.append(x)
-        yield Found(judge.baseline, done=0.9 * (iteration + 1) / iterations)
+        yield Found(scorer.baseline, done=0.9 * (iteration + 1) / iterations)
 
-    best = incumbent(judge, goal, by_greedy)
-    better = judge.choose(_roundings(goal, x, slope), judge.baseline, goal.value, goal.value(best.verdict.outcome)[0])
-    yield best.bettered(better or best.verdict, path=np.array(path), done=1.0)
+    best = incumbent(scorer, goal, by_greedy)
+    better = scorer.choose(_roundings(goal, x, slope), scorer.baseline, goal.value, goal.value(best.scored.outcome)[0])
+    yield best.bettered(better or best.scored, path=np.array(path), done=1.0)
 
 
 class _Descent:

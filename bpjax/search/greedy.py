@@ -12,40 +12,40 @@ from bpjax.search.candidates import Candidates
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import ROUNDING, Goal, Outcomes
 from bpjax.search.hindsight import Hindsight
-from bpjax.search.judge import Judge, Verdict
 from bpjax.search.obstacles import missed
+from bpjax.search.scorer import Scored, Scorer
 
 _FINALISTS = 16
 _APART = 2
 """The units of a round are more than this many hops from each other, and no neighbours of a better unit."""
 
-Advance = tuple[Verdict, list[Move]]
+Advance = tuple[Scored, list[Move]]
 
 
-def greedy(judge: Judge, goal: Goal, *, one_at_a_time: bool = False, taken: tuple[Move, ...] = ()) -> Iterator[Found]:
+def greedy(scorer: Scorer, goal: Goal, *, one_at_a_time: bool = False, taken: tuple[Move, ...] = ()) -> Iterator[Found]:
     """`taken` are moves to go on from."""
-    start = Found(judge.baseline)
+    start = Found(scorer.baseline)
     if taken:
-        on = in_turn(judge.baseline.on, np.array([move.unit for move in taken]))[-1]
-        yield (start := Found(judge.assess(on, judge.baseline), taken))
-    yield from descend(judge, goal, start, one_at_a_time)
+        on = in_turn(scorer.baseline.on, np.array([move.unit for move in taken]))[-1]
+        yield (start := Found(scorer.estimate(on, scorer.baseline), taken))
+    yield from descend(scorer, goal, start, one_at_a_time)
 
 
-def incumbent(judge: Judge, goal: Goal, known: Found | None = None) -> Found:
+def incumbent(scorer: Scorer, goal: Goal, known: Found | None = None) -> Found:
     """The plan for a search among whole sets to beat, where all its favourites may fall to a limit it did not see.
 
     `known` is greedy's plan, if that has run already.
     """
-    if judge.forecast is None and not judge.guarded and goal.cover is None:
-        return Found(judge.baseline)
-    return known or [Found(judge.baseline), *greedy(judge, goal)][-1]
+    if scorer.forecast is None and not scorer.guarded and goal.cover is None:
+        return Found(scorer.baseline)
+    return known or [Found(scorer.baseline), *greedy(scorer, goal)][-1]
 
 
-def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
+def descend(scorer: Scorer, goal: Goal, start: Found, one_at_a_time: bool) -> Iterator[Found]:
     """Greedy steps from `start` until a stop."""
-    now, moves, candidates = start.verdict, start.moves, Candidates(judge)
-    hindsight = Hindsight(judge, candidates, start)
-    large = judge.game.num_units >= LARGE and not judge.thorough
+    now, moves, candidates = start.scored, start.moves, Candidates(scorer)
+    hindsight = Hindsight(scorer, candidates, start)
+    large = scorer.game.num_units >= LARGE and not scorer.thorough
     # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
     needed = goal.keep.copy()
     while (~now.on).sum() < goal.most_off:
@@ -56,21 +56,21 @@ def descend(judge: Judge, goal: Goal, start: Found, one_at_a_time: bool) -> Iter
             return
         advance = None
         if large and len(units) > _FINALISTS:
-            screened = judge.screen(now, units)
+            screened = scorer.screen(now, units)
             screened = screened._replace(loss=screened.loss + candidates.late_loss[units])
             order = np.argsort(-goal.step_merit(now.outcome, screened), kind="stable")
             if not one_at_a_time:
-                advance = _round(judge, goal, now, units[order], screened.pick(order), needed)
+                advance = _round(scorer, goal, now, units[order], screened.pick(order), needed)
             units = units[order[:_FINALISTS]]
         if advance is None:
-            advance = _step(judge, goal, now, units, candidates)
-            for on in judge.vetoed:
+            advance = _step(scorer, goal, now, units, candidates)
+            for on in scorer.vetoed:
                 needed |= now.on & ~on
             if (back := hindsight.way_back()) is not None:
-                moves, advance, needed = back.moves, (back.verdict, []), goal.keep.copy()
+                moves, advance, needed = back.moves, (back.scored, []), goal.keep.copy()
         if advance is None:
             # Bad days are the whole network's: once all finalists fail on them, the many others are not worth a try.
-            if judge.vetoed and (not large or judge.areas is not None):
+            if scorer.vetoed and (not large or scorer.areas is not None):
                 continue
             return
         now, moves = advance[0], (*moves, *advance[1])
@@ -82,11 +82,11 @@ def _move(unit: int, estimate: Estimate) -> Move:
     return Move(int(unit), estimate.satisfaction, estimate.load, estimate.unserved, estimate.converged)
 
 
-def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, candidates: Candidates) -> Advance | None:
+def _step(scorer: Scorer, goal: Goal, now: Scored, units: np.ndarray, candidates: Candidates) -> Advance | None:
     """Try single switch-offs as one batch, and take the best."""
     rank = partial(goal.step_merit, now.outcome)
-    best = judge.best(candidates.try_promising(now, units, rank), now, rank)
-    candidates.update(now, judge.surprises, best)
+    best = scorer.best(candidates.try_promising(now, units, rank), now, rank)
+    candidates.update(now, scorer.surprises, best)
     if best is None:
         return None
     (unit,) = np.flatnonzero(now.on & ~best.on).tolist()
@@ -94,7 +94,7 @@ def _step(judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, candidates:
 
 
 def _round(
-    judge: Judge, goal: Goal, now: Verdict, units: np.ndarray, screened: Outcomes, needed: np.ndarray
+    scorer: Scorer, goal: Goal, now: Scored, units: np.ndarray, screened: Outcomes, needed: np.ndarray
 ) -> Advance | None:
     """Take several of `units`, which come best first, and confirm them with full solves.
 
@@ -109,22 +109,22 @@ def _round(
     # The units of a round share no user, so none takes away another's cover.
     fits = replace(goal, cover=None).allows(Outcomes(in_turn(now.on, units), *summed))
     within_reach = np.logical_and.accumulate(fits & (rank(screened) > -np.inf))
-    neighbours, affected, chosen = Neighbours(judge.game, now.on), np.zeros_like(now.on), []
+    neighbours, affected, chosen = Neighbours(scorer.game, now.on), np.zeros_like(now.on), []
     # Far down the ranking, the better units' neighbours have changed places too often.
     for unit in units[within_reach][: max(_FINALISTS, len(units) // 5)]:
         if not affected[unit]:
             chosen.append(unit)
         affected |= neighbours.near(unit, 1 if affected[unit] else _APART)
     while len(chosen) > 1:
-        verdict = judge.assess(in_turn(now.on, np.array(chosen))[-1], now)
-        if verdict.converged and rank(verdict.outcome)[0] > -np.inf:
-            before, after = now.estimates[0], verdict.estimates[0]
-            scores = judge.estimators[0].score_in_turn(now.on, np.array(chosen), before, after)
+        scored = scorer.estimate(in_turn(now.on, np.array(chosen))[-1], now)
+        if scored.converged and rank(scored.outcome)[0] > -np.inf:
+            before, after = now.estimates[0], scored.estimates[0]
+            scores = scorer.estimators[0].score_in_turn(now.on, np.array(chosen), before, after)
             if scores.converged.all():
-                return verdict, [*Move.from_scores(chosen[:-1], scores), _move(chosen[-1], after)]
+                return scored, [*Move.from_scores(chosen[:-1], scores), _move(chosen[-1], after)]
         suspects = []
-        if goal.max_area_loss is not None and verdict.converged:
-            suspects = missed(judge, chosen, verdict.area_losses > goal.max_area_loss + ROUNDING)
+        if goal.max_area_loss is not None and scored.converged:
+            suspects = missed(scorer, chosen, scored.area_losses > goal.max_area_loss + ROUNDING)
         needed[[near[0] for near in suspects if len(near) == 1]] = True
         dropped = {unit for near in suspects for unit in near[: (len(near) + 1) // 2]}
         chosen = [unit for unit in chosen if unit not in dropped] if dropped else chosen[: len(chosen) // 2]

@@ -1,12 +1,12 @@
 """Goes back on a step whose true loss shows only later.
 
 An assessment of the mean day alone can miss that a district has tipped. A later candidate then reveals it, and would
-take the blame. A judge with a forecast sees that at once, and needs none of this.
+take the blame. A scorer with a forecast sees that at once, and needs none of this.
 """
 
 from bpjax.search.candidates import Candidates
 from bpjax.search.found import Found
-from bpjax.search.judge import Judge, Verdict
+from bpjax.search.scorer import Scored, Scorer
 
 _WORTH_A_LOOK = 3e-3
 """In loss."""
@@ -15,19 +15,19 @@ _STEPS_A_RETURN = 16
 
 
 class Hindsight:
-    def __init__(self, judge: Judge, candidates: Candidates, start: Found) -> None:
-        self._judge, self._candidates, self._blamed = judge, candidates, set[int]()
+    def __init__(self, scorer: Scorer, candidates: Candidates, start: Found) -> None:
+        self._scorer, self._candidates, self._blamed = scorer, candidates, set[int]()
         self.trail = [start]
         """The plans so far."""
 
     def way_back(self) -> Found | None:
         """After a step has been tried: the plan to go on from in its place, if an earlier step was to blame."""
-        judge, trail = self._judge, self.trail
-        revealing, surprise = max(judge.surprises, key=lambda pair: pair[1], default=(judge.baseline, 0))
+        scorer, trail = self._scorer, self.trail
+        revealing, surprise = max(scorer.surprises, key=lambda pair: pair[1], default=(scorer.baseline, 0))
         affordable = len(self._blamed) <= 1 + len(trail[-1].moves) // _STEPS_A_RETURN
-        if judge.forecast or surprise <= _WORTH_A_LOOK or not affordable or not (back := self._last_sound(revealing)):
+        if scorer.forecast or surprise <= _WORTH_A_LOOK or not affordable or not (back := self._last_sound(revealing)):
             return None
-        place, verdict, hidden = back
+        place, scored, hidden = back
         moves, following = trail[place].moves, trail[place + 1].moves
         # Once is enough: a unit that is taken again was the best that was left.
         if (culprit := following[-1].unit) in self._blamed or len(following) != len(moves) + 1:
@@ -35,23 +35,23 @@ class Hindsight:
         self._blamed.add(culprit)
         self._candidates.blame(culprit, hidden)
         del trail[place:]
-        return Found(verdict, moves)
+        return Found(scored, moves)
 
-    def _last_sound(self, revealing: Verdict) -> tuple[int, Verdict, float] | None:
-        """The latest plan that loses no more in the light of `revealing`: its place, its verdict, the loss after it."""
+    def _last_sound(self, revealing: Scored) -> tuple[int, Scored, float] | None:
+        """The latest plan that loses no more in the light of `revealing`: its place, figures and later loss."""
 
-        def again(place: int) -> tuple[Verdict, float]:
-            verdict = self._judge.assess((known := self.trail[place].verdict).on, revealing)
-            return verdict, float(verdict.outcome.loss[0] - known.outcome.loss[0]) * verdict.converged
+        def again(place: int) -> tuple[Scored, float]:
+            scored = self._scorer.estimate((known := self.trail[place].scored).on, revealing)
+            return scored, float(scored.outcome.loss[0] - known.outcome.loss[0]) * scored.converged
 
-        sound, unsound, start = 0, len(self.trail) - 1, self.trail[0].verdict
+        sound, unsound, start = 0, len(self.trail) - 1, self.trail[0].scored
         # If the loss was there from the start, no step is to blame.
         if not unsound or not (hidden := again(unsound)[1]) > _WORTH_A_LOOK or again(sound)[1] > _WORTH_A_LOOK:
             return None
         while unsound - sound > 1:
-            verdict, more = again(middle := (sound + unsound) // 2)
+            scored, more = again(middle := (sound + unsound) // 2)
             if more > _WORTH_A_LOOK:
                 unsound, hidden = middle, more
             else:
-                sound, start = middle, verdict if verdict.converged else self.trail[middle].verdict
+                sound, start = middle, scored if scored.converged else self.trail[middle].scored
         return sound, start, hidden

@@ -9,14 +9,14 @@ from jaxtyping import Bool
 from bpjax.estimate.estimator import each_off
 from bpjax.network.neighbours import LARGE
 from bpjax.search.goal import Goal
-from bpjax.search.judge import Judge, Verdict
+from bpjax.search.scorer import Scored, Scorer
 
 
-def missed(judge: Judge, units: Sequence[int], over: Bool[np.ndarray, " areas"]) -> list[list[int]]:
+def missed(scorer: Scorer, units: Sequence[int], over: Bool[np.ndarray, " areas"]) -> list[list[int]]:
     """For each area that loses too much, those of `units` that it can use. First comes the one that it used most."""
-    assert judge.areas is not None
-    game, use = judge.game, judge.baseline.estimates[0].link_use
-    area = judge.areas.of_row[game.user_row[game.user]]
+    assert scorer.areas is not None
+    game, use = scorer.game, scorer.baseline.estimates[0].link_use
+    area = scorer.areas.of_row[game.user_row[game.user]]
     links = np.flatnonzero(over[area] & np.isin(game.unit, units))
     found = []
     for index in np.unique(area[links]):
@@ -26,7 +26,7 @@ def missed(judge: Judge, units: Sequence[int], over: Bool[np.ndarray, " areas"])
     return found
 
 
-def stopped_by(judge: Judge, goal: Goal, now: Verdict) -> tuple[str, ...]:
+def stopped_by(scorer: Scorer, goal: Goal, now: Scored) -> tuple[str, ...]:
     """The stops that the cheapest further switch-off would break."""
     if goal.steps is not None and (~now.on).sum() >= goal.steps:
         return ("steps",)
@@ -35,11 +35,11 @@ def stopped_by(judge: Judge, goal: Goal, now: Verdict) -> tuple[str, ...]:
     if len(stops := (*goal.breaks(now.outcome), *["alpha"] * (goal.price is not None))) < 2:
         return stops
     rank = partial(Goal(goal.cost, goal.keep).step_merit, now.outcome)
-    if judge.game.num_units >= LARGE:
-        outcomes = judge.screen(now, units)
+    if scorer.game.num_units >= LARGE:
+        outcomes = scorer.screen(now, units)
     else:
-        outcomes = judge.compare(each_off(now.on, units), now, rank)[0]
-    further = judge.assess(outcomes.on[rank(outcomes).argmax()], now).outcome
+        outcomes = scorer.compare(each_off(now.on, units), now, rank)[0]
+    further = scorer.estimate(outcomes.on[rank(outcomes).argmax()], now).outcome
     broken = [name for name, breaks in goal.breaks(further).items() if breaks[0]]
     saved, loss = goal.saved(further.on)[0] - goal.saved(now.on), (further.loss - now.outcome.loss)[0]
     return (*broken, *["alpha"] * bool(goal.price is not None and goal.price * saved <= loss))

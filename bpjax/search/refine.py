@@ -18,7 +18,7 @@ from bpjax.search.exhaustive import count_up_to, exhaustive
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal, Outcomes
 from bpjax.search.greedy import descend, greedy
-from bpjax.search.judge import Judge, Verdict
+from bpjax.search.scorer import Scored, Scorer
 
 _BATCH = 256
 """The most moves of one kind to try at once."""
@@ -33,52 +33,52 @@ Rounded = Callable[[Found], Iterator[Found]]
 """The gradient search, given greedy's plan."""
 
 
-def refine(judge: Judge, goal: Goal, rounded: Rounded | None, seed: int, one_at_a_time: bool) -> Iterator[Found]:
-    best = Found(judge.baseline)
-    for best in greedy(judge, goal, one_at_a_time=one_at_a_time):
+def refine(scorer: Scorer, goal: Goal, rounded: Rounded | None, seed: int, one_at_a_time: bool) -> Iterator[Found]:
+    best = Found(scorer.baseline)
+    for best in greedy(scorer, goal, one_at_a_time=one_at_a_time):
         yield best._replace(done=None)
     starts = [best]
     if count_up_to(goal, _FEW_SETS) is not None:
-        for best in exhaustive(judge, goal, starts[0]):
+        for best in exhaustive(scorer, goal, starts[0]):
             yield best
         rounded = None
-    elif anneal.applies(judge):
-        for best in anneal.annealed(judge, goal, starts[0], seed):
+    elif anneal.applies(scorer):
+        for best in anneal.annealed(scorer, goal, starts[0], seed):
             yield best
     # On a large network each move of the climb would take as long as dozens of rounds of annealing.
-    if not anneal.applies(judge) or judge.game.num_units < LARGE:
-        for found in _climb(judge, goal, best):
+    if not anneal.applies(scorer) or scorer.game.num_units < LARGE:
+        for found in _climb(scorer, goal, best):
             yield (best := found)
     if rounded is not None:
         for other in rounded(starts[0]):
             yield best._replace(done=other.done)
         starts.append(other := other._replace(path=None))
-        known = any(np.array_equal(other.verdict.on, found.verdict.on) for found in (starts[0], best))
-        for found in () if known else chain([other], _climb(judge, goal, other)):
-            if goal.value(found.verdict.outcome)[0] > goal.value(best.verdict.outcome)[0]:
+        known = any(np.array_equal(other.scored.on, found.scored.on) for found in (starts[0], best))
+        for found in () if known else chain([other], _climb(scorer, goal, other)):
+            if goal.value(found.scored.outcome)[0] > goal.value(best.scored.outcome)[0]:
                 yield (best := found)
     yield best._replace(fallbacks=tuple(starts))
 
 
-def _climb(judge: Judge, goal: Goal, found: Found) -> Iterator[Found]:
-    while (better := _improve(judge, goal, found.verdict) or _leap(judge, goal, found.verdict)) is not None:
+def _climb(scorer: Scorer, goal: Goal, found: Found) -> Iterator[Found]:
+    while (better := _improve(scorer, goal, found.scored) or _leap(scorer, goal, found.scored)) is not None:
         yield (found := found.bettered(better))
 
 
-def _to_beat(goal: Goal, now: Verdict) -> float:
+def _to_beat(goal: Goal, now: Scored) -> float:
     return goal.value(now.outcome._replace(loss=now.outcome.loss - _NOISE))[0]
 
 
-def _leap(judge: Judge, goal: Goal, now: Verdict) -> Verdict | None:
+def _leap(scorer: Scorer, goal: Goal, now: Scored) -> Scored | None:
     """Go on past where alpha stops. Once a network is congested, further units can be cheap again."""
     if goal.price is None:
         return None
     onward = replace(goal, price=None, steps=min(goal.most_off, int((~now.on).sum()) + _LEAP))
-    beyond = [found.verdict for found in descend(judge, onward, Found(now), one_at_a_time=True)]
+    beyond = [found.scored for found in descend(scorer, onward, Found(now), one_at_a_time=True)]
     if len(beyond) < 2:
         return None
-    landing = max(beyond[1:], key=lambda verdict: goal.value(verdict.outcome)[0])
-    while (better := _improve(judge, goal, landing)) is not None:
+    landing = max(beyond[1:], key=lambda scored: goal.value(scored.outcome)[0])
+    while (better := _improve(scorer, goal, landing)) is not None:
         landing = better
     return landing if goal.value(landing.outcome)[0] > _to_beat(goal, now) else None
 
@@ -90,22 +90,22 @@ def _flipped(on: Bool[np.ndarray, " units"], moves: list[tuple[int, ...]]) -> Bo
     return rows
 
 
-def _improve(judge: Judge, goal: Goal, now: Verdict) -> Verdict | None:
+def _improve(scorer: Scorer, goal: Goal, now: Scored) -> Scored | None:
     """The best single flip; failing that the best swap; failing that the best double move."""
     free = np.flatnonzero(~goal.keep)
     if not len(free):
         return None
     beat = _to_beat(goal, now)
-    flips, _ = judge.compare(_flipped(now.on, [(unit,) for unit in free.tolist()]), now, goal.value)
-    if (better := judge.best(flips, now, goal.value, beat)) is not None:
+    flips, _ = scorer.compare(_flipped(now.on, [(unit,) for unit in free.tolist()]), now, goal.value)
+    if (better := scorer.best(flips, now, goal.value, beat)) is not None:
         return better
-    for moves in (_swaps(judge, goal, now, flips), *_double_moves(now, free)):
-        if (better := judge.choose(_flipped(now.on, moves), now, goal.value, beat)) is not None:
+    for moves in (_swaps(scorer, goal, now, flips), *_double_moves(now, free)):
+        if (better := scorer.choose(_flipped(now.on, moves), now, goal.value, beat)) is not None:
             return better
     return None
 
 
-def _swaps(judge: Judge, goal: Goal, now: Verdict, flips: Outcomes) -> list[tuple[int, ...]]:
+def _swaps(scorer: Scorer, goal: Goal, now: Scored, flips: Outcomes) -> list[tuple[int, ...]]:
     """Pairs of a unit that is off and one that is on: all of them, or the most promising."""
     free = np.flatnonzero(~goal.keep)
     off, on = np.flatnonzero(~now.on[free]), np.flatnonzero(now.on[free])
@@ -115,7 +115,7 @@ def _swaps(judge: Judge, goal: Goal, now: Verdict, flips: Outcomes) -> list[tupl
         price = goal.price if goal.price is not None else max(now.outcome.loss[0], 0) / (goal.saved(now.on) or 1)
         gain = price * goal.saved(flips.on) - flips.loss
         order = np.argsort(-(gain[first] + gain[second]), kind="stable")
-        adjacent = Neighbours(judge.game, np.ones_like(now.on)).adjacent
+        adjacent = Neighbours(scorer.game, np.ones_like(now.on)).adjacent
         close = adjacent[free[first[order]], free[second[order]]]
         far = order[~close][: _BATCH // 8]
         chosen = np.concatenate([order[close][: _BATCH - len(far)], far])
@@ -123,7 +123,7 @@ def _swaps(judge: Judge, goal: Goal, now: Verdict, flips: Outcomes) -> list[tupl
     return list(zip(free[first], free[second], strict=True))
 
 
-def _double_moves(now: Verdict, free: np.ndarray) -> Iterator[list[tuple[int, ...]]]:
+def _double_moves(now: Scored, free: np.ndarray) -> Iterator[list[tuple[int, ...]]]:
     """One for two, two for one and two for two, on networks small enough to try them all."""
     off, on = free[~now.on[free]], free[now.on[free]]
     for back_on, more_off in ((1, 2), (2, 1), (2, 2)):

@@ -9,15 +9,15 @@ from typing import Any
 import pandas as pd
 
 from bpjax.api.entropy import EntropyCurve
-from bpjax.api.evaluation import Evaluation
-from bpjax.api.figures import json_ready
-from bpjax.api.plan_result import Plan
-from bpjax.api.schedule_result import Schedule
 from bpjax.api.sensitivities import Sensitivities
-from bpjax.api.verification import Verification
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 from bpjax.remarks import quote
+from bpjax.results.evaluation import Evaluation
+from bpjax.results.figures import json_ready
+from bpjax.results.plan_result import Plan
+from bpjax.results.schedule_result import Schedule
+from bpjax.results.verification import Verification
 from bpjax.tables import files
 from bpjax.tables.table_files import csv_bytes
 from bpjax.tables.validation import as_choice

@@ -9,15 +9,15 @@ from typing import Any, TypeVar, get_type_hints
 import numpy as np
 
 from bpjax import size_limits
-from bpjax.api.figures import NUMBERS, Figures, Step
-from bpjax.api.plan_parts import Backtest, Bound, Comparison
-from bpjax.api.plan_result import FORMAT, KIND, Plan
+from bpjax.assess.distance import Distance
+from bpjax.assess.power import Power
 from bpjax.errors import InputError
+from bpjax.limits.measurement import Measurement
+from bpjax.results.figures import NUMBERS, Figures, Step
+from bpjax.results.plan_parts import Backtest, Bound, Comparison
+from bpjax.results.plan_result import FORMAT, KIND, Plan
 from bpjax.settings import Settings
 from bpjax.tables import files
-from bpjax.verify.distance import Distance
-from bpjax.verify.limits import Check
-from bpjax.verify.power import Power
 
 _Figures = TypeVar("_Figures", bound=Figures)
 _CHECKED = ("loss", "stderr", "unserved", "unserved_stderr")
@@ -138,7 +138,7 @@ def _distance(data: dict[str, Any]) -> Distance:
     return Distance(**spreads(data | {"areas": {name: spreads(area) for name, area in data["areas"].items()}}))
 
 
-def _check(data: dict[str, Any]) -> Check:
+def _check(data: dict[str, Any]) -> Measurement:
     numbers: dict[str, Any] = {name: _number(data[name]) for name in _CHECKED}
     if typed(data, "converged", bool) and not math.isfinite(numbers["loss"] + numbers["unserved"]):
         raise ValueError("a check that is marked as converged is not finite")
@@ -148,7 +148,7 @@ def _check(data: dict[str, Any]) -> Check:
         numbers[name] = {key: {column: _number(cell) for column, cell in row.items()} for key, row in rows}
     if (most := data.get("unserved_on_days")) is not None:
         numbers["unserved_on_days"] = float(most)
-    return Check(method=typed(data, "method", str), converged=data["converged"], **numbers, **counts)
+    return Measurement(method=typed(data, "method", str), converged=data["converged"], **numbers, **counts)
 
 
 def _plan(data: dict[str, Any]) -> Plan:

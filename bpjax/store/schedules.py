@@ -4,8 +4,8 @@ import json
 import math
 from typing import Any
 
-from bpjax.api.schedule_result import FORMAT, KIND, Schedule
 from bpjax.network.week import hours_of_week
+from bpjax.results.schedule_result import FORMAT, KIND, Schedule
 from bpjax.store.plans import is_kind, plan_from, read_kind, refusing_damage, typed
 from bpjax.tables import files
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bpjax
-from bpjax.api import cautions
-from bpjax.api.plan_parts import Comparison
+from bpjax.assess import cautions
+from bpjax.results.plan_parts import Comparison
 from bpjax.settings import share
 
 HAMLET = pd.DataFrame({"id": ["hamlet"], "x": 0, "y": 0, "count": 7})
@@ -69,7 +69,7 @@ def test_a_plan_prints_its_limit_as_read(run, small, tmp_path):
 
 
 def test_an_interrupted_schedule_prints_what_it_has(run, small, tmp_path, monkeypatch):
-    from bpjax.search import day
+    from bpjax.timetable import day
 
     greedy, steps = day.greedy, iter([None, 1])
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bpjax
-from bpjax.api import comparison
 from bpjax.estimate import lookahead
+from bpjax.planning import comparison
 from bpjax.report import contents
 from bpjax.simulate import batches, walk
 
@@ -114,7 +114,7 @@ def test_a_long_wait_for_mirror_is_announced_before_it_begins(monkeypatch, caplo
     def stop(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("bpjax.task.Task.judge", stop)
+    monkeypatch.setattr("bpjax.task.Task.scorer", stop)
     with pytest.raises(KeyboardInterrupt), caplog.at_level(logging.WARNING, "bpjax"):
         bpjax.plan(town([900, 900], count=10_000), method="mirror")
     assert "minutes on two cores" in caplog.text

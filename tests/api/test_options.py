@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bpjax.api.unit_lists import named_units
 from bpjax.errors import InputError, naming_flags
 from bpjax.network.generate import generate
+from bpjax.planning.unit_lists import named_units
 from bpjax.settings import share
 from bpjax.tables import validation
 

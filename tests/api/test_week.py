@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import arrays
 import bpjax
 from bpjax.network.history import DAYS
 from bpjax.network.week import Cycle, hours_of_week
-from bpjax.search.spells import steadied
-from tests.verify.recorded_town import SPLIT, simulated_loss, town
+from bpjax.timetable.durations import steadied
+from tests.assess.recorded_town import SPLIT, simulated_loss, town
 
 OPTIONS = {"max_loss": "3%", "before": SPLIT, "samples": 64}
 
@@ -86,7 +86,7 @@ def test_a_timetable_is_saved_whole(week, tmp_path):
 
 
 def test_ctrl_c_keeps_the_finished_periods_and_the_finished_file(run, week, tmp_path, monkeypatch):
-    from bpjax.api import period_plans
+    from bpjax.timetable import period_plans
 
     search, calls = period_plans.going_on_from, iter(range(3))
     monkeypatch.setattr(

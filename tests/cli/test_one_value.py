@@ -11,7 +11,7 @@ import typer.main
 import bpjax
 from bpjax.cli.app import app
 from bpjax.cli.help_pages import EXAMPLES
-from tests.verify.recorded_town import SPLIT, town
+from tests.assess.recorded_town import SPLIT, town
 
 
 def words(path):

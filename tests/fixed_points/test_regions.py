@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import bpjax
+from bpjax.assess.paired import Paired
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampling import draw
 from bpjax.fixed_points import choice, cold_solve, patterns, starts, tipping
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
 from bpjax.fixed_points.trials import CALM, ROUGH, explore
-from bpjax.verify.paired import Paired
 from tests.estimate import oracles
 
 QUIET, BUSY = 0.25, 0.31

@@ -12,7 +12,7 @@ from scipy.stats import binom
 import bpjax
 from bpjax import InputError
 from bpjax.network.demand import INDEPENDENT
-from bpjax.search import greedy, judge
+from bpjax.search import greedy, scorer
 from bpjax.search.bad_days import fewest_days
 from bpjax.search.cover import Cover
 
@@ -117,7 +117,7 @@ def test_the_assured_figure_is_the_least_with_95_percent_confidence(days, share)
 def test_fresh_figures_give_an_area_its_unit_back_and_no_other(monkeypatch, method, town):
     network = valley(town).replace(cost=[1, 1, 1, 1, 50])
     assert bpjax.plan(network, steps=1, method=method, compare=False).off == ("remote",)
-    monkeypatch.setattr(judge, "losses_by_area", lambda areas, *_: np.zeros(len(areas.names)))
+    monkeypatch.setattr(scorer, "losses_by_area", lambda areas, *_: np.zeros(len(areas.names)))
     plan = bpjax.plan(network, max_area_loss="1%", method=method, compare=False)
     assert plan.off and "remote" not in plan.off and plan.stopped_by == ("max_area_loss",)
     assert plan.steps[-1].satisfaction == pytest.approx(plan.result.satisfaction, rel=1e-3)

@@ -11,7 +11,7 @@ from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.simulation import Moves
 from bpjax.network.neighbours import Neighbours
 from bpjax.search import greedy, refine
-from bpjax.search.day import without_flapping
+from bpjax.timetable.day import without_flapping
 
 SEARCHES = ["greedy", "refine", "exhaustive", "gradient"]
 
@@ -94,7 +94,7 @@ def test_beyond_a_few_sets_refine_climbs_from_the_gradient_search_too(small, mon
 
 def test_refine_falls_back_on_greedy_if_its_own_plan_is_worse_on_fresh_figures(small, monkeypatch):
     def misled(judge, goal, found):
-        yield found.bettered(judge.assess(np.arange(12) > 8, found.verdict))
+        yield found.bettered(judge.estimate(np.arange(12) > 8, found.scored))
 
     monkeypatch.setattr(refine, "_climb", misled)
     options = {"alpha": 20, "steps": 9, "check": False, "compare": False, "keep": ["9", "10", "11"]}

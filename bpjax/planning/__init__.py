@@ -1,0 +1,1 @@
+"""The workflow of a plan: search, assess, back off and backtest."""

@@ -1,0 +1,1 @@
+"""The frozen objects that users get. They hold figures and show them."""

@@ -1,0 +1,1 @@
+"""Everything that knows of hours: periods, the week's search, minimum durations and thresholds."""

@@ -1,1 +1,0 @@
-"""Do these limits hold for these units, on patterns that did not steer the search?"""
