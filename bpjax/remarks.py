@@ -77,9 +77,9 @@ def flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def not_used(keyword: str, value: object, reason: str) -> str:
+def not_used(keyword: str, value: object, reason: str) -> Remark:
     shown = f"{value:.12g}" if isinstance(value, float) else str(value)[:60]
-    return f"{WARNING}{flag(keyword)} {shown} is not used: {reason}."
+    return Remark.warning("unused_option", f"{flag(keyword)} {shown} is not used: {reason}.")
 
 
 def plain(text: object) -> str:

@@ -23,7 +23,7 @@ from bpjax.network.growth import scaled
 from bpjax.network.history import History
 from bpjax.network.network import Network, at_times
 from bpjax.network.summary import nothing_to_lose, usable
-from bpjax.remarks import WARNING, announce, counted, not_used, quote
+from bpjax.remarks import announce, counted, not_used, quote, texts
 from bpjax.search.bad_days import BadDays, enough_days, fewest_days
 from bpjax.search.cover import Cover
 from bpjax.search.exhaustive import count_configurations
@@ -71,8 +71,8 @@ class Task:
             given = {"price": settings.price, "carbon": settings.carbon}
             why = "the network has no watts. Give watts_idle, watts_full and watts_asleep to bpjax build"
             notes += [not_used(*each, why) for each in given.items() if each[1] is not None]
-        warnings = tuple(for_caller(note.removeprefix(WARNING)) for note in notes if note.startswith(WARNING))
-        return cls(chosen, settings, network, warnings, tuple(note for note in notes if not note.startswith(WARNING)))
+        warnings = tuple(map(for_caller, texts(notes, "warning")))
+        return cls(chosen, settings, network, warnings, texts(notes, "note"))
 
     @classmethod
     def to_evaluate(cls, network: Network, settings: Settings) -> "Task":

@@ -22,7 +22,8 @@ from bpjax.task import Task
 
 def with_cautions(task: Task, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate:
     doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
-    return replace(estimate, warnings=(*task.warnings, *doubt, *estimate.warnings, *nobody_served(task.network)))
+    unserved = [remark.text for remark in nobody_served(task.network)]
+    return replace(estimate, warnings=(*task.warnings, *doubt, *estimate.warnings, *unserved))
 
 
 def evaluated(

@@ -11,7 +11,6 @@ from bpjax.assess.power import Power, wasteful
 from bpjax.errors import for_caller
 from bpjax.estimate.methods import WEIGHTED
 from bpjax.limits.measurement import Measurement, readings, worst_of
-from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
 from bpjax.network.summary import nothing_to_lose, unlike_ties, usable
@@ -77,7 +76,7 @@ def stranded(network: Network, on: Bool[np.ndarray, " units"]) -> Iterator[str]:
 
 def _cut_by_nearest(network: Network, on: Bool[np.ndarray, " units"], rows: np.ndarray) -> str:
     """A sentence if these users would have a unit that is on, but for the number of links that `build` gave them."""
-    if (cutoff := recorded_cutoff(network.assumptions)) is None:
+    if (cutoff := network.cutoff) is None:
         return ""
     linked = np.bincount(network.link_user, minlength=network.num_users)[rows]
     linked_on = np.bincount(network.link_user, on[network.link_unit], network.num_users)[rows]
@@ -180,9 +179,9 @@ def of_units(task: Task, on: On) -> Iterator[str]:
     network, settings = task.network, task.settings
     yield from bare_limit(settings.max_loss)
     yield from bare_limit(settings.max_area_loss)
-    yield from nothing_to_lose(network)
+    yield from (remark.text for remark in nothing_to_lose(network))
     # A curve that runs to its end strands everybody, and nobody is asked to act on that.
     if on.any() or not settings.curve:
         yield from stranded(network, on)
     if not on.all():
-        yield from unlike_ties(network)
+        yield from (remark.text for remark in unlike_ties(network))

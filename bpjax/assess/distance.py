@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bpjax.network.areas import Areas
-from bpjax.network.cutoff import recorded_cutoff
 from bpjax.network.network import Network
 
 _SHARE = 0.95
@@ -74,8 +73,7 @@ def distance_of(network: Network, areas: Areas | None, uses: tuple[np.ndarray, n
         area = areas.of_row[user[order]]
         parts = np.split(order[np.argsort(area, kind="stable")], np.cumsum(np.bincount(area))[:-1])
         by_area = {name: figures(links) for name, links in zip(areas.names, parts, strict=False) if len(links)}
-    cutoff = recorded_cutoff(network.assumptions)
-    metres = measure == "distance" and network.geographic and cutoff is not None and cutoff.by_places
+    metres = measure == "distance" and network.distance_in_metres
     return Distance(measure, "m" * metres, **figures(order), areas=by_area)
 
 

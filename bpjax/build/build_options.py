@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.remarks import flag, not_used, quote
+from bpjax.remarks import Remark, flag, not_used, quote
 from bpjax.tables import validation, zones
 from bpjax.tables.column_names import WATTS
 from bpjax.tables.files import PathLike
@@ -116,7 +116,7 @@ class BuildOptions:
     def watts(self) -> dict[str, float]:
         return {name: value for name in WATTS if (value := getattr(self, name)) is not None}
 
-    def idle(self) -> list[str]:
+    def idle(self) -> list[Remark]:
         """A warning for each option that has no effect beside the others."""
         for_log = ("start_column", "end_column", "duration_column", "duration_unit", "per", "periods", "covered")
         is_timed = self.sessions is not None or self.history is not None

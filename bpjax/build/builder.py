@@ -2,11 +2,11 @@
 
 from datetime import timedelta
 
-from bpjax import remarks
 from bpjax.build.assembly import built
 from bpjax.build.build_options import MAX_LOAD, BuildOptions, Source
 from bpjax.network.network import Network
 from bpjax.network.summary import warnings_of
+from bpjax.remarks import announce
 
 
 def build(
@@ -147,5 +147,5 @@ def build(
         columns={quantity: str(header) for quantity, header in columns.items() if header is not None},
     )  # fmt: skip
     network = built(options)
-    remarks.announce(remarks.WARNING + warning for warning in warnings_of(network))
+    announce(warnings_of(network))
     return network

@@ -6,7 +6,7 @@ import numpy as np
 
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.roster import QUANTITIES, Roster
-from bpjax.remarks import counted, flag, not_used, quote
+from bpjax.remarks import Remark, counted, flag, not_used, quote
 from bpjax.tables import network_tables, unread_columns, watts
 from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
@@ -14,31 +14,33 @@ from bpjax.tables.table import Table
 _DEFAULTS = {"capacity": 20.0, "presence": 0.5, "cost": 1.0, "count": 1.0, "availability": 1.0}
 
 
-def fill_in(values: dict[str, Any], options: BuildOptions, user: Roster, unit: Roster, log: Table | None) -> list[str]:
+def fill_in(
+    values: dict[str, Any], options: BuildOptions, user: Roster, unit: Roster, log: Table | None
+) -> list[Remark]:
     """Complete `values`. The sentences name the defaults, the flags that lost to a column, and the unused columns."""
-    notes, flags = [], {"capacity": options.capacity, "presence": options.presence, "cost": options.cost}
+    remarks, flags = [], {"capacity": options.capacity, "presence": options.presence, "cost": options.cost}
     if values["periods"] and "presence" not in values:
         values["presence"] = np.mean(values["period_presence"], axis=0)
-        notes.append(network_tables.MEAN_PRESENCE)
-    notes += _fill_in_watts(values, options, unit)
+        remarks.append(network_tables.MEAN_PRESENCE)
+    remarks += _fill_in_watts(values, options, unit)
     missing = {roster.role: [name for name in QUANTITIES[roster.role] if name not in values] for roster in (user, unit)}
     for name, default in _DEFAULTS.items():
         roster = user if name in QUANTITIES["user"] else unit
         if name not in values:
             values[name] = default if flags.get(name) is None else flags[name]
-            notes.append(_assumed(roster, name, values[name], flags))
+            remarks.append(_assumed(roster, name, values[name], flags))
         elif flags.get(name) is not None:
             origin = "the sessions give" if log is not None and name == "presence" else "a column gives"
             origin = "the history gives" if options.history is not None and name == "presence" else origin
-            notes.append(not_used(name, flags[name], f"{origin} the {name} of every {roster.role}"))
-    notes += _whole_counts(values)
+            remarks.append(not_used(name, flags[name], f"{origin} the {name} of every {roster.role}"))
+    remarks += _whole_counts(values)
     for table in dict.fromkeys([*user.tables, *unit.tables, *([] if log is None else [log])]):
         wanted = [name for roster in (user, unit) if table in roster.tables for name in missing[roster.role]]
-        notes += unread_columns.unused_columns(table, {name: f"Then give it as --{name}-column." for name in wanted})
-    return notes
+        remarks += unread_columns.unused_columns(table, {name: f"Then give it as --{name}-column." for name in wanted})
+    return remarks
 
 
-def _whole_counts(values: dict[str, Any]) -> list[str]:
+def _whole_counts(values: dict[str, Any]) -> list[Remark]:
     count = np.ceil(values["count"])
     if not (rows := int(np.sum(count != values["count"]))):
         return []
@@ -46,32 +48,39 @@ def _whole_counts(values: dict[str, Any]) -> list[str]:
     values |= {"count": count, "presence": values["presence"] * share}
     values["period_presence"] = [presence * share for presence in values["period_presence"]]
     return [
-        f"A count with a fraction is rounded up and its presence lowered, which keeps its mean: {counted(rows, 'row')}."
+        Remark.note(
+            "fractional_counts",
+            f"In {counted(rows, 'row')} the count has a fraction. It is rounded up and the presence is lowered, "
+            "which keeps the mean.",
+        )
     ]
 
 
-def _fill_in_watts(values: dict[str, Any], options: BuildOptions, unit: Roster) -> list[str]:
+def _fill_in_watts(values: dict[str, Any], options: BuildOptions, unit: Roster) -> list[Remark]:
     draws = {name: values[name] for name in WATTS if name in values}
     if not draws:
         return []
     watts.check_watts(draws, unit.where)
-    notes = [
+    remarks = [
         not_used(name, given, "a column gives it for every unit")
         if np.ndim(draws[name])
-        else f"{name.capitalize()} is {given:.12g} for every unit (from {flag(name)})."
+        else Remark.assumption(
+            f"given_{name}", f"{name.capitalize()} is {given:.12g} for every unit (from {flag(name)})."
+        )
         for name, given in options.watts.items()
     ]
     if "cost" in values or options.cost is not None:
-        return notes
+        return remarks
     values["cost"] = watts.cost_of(draws, unit.where)
-    return [*notes, watts.COST_NOTE]
+    return [*remarks, watts.COST_NOTE]
 
 
-def _assumed(roster: Roster, name: str, value: float, flags: dict[str, float | None]) -> str:
+def _assumed(roster: Roster, name: str, value: float, flags: dict[str, float | None]) -> Remark:
     setting = f"set --{name} or " * (name in flags)
     default = f"a default; {setting}add {'an' if name[0] == 'a' else 'a'} {name} column"
     reason = default if flags.get(name) is None else f"from --{name}"
     for table in roster.tables:
         if (column := unread_columns.near_match(table, name)) is not None:
             reason += f"; column {quote(table.headers[column])} is not used without --{name}-column"
-    return f"{name.capitalize()} is {value:.12g} for every {roster.role} ({reason})."
+    code = f"assumed_{name}" if flags.get(name) is None else f"given_{name}"
+    return Remark.assumption(code, f"{name.capitalize()} is {value:.12g} for every {roster.role} ({reason}).")

@@ -6,17 +6,17 @@ import numpy as np
 
 from bpjax.network import geometry
 from bpjax.network.geometry import Reach
-from bpjax.remarks import WARNING
+from bpjax.remarks import Remark
 
 
 class Links(NamedTuple):
     load: np.ndarray
     satisfaction: np.ndarray
-    notes: list[str]
+    remarks: list[Remark]
 
 
 def by_distance(reach: Reach, max_load: int, own_load: np.ndarray | None, unit: str) -> Links:
-    """`unit` is that of the distances, for the notes."""
+    """`unit` is that of the distances, for the remarks."""
     load = geometry.paper_loads(reach.distance, max_load)
     links = Links(load if own_load is None else own_load[reach.user], max_load - load, [])
     if not reach.distance.size:
@@ -24,19 +24,35 @@ def by_distance(reach: Reach, max_load: int, own_load: np.ndarray | None, unit: 
     longest = reach.distance.max()
     rule = f"max(1, ceil({max_load} * (distance / {longest:,.6g}{unit})^2))"
     if own_load is None:
-        links.notes.append(f"Load is {rule}, and satisfaction is {max_load} - load: the paper's rule (--max-load).")
+        links.remarks.append(
+            Remark.assumption(
+                "distance_rule",
+                f"Load is {rule}, and satisfaction is {max_load} - load: the paper's rule (--max-load).",
+            )
+        )
     else:
-        links.notes.append(f"Satisfaction is {max_load} - {rule} (--max-load). A user has one load on all its links.")
+        links.remarks.append(
+            Remark.assumption(
+                "distance_rule",
+                f"Satisfaction is {max_load} - {rule} (--max-load). A user has one load on all its links.",
+            )
+        )
     advice = "Check for a misplaced point, or set --max-distance."
     if 0 < (typical := np.median(reach.distance)) < longest / 50:
-        links.notes.append(
-            f"{WARNING}the longest link sets that scale, and is {longest / typical:,.0f} times the median one, so "
-            f"most links look alike. {advice}"
+        links.remarks.append(
+            Remark.warning(
+                "long_link",
+                f"The longest link sets that scale, and is {longest / typical:,.0f} times the median one, so "
+                f"most links look alike. {advice}",
+            )
         )
     elif _rate_alike(reach, load):
-        links.notes.append(
-            f"{WARNING}the longest link sets that scale, and is so long that most users "
-            f"rate all their units alike. {advice} A higher --max-load gives finer steps."
+        links.remarks.append(
+            Remark.warning(
+                "long_link",
+                f"The longest link sets that scale, and is so long that most users "
+                f"rate all their units alike. {advice} A higher --max-load gives finer steps.",
+            )
         )
     return links
 

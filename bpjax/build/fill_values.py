@@ -8,7 +8,7 @@ import pandas as pd
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.roster import Roster
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, counted, not_used, quote
+from bpjax.remarks import Remark, counted, not_used, quote
 from bpjax.tables.table import Table
 
 _LARGEST_OF_A_TYPE = {2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1}
@@ -21,23 +21,24 @@ def without_fills(values: np.ndarray, table: Table, options: BuildOptions) -> np
         return values
     levels, often = np.unique(values[~np.isnan(values)], return_counts=True)
     if given is not None and given not in levels:
-        table.notes.append(not_used("fill_value", given, f"no cell of {table.name} holds it"))
+        table.remarks.append(not_used("fill_value", given, f"no cell of {table.name} holds it"))
         return values
     guess, meaning = (_not_heard, "not heard") if options.by_signal else (_no_route, "no route")
     fills = guess(levels, often) if given is None else [float(given)]
     if not fills and not options.by_signal and len(levels) > 5 and often[-1] > 3 and _spikes(often)[-1]:
-        table.notes.append(
-            f"{WARNING}the longest distance in {table.name}, {levels[-1]:.12g}, fills {counted(often[-1], 'cell')}. "
-            f'If it means "no route" or "farther than this", give --fill-value {levels[-1]:.12g}.'
+        table.warn(
+            "possible_fill_value",
+            f"The longest distance in {table.name}, {levels[-1]:.12g}, fills {counted(often[-1], 'cell')}. "
+            f'If it means "no route" or "farther than this", give --fill-value {levels[-1]:.12g}.',
         )
     zero_is_nothing = str(options.signal_unit).lower() in ("percent", "%", "linear")
     for fill in fills:
         filled = values == fill
         sentence = f'{fill:.12g} is taken to mean "{meaning}", in {counted(filled.sum(), "cell")} of {table.name}'
-        overrule = f"{WARNING}{sentence}. If it is a measurement, give --fill-value none."
+        overrule = Remark.warning("fill_value", f"{sentence}. If it is a measurement, give --fill-value none.")
         is_possible = given is None and (-200 < fill <= 0 if options.by_signal else fill > 0)
         is_possible = is_possible and not zero_is_nothing
-        table.notes.append(overrule if is_possible else f"{sentence} (--fill-value).")
+        table.remarks.append(overrule if is_possible else Remark.note("fill_value", f"{sentence} (--fill-value)."))
         values = np.where(filled, np.nan, values)
     return values
 
@@ -101,8 +102,10 @@ def without_false_zeros(values: np.ndarray, table: Table, user: Roster, unit: Ro
     itself = pd.Index(unit.ids).get_indexer(pd.Index(user.ids))[user.of_pair] == unit.of_pair
     if itself.sum() == min(len(user.ids), len(unit.ids)) and zeros[itself].all():
         zeros &= ~itself
-        table.notes.append("A 0 from a place to itself stays a distance.")
-    table.notes.append(f'0 is taken to mean "no route", in {counted(zeros.sum(), "cell")} of {table.name} (--zero).')
+        table.note("zero_distance", "A 0 from a place to itself stays a distance.")
+    table.note(
+        "zero_distance", f'0 is taken to mean "no route", in {counted(zeros.sum(), "cell")} of {table.name} (--zero).'
+    )
     return np.where(zeros, np.nan, values)
 
 

@@ -103,5 +103,7 @@ def _count(table: Table, taken: set[int], name: str | None) -> int:
     if len(found := headed or numbers) != 1:
         choices = f" Is it {' or '.join(quote(table.headers[column]) for column in found[:4])}?" if found else ""
         raise InputError(f"{table.source} has no column 'count'. Name the counts with --count-column.{choices}")
-    table.notes.append(f"The counts are column {quote(table.headers[found[0]])} of {table.name} (--count-column).")
+    table.note(
+        "count_column", f"The counts are column {quote(table.headers[found[0]])} of {table.name} (--count-column)."
+    )
     return found[0]

@@ -6,31 +6,42 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bpjax.network.history import History, clock
-from bpjax.remarks import WARNING, counted, quote, some
+from bpjax.remarks import Remark, counted, quote, some
 from bpjax.tables import zones
 from bpjax.tables.zones import DAY
 
-_FILLED = "A gap is not 0: when times are chosen it is filled from that place's like times, or the time is dropped."
+_FILLED = Remark.note(
+    "gaps_filled_later",
+    "A gap is not 0: when times are chosen it is filled from that place's like times, or the time is dropped.",
+)
 _SILENT_DAYS = 3
 """Longer than a weekend."""
 _OVERFLOWS = (999, 9_999, 99_999, 999_999, 2**15 - 1, 2**16 - 1)
 
 
-def about(history: History, ids: Sequence[str], zone: ZoneInfo | None) -> list[str]:
+def about(history: History, ids: Sequence[str], zone: ZoneInfo | None) -> list[Remark]:
     seconds = history.times.astype(np.int64)
-    notes = _gaps(history, ids) + _absent_times(np.unique(seconds), zone)
-    notes += [_FILLED] if notes else []
+    remarks = _gaps(history, ids) + _absent_times(np.unique(seconds), zone)
+    remarks += [_FILLED] if remarks else []
     if not (seconds % DAY).any():
-        notes.append("The history has dates and no hours, so each count stands at 00:00 (--time-column).")
-    if zone is not None and (skipped := np.isnan(zones.offsets_on(seconds, zone)[0])).any():
-        notes.append(
-            f"{WARNING}the history has counts at {clock(history.times[skipped][0])}, which the clocks of {zone} skip. "
-            "They are kept as written. If the file is in UTC or in winter time, write its offset after each time."
+        remarks.append(
+            Remark.note(
+                "dates_without_hours",
+                "The history has dates and no hours, so each count stands at 00:00 (--time-column).",
+            )
         )
-    return notes + _silences(history, ids) + _odd_counts(history, ids)
+    if zone is not None and (skipped := np.isnan(zones.offsets_on(seconds, zone)[0])).any():
+        remarks.append(
+            Remark.warning(
+                "skipped_hour",
+                f"The history has counts at {clock(history.times[skipped][0])}, which the clocks of {zone} skip. "
+                "They are kept as written. If the file is in UTC or in winter time, write its offset after each time.",
+            )
+        )
+    return remarks + _silences(history, ids) + _odd_counts(history, ids)
 
 
-def _gaps(history: History, ids: Sequence[str]) -> list[str]:
+def _gaps(history: History, ids: Sequence[str]) -> list[Remark]:
     missing = np.isnan(history.counts)
     if not missing.any():
         return []
@@ -45,11 +56,11 @@ def _gaps(history: History, ids: Sequence[str]) -> list[str]:
     )
     if missing.mean() > 0.25:
         advice = "If places are read at different moments, give --step. If a missing row means nobody, write its 0."
-        return [f"{WARNING}the {sentence} {advice}"]
-    return [f"The {sentence}"]
+        return [Remark.warning("missing_counts", f"The {sentence} {advice}")]
+    return [Remark.note("missing_counts", f"The {sentence}")]
 
 
-def _absent_times(seconds: np.ndarray, zone: ZoneInfo | None) -> list[str]:
+def _absent_times(seconds: np.ndarray, zone: ZoneInfo | None) -> list[Remark]:
     """Times of the usual step with no count at all. Hours and weekdays that are never on record are not meant to be."""
     steps, often = np.unique(np.diff(seconds), return_counts=True)
     if not steps.size or np.ptp(seconds) / (step := steps[often.argmax()]) > 10**7:
@@ -65,7 +76,12 @@ def _absent_times(seconds: np.ndarray, zone: ZoneInfo | None) -> list[str]:
     starts, ends = _runs(absent)
     longest = (ends - starts).argmax()
     first, last = (clock(time) for time in grid[[starts[longest], ends[longest]]].astype("datetime64[s]"))
-    return [f"The history lacks {counted(absent.sum(), 'time')} altogether. The longest gap is {first} to {last}."]
+    return [
+        Remark.note(
+            "missing_times",
+            f"The history lacks {counted(absent.sum(), 'time')} altogether. The longest gap is {first} to {last}.",
+        )
+    ]
 
 
 def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +90,7 @@ def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[::2], edges[1::2] - 1
 
 
-def _silences(history: History, ids: Sequence[str]) -> list[str]:
+def _silences(history: History, ids: Sequence[str]) -> list[Remark]:
     step = float(np.median(np.diff(history.times).astype(np.int64))) if len(history) > 1 else DAY
     found, fewest = [], max(_SILENT_DAYS, DAY / max(step, 1) / 2)
     for user in np.flatnonzero((history.counts == 0).sum(axis=0) >= fewest).tolist():
@@ -88,22 +104,33 @@ def _silences(history: History, ids: Sequence[str]) -> list[str]:
     if not found:
         return []
     return [
-        f"{WARNING}the history reads 0 for days on end at {some([text for _, text in sorted(found, reverse=True)], 5)}."
-        " That counts as nobody. If the counter was out of order, empty those cells or delete those rows."
+        Remark.warning(
+            "long_zeros",
+            f"The history reads 0 for days on end at {some([text for _, text in sorted(found, reverse=True)], 5)}."
+            " That counts as nobody. If the counter was out of order, empty those cells or delete those rows.",
+        )
     ]
 
 
-def _odd_counts(history: History, ids: Sequence[str]) -> list[str]:
-    counts, notes = history.counts, []
+def _odd_counts(history: History, ids: Sequence[str]) -> list[Remark]:
+    counts, remarks = history.counts, []
     early = np.diff(counts[:500], axis=0)
     if 2 * (((early > 0).sum(axis=0) >= 20) & ~(early < 0).any(axis=0)).sum() > len(ids):
-        notes.append(f"{WARNING}the counts only ever rise, as running totals do. Give the people present at each time.")
+        remarks.append(
+            Remark.warning(
+                "running_totals",
+                "The counts only ever rise, as running totals do. Give the people present at each time.",
+            )
+        )
     for user in np.flatnonzero(np.isin(peak := np.nanmax(counts, axis=0), _OVERFLOWS)).tolist():
         if 0 < 10 * counts[counts[:, user] < peak[user], user].max(initial=0) < peak[user]:
             when = clock(history.times[np.nanargmax(counts[:, user])])
             return [
-                *notes,
-                f"{WARNING}{quote(ids[user])} has a count of {peak[user]:g} at {when}, far above its others. "
-                "If that stands for no reading, empty such cells.",
+                *remarks,
+                Remark.warning(
+                    "overflow_value",
+                    f"{quote(ids[user])} has a count of {peak[user]:g} at {when}, far above its others. "
+                    "If that stands for no reading, empty such cells.",
+                ),
             ]
-    return notes
+    return remarks

@@ -9,7 +9,7 @@ from itertools import groupby
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.remarks import quote
+from bpjax.remarks import Remark, quote
 from bpjax.tables import network_tables
 from bpjax.tables.table import Table, header_key
 
@@ -109,8 +109,9 @@ def key_columns(
     return pairs.require(*pair_names, remedy=advice), own.require(*own_names, remedy=advice)
 
 
-def join_note(pairs: Table, key: int, own: Table, ids: int, role: str) -> str:
-    return (
+def join_note(pairs: Table, key: int, own: Table, ids: int, role: str) -> Remark:
+    return Remark.note(
+        "joined_columns",
         f"Ids of {role}s come from column {quote(own.headers[ids])} of {own.name}, joined with column "
-        f"{quote(pairs.headers[key])} of {pairs.name} (--{role}-column)."
+        f"{quote(pairs.headers[key])} of {pairs.name} (--{role}-column).",
     )

@@ -70,7 +70,7 @@ def _read(source: Source, name: str, expected: list[str], is_bare: bool) -> Tabl
     if is_matrix and (has_no_ids or not has_row_numbers(source)):
         return Table.of(source.reset_index(names="", allow_duplicates=True), name)
     if source.index.dtype.kind not in "iu":
-        table.notes.append(f"Not used in {table.name}: its index. Name it id if it holds the ids.")
+        table.note("unused_index", f"Not used in {table.name}: its index. Name it id if it holds the ids.")
     return table
 
 

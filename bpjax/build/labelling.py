@@ -17,7 +17,7 @@ def columns_of(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ..
     if roster.role == "user" and (usual := suspicious_rows.area_spellings(columns.get("area", ()))):
         columns["area"] = tuple(usual.get(area, area) for area in columns["area"])
         merged = some([f"{quote(area)} as {quote(other)}" for area, other in usual.items()], 5)
-        roster.tables[0].notes.append(f"Areas that differ only in case or spaces are one: {merged}.")
+        roster.tables[0].note("merged_areas", f"Areas that differ only in case or spaces are one: {merged}.")
     return columns
 
 
@@ -30,7 +30,10 @@ def _columns(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]
         column = unread_columns.label_column(own, roster.role)
         # In a table of polygons, "area" is usually their size.
         if column is not None and label == "area" and _are_sizes(unread_columns.text_of(own, column)):
-            own.notes.append(f"Column {quote(own.headers[column])} holds sizes, not names of areas (--area-column).")
+            own.note(
+                "area_is_a_size",
+                f"Column {quote(own.headers[column])} holds sizes, not names of areas (--area-column).",
+            )
             column = None
         return unread_columns.kept_columns(own, roster.role, column)
     if own is not None and (column := own.find(named[label])) is not None:

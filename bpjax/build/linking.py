@@ -11,12 +11,12 @@ from bpjax.build.signals import Signal
 from bpjax.errors import InputError
 from bpjax.network import geometry
 from bpjax.network.geometry import Reach
-from bpjax.remarks import WARNING, counted, quote
+from bpjax.remarks import Remark, counted, quote
 from bpjax.tables import coordinates, unread_columns, validation
 from bpjax.tables.table import Table
 
 
-def check_places(values: dict[str, Any], own: dict[str, Table], named: dict[str, str], notes: list[str]) -> None:
+def check_places(values: dict[str, Any], own: dict[str, Table], named: dict[str, str], remarks: list[Remark]) -> None:
     """`values` has the coordinates."""
     for role, table in own.items():
         if values[f"{role}_coordinates"] is None:
@@ -29,14 +29,21 @@ def check_places(values: dict[str, Any], own: dict[str, Table], named: dict[str,
                 f"--latitude-column and --longitude-column, --x-column and --y-column, or --coordinates-column. {hint}"
             )
     if not values["geographic"]:
-        notes.append("Distances are straight lines in x and y, which are not taken as degrees.")
+        remarks.append(
+            Remark.assumption(
+                "flat_coordinates", "Distances are straight lines in x and y, which are not taken as degrees."
+            )
+        )
         if not any(table.crs for table in own.values()) and _look_like_degrees(values):
             x, y = (
                 quote(own["unit"].headers[column]) for column in coordinates.axis_columns(own["unit"], False, named)
             )
-            notes.append(
-                f"{WARNING}x and y look like degrees, but are taken as flat, which stretches distances from east to "
-                f"west. If they are degrees, give --longitude-column {x} --latitude-column {y}."
+            remarks.append(
+                Remark.warning(
+                    "coordinates_look_like_degrees",
+                    f"x and y look like degrees, but are taken as flat, which stretches distances from east to "
+                    f"west. If they are degrees, give --longitude-column {x} --latitude-column {y}.",
+                )
             )
 
 
@@ -51,7 +58,7 @@ def _look_like_degrees(values: dict[str, Any]) -> bool:
 
 
 def reach_by_pairs(
-    pairs: Pairs, user: Roster, unit: Roster, nearest: int, signal: Signal | None, notes: list[str]
+    pairs: Pairs, user: Roster, unit: Roster, nearest: int, signal: Signal | None, remarks: list[Remark]
 ) -> Reach:
     """A signal is negated, so that the strongest is the nearest."""
     table = pairs.table
@@ -59,30 +66,40 @@ def reach_by_pairs(
     if signal is None:
         validation.check_distinct_links(user.of_pair, unit.of_pair, table.row)
     else:
-        reach = _medians(reach, notes)
+        reach = _medians(reach, remarks)
     if (gaps := np.isnan(reach.distance)).any():
         row = int(gaps.argmax())
-        notes.append(
-            f"Left out as unreachable: {counted(gaps.sum(), 'pair')} with no value in {table.name}, "
-            f"such as {quote(user.ids[reach.user[row]])} and {quote(unit.ids[reach.unit[row]])}."
+        remarks.append(
+            Remark.note(
+                "unreachable_pairs",
+                f"Left out as unreachable: {counted(gaps.sum(), 'pair')} with no value in {table.name}, "
+                f"such as {quote(user.ids[reach.user[row]])} and {quote(unit.ids[reach.unit[row]])}.",
+            )
         )
         reach = reach.select(~gaps)
     if signal is not None:
         weak = -reach.distance < signal.floor
-        notes.append(
-            f"Left out as too weak: {counted(weak.sum(), 'pair')} below {round(signal.floor, 4):g} "
-            f"{signal.unit} (--min-signal)."
+        remarks.append(
+            Remark.note(
+                "weak_pairs",
+                f"Left out as too weak: {counted(weak.sum(), 'pair')} below {round(signal.floor, 4):g} "
+                f"{signal.unit} (--min-signal).",
+            )
         )
         if weak.mean() > 0.5 and len(np.unique(reach.user[~weak])) < len(user.ids) / 2:
-            notes.append(f"{WARNING}most users have no signal that is strong enough. Check --noise and --min-signal.")
+            remarks.append(
+                Remark.warning(
+                    "weak_signal", "Most users have no signal that is strong enough. Check --noise and --min-signal."
+                )
+            )
         reach = reach.select(~weak)
     kept = geometry.keep_nearest(reach, nearest)
     if cut := len(reach.user) - len(kept.user):
-        notes.append(f"Left out by --nearest: {counted(cut, 'pair')} of {table.name}.")
+        remarks.append(Remark.note("beyond_nearest", f"Left out by --nearest: {counted(cut, 'pair')} of {table.name}."))
     return kept
 
 
-def _medians(reach: Reach, notes: list[str]) -> Reach:
+def _medians(reach: Reach, remarks: list[Remark]) -> Reach:
     """Of the readings of each pair."""
     units = reach.unit.max() + 1
     pair = reach.user * units + reach.unit
@@ -90,20 +107,33 @@ def _medians(reach: Reach, notes: list[str]) -> Reach:
         return reach
     readings = pd.Series(reach.distance).groupby(pair, sort=False)
     rows, heard = readings.size(), readings.count()
-    notes.append(f"The signal is the median of the readings for {counted((rows > 1).sum(), 'pair')} with several.")
+    remarks.append(
+        Remark.note(
+            "median_signal",
+            f"The signal is the median of the readings for {counted((rows > 1).sum(), 'pair')} with several.",
+        )
+    )
     if rare := ((heard > 0) & (2 * heard < rows)).sum():
-        notes.append(f"Taken as not heard: {counted(rare, 'pair')} with a signal in fewer than half of the readings.")
+        remarks.append(
+            Remark.note(
+                "seldom_heard",
+                f"Taken as not heard: {counted(rare, 'pair')} with a signal in fewer than half of the readings.",
+            )
+        )
     medians = readings.median().where(2 * heard >= rows)
     user, unit = np.divmod(medians.index.to_numpy(), units)
     return Reach(user, unit, medians.to_numpy())
 
 
-def within(reach: Reach, max_distance: float, nearest: int, notes: list[str]) -> Reach:
+def within(reach: Reach, max_distance: float, nearest: int, remarks: list[Remark]) -> Reach:
     if (far := reach.distance > max_distance).any():
-        notes.append(f"Left out by --max-distance: {counted(far.sum(), 'link')}.")
+        remarks.append(Remark.note("beyond_max_distance", f"Left out by --max-distance: {counted(far.sum(), 'link')}."))
     reach = reach.select(~far)
     if tied := int((np.bincount(reach.user) > nearest).sum()):
-        notes.append(
-            f"Units that tie at the --nearest cut are all kept, which gives more links to {counted(tied, 'user')}."
+        remarks.append(
+            Remark.note(
+                "tied_units",
+                f"Units that tie at the --nearest cut are all kept, which gives more links to {counted(tied, 'user')}.",
+            )
         )
     return reach

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import quote
 from bpjax.tables import coordinates, reference_systems, shapes, spelling
 from bpjax.tables.table import Table
 
@@ -48,7 +48,9 @@ def locate(tables: list[Table], named: dict[str, str], needed: bool) -> list[Tab
         except InputError as error:
             if needed or "coordinates" in named:
                 raise
-            table.notes.append(f"{WARNING}the places are not used. {error.args[0].replace(table.source, table.name)}")
+            table.warn(
+                "unused_coordinates", f"The places are not used. {error.args[0].replace(table.source, table.name)}"
+            )
             located.append(replace(table, crs=None))
     return reference_systems.in_one_system(located, named)
 
@@ -63,7 +65,10 @@ def _located(table: Table, named: dict[str, str], all_flat: bool, beside_flat: b
         found = [column for column in range(len(table.headers)) if _holds_places(table, column)]
         if len(found) > 1:
             both = " and ".join(quote(table.headers[column]) for column in found[:2])
-            table.notes.append(f"Both {both} of {table.name} hold places. The first is used (--coordinates-column).")
+            table.note(
+                "several_coordinate_columns",
+                f"Both {both} of {table.name} hold places. The first is used (--coordinates-column).",
+            )
         return _from_column(table, found[0], beside_flat) if found else table
     asked_for = any(table.find(named[axis]) is not None for axis in named.keys() & {"latitude", "longitude", "x", "y"})
     # In a GIS layer the shapes are the truth, and columns of coordinates may be stale copies.
@@ -91,7 +96,7 @@ def with_longer_axes(table: Table, named: dict[str, str]) -> Table:
     if any(len(columns) != 1 for columns in found.values()) or found["latitude"] == found["longitude"]:
         return table
     both = " and ".join(quote(table.headers[columns[0]]) for columns in found.values())
-    table.notes.append(f"The places in {table.name} are {both} (--latitude-column, --longitude-column).")
+    table.note("coordinate_columns", f"The places in {table.name} are {both} (--latitude-column, --longitude-column).")
     return table.with_columns({axis: table.numbers(columns[0], axis) for axis, columns in found.items()})
 
 
@@ -165,7 +170,7 @@ def _from_pairs(table: Table, column: int) -> Table:
         with suppress(InputError):
             lon_first = np.abs(_numbers(table, column, parts[:1], ("longitude",))).min() > 90
     axes = ("longitude", "latitude") if lon_first else ("latitude", "longitude")
-    table.notes.append(f"Column {quote(header)} of {table.name} is read as {axes[0]}, then {axes[1]}.")
+    table.note("coordinate_order", f"Column {quote(header)} of {table.name} is read as {axes[0]}, then {axes[1]}.")
     hidden = table.hidden | {column} | {other for other, key in enumerate(table.keys) if key in coordinates.NAMES}
     return table.with_columns(dict(zip(axes, _numbers(table, column, parts, axes).T, strict=True)), hidden=hidden)
 

@@ -8,7 +8,7 @@ import numpy as np
 from bpjax.build import occupancy
 from bpjax.build.session_spans import Spans
 from bpjax.network.history import clock
-from bpjax.remarks import WARNING, counted
+from bpjax.remarks import counted
 from bpjax.tables.table import Table
 from bpjax.tables.zones import DAY, HOUR
 
@@ -24,8 +24,9 @@ def covered(log: Table, spans: Spans, how: str | None) -> tuple[Spans, Window]:
     """The sessions without what lies far outside the log, and its window. `how` is "days", "span" or None."""
     spans, outside = _trimmed(spans)
     if outside:
-        log.notes.append(
-            f"Only the part within the log's days counts of {counted(outside, 'session')} that run far beyond."
+        log.note(
+            "trimmed_sessions",
+            f"Only the part within the log's days counts of {counted(outside, 'session')} that run far beyond.",
         )
     start, end = spans.clock.local(spans.start), spans.clock.local(spans.end)
     between = " to ".join(_shown(time, spans.dated) for time in (start.min(), end.max()))
@@ -33,28 +34,32 @@ def covered(log: Table, spans: Spans, how: str | None) -> tuple[Spans, Window]:
     started = np.unique(start // DAY)
     days = max(int(started[-1] - started[0]) + 1, math.ceil((end.max() - start.min()) / DAY))
     if 2 * len(started) < days:
-        log.notes.append(
-            f"{WARNING}sessions start on only {len(started):,} of the {days:,} days from "
+        log.warn(
+            "sparse_log",
+            f"Sessions start on only {len(started):,} of the {days:,} days from "
             f"{np.datetime64(int(started[0]), 'D')} on, and the others count as empty. Check {log.name} for a wrong "
-            "date or a gap."
+            "date or a gap.",
         )
     elif spans.dated and (silent := _silent_days(start, end)).size:
-        log.notes.append(
-            f"{WARNING}{log.name} is busy, but has no session on {counted(silent.size, 'day')}, from "
-            f"{np.datetime64(int(silent[0]), 'D')} on. They count as empty. If the log has a gap, presence is too low."
+        log.warn(
+            "gap_in_log",
+            f"{log.name} is busy, but has no session on {counted(silent.size, 'day')}, from "
+            f"{np.datetime64(int(silent[0]), 'D')} on. They count as empty. If the log has a gap, presence is too low.",
         )
     is_short = end.max() - start.min() < DAY / 2
     if how == "span" or (how is None and spans.dated and _is_cut(start, end, started[0] * DAY, days)):
         if how is None and end.max() - start.min() < 0.9 * DAY:
-            log.notes.append(
-                f"{WARNING}{log.name} seems to cover only {between}, and the rest of the day is taken to be alike. "
-                "If nobody came then, give --covered days."
+            log.warn(
+                "partial_day",
+                f"{log.name} seems to cover only {between}, and the rest of the day is taken to be alike. "
+                "If nobody came then, give --covered days.",
             )
         return spans, Window(spans.start.min(), spans.end.max(), f"the log's time from {between}")
     if how is None and is_short:
-        log.notes.append(
-            f"{WARNING}the sessions run only from {between}, and the rest of the day counts as empty. If the log "
-            "covers no more, give --covered span."
+        log.warn(
+            "partial_day",
+            f"The sessions run only from {between}, and the rest of the day counts as empty. If the log "
+            "covers no more, give --covered span.",
         )
     first, last = spans.clock.instants(DAY * (started[0] + np.array([0, days])))
     return spans, Window(first, last, f"the log's {counted(days, 'whole day')}")

@@ -12,7 +12,7 @@ from bpjax import size_limits
 from bpjax.build import id_columns, matrix_columns
 from bpjax.build.roster import QUANTITIES
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, counted, quote, some
+from bpjax.remarks import counted, quote, some
 from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows, time_columns
 from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table, header_key
@@ -58,25 +58,29 @@ class Matrix:
                 f"{table.source}: column {quote(headers[-1])} is a total of the others, not a {across}. Delete it."
             )
         key = table.headers[self.key]
-        table.notes.append(
+        table.note(
+            "matrix",
             f"{table.name} is read as a matrix, with a row for each {down} and a column for each of "
-            f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}."
+            f"{counted(len(headers), across)}: {some(list(map(quote, headers)), 5)}.",
         )
         if names := [quote(table.headers[column]) for column in self.attributes]:
-            table.notes.append(
+            table.note(
+                "matrix_attributes",
                 f"Left out of the {across}s, as they describe a {down}: {some(names, 8)}. "
-                f"Rename one that is a {across}."
+                f"Rename one that is a {across}.",
             )
         if across not in own and (odd := [quote(headers[at]) for at in matrix_columns.set_apart(headers, values)]):
-            table.notes.append(
-                f"{WARNING}by name or values, the other {across}s of {table.name} are unlike {some(odd, 5)}. Delete "
-                f"a column that is no {across}, or name it with a flag such as --count-column."
+            table.warn(
+                "odd_matrix_column",
+                f"By name or values, the other {across}s of {table.name} are unlike {some(odd, 5)}. Delete "
+                f"a column that is no {across}, or name it with a flag such as --count-column.",
             )
         is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
         if not is_known and numeric_share(table, self.key) == 1:
-            table.notes.append(
-                f"{WARNING}the numbers in column {quote(key)} of {table.name} are taken as ids of {down}s "
-                f"(--{down}-column). If it is a {across}, add a first column of ids."
+            table.warn(
+                "numbers_as_ids",
+                f"The numbers in column {quote(key)} of {table.name} are taken as ids of {down}s "
+                f"(--{down}-column). If it is a {across}, add a first column of ids.",
             )
         kept = sorted(set(range(len(table.headers))) - set(self.columns))
         names = [table.headers[column] or (down if column == self.key else "") for column in kept]
@@ -100,7 +104,9 @@ def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_s
     shares = [numeric_share(table, column) for column in range(len(table.headers))]
     key = _key_column(table, shares, is_signal) if keys[down] is None else keys[down]
     if is_signal and keys[down] is None and down not in own.keys() | named.keys() and _has_no_ids(table, shares, key):
-        table.notes.append(f"No column of {table.name} names the {down}s, so they are 0, 1, 2, ... (--{down}-column).")
+        table.note(
+            "ids_by_row", f"No column of {table.name} names the {down}s, so they are 0, 1, 2, ... (--{down}-column)."
+        )
         table, key, shares = table.with_columns({down: np.arange(len(table))}), len(shares), [*shares, 1]
     if key is None or key in heads[across]:
         return None
@@ -134,9 +140,10 @@ def _check_numbered_header(table: Table, key: int, across: str) -> None:
     forms = [re.sub(r"\d+", "0", text) for text in (table.headers[key], table.cells(key)[0].as_py())]
     if forms[0] == forms[1]:
         table.require_header()
-    table.notes.append(
-        f"{WARNING}the numbers in the first row of {table.name} are taken as ids of {across}s. If they are "
-        "values, add a header row."
+    table.warn(
+        "numbers_as_ids",
+        f"The numbers in the first row of {table.name} are taken as ids of {across}s. If they are "
+        "values, add a header row.",
     )
 
 

@@ -10,7 +10,7 @@ from bpjax.build import fill_values, id_columns
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.matrix import find_matrix
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import quote
 from bpjax.tables import spelling, suspicious_rows
 from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table
@@ -65,9 +65,10 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], optio
     suspicious_rows.check_totals(table, "pair")
     header = table.headers[column]
     if not is_signal and re.search(_SIGNAL, _words(header)) and not re.search(_SHORTER_IS_BETTER, _words(header)):
-        table.notes.append(
-            f"{WARNING}column {quote(header)} of {table.name} is taken as a distance, so users prefer its lowest "
-            "value. If higher is better, give it as --signal-column."
+        table.warn(
+            "signal_as_distance",
+            f"Column {quote(header)} of {table.name} is taken as a distance, so users prefer its lowest "
+            "value. If higher is better, give it as --signal-column.",
         )
     values = _checked(read_grid(table, [column], "level" if is_signal else "way"), table, [column], options)
     return Pairs(table, values[:, 0], column, _label(table, column), keys)

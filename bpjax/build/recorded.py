@@ -14,7 +14,7 @@ from bpjax.build.matrix import numeric_share
 from bpjax.build.roster import Roster
 from bpjax.errors import InputError
 from bpjax.network.history import History
-from bpjax.remarks import WARNING, counted, quote, some
+from bpjax.remarks import Remark, counted, quote, some
 from bpjax.tables import network_tables, time_columns, unread_columns
 from bpjax.tables.readings import Layout, read_readings
 from bpjax.tables.table import Table
@@ -40,13 +40,13 @@ def read_counts(counts: Counts, roster: Roster, options: BuildOptions) -> tuple[
     keys, source = _keys(roster), roster.tables[0].name
     known = network_tables.loosely(pd.Index([name for names in keys.values() for name in names]))
     layout = find_layout(table, known, named, source)
-    table.notes.append(_form(table, layout))
+    table.remarks.append(_form(table, layout))
     readings = read_readings(table, others, layout, options.date_order, options.zone)
 
     joins = {column: network_tables.positions(readings.places, names) for column, names in keys.items()}
     column = max(joins, key=lambda column: (joins[column] >= 0).sum())
     if column is not None:
-        table.notes.append(f"The places of {table.name} are those in column {quote(column)} of {source}.")
+        table.note("joined_columns", f"The places of {table.name} are those in column {quote(column)} of {source}.")
     index = joins[column]
     has_count = np.zeros(len(index), bool)
     has_count[readings.place[~np.isnan(readings.count)]] = True
@@ -54,22 +54,31 @@ def read_counts(counts: Counts, roster: Roster, options: BuildOptions) -> tuple[
     if not recorded.any():
         raise InputError(f"{table.source} has no count for any place of {source}. Check that they belong together.")
     strangers = readings.places[index < 0].tolist() + _other_places(table, layout)
-    table.notes.extend(_one_file_only(table, strangers, roster, recorded))
+    table.remarks.extend(_one_file_only(table, strangers, roster, recorded))
 
     user_of = np.where((index >= 0) & recorded[index], np.cumsum(recorded)[index] - 1, -1)
     ids = [name for name, kept in zip(roster.ids, recorded, strict=True) if kept]
     history = time_grid.on_grid(readings, user_of, ids, table, options)
     del readings
-    table.notes.extend(history_remarks.about(history, ids, options.zone))
-    table.notes.extend(unread_columns.unused_columns(table, {}))
+    table.remarks.extend(history_remarks.about(history, ids, options.zone))
+    table.remarks.extend(unread_columns.unused_columns(table, {}))
     return history, recorded
 
 
-def scaled(history: History, scale: float | None, notes: list[str]) -> History:
+def scaled(history: History, scale: float | None, remarks: list[Remark]) -> History:
     if scale is None:
-        notes.append("A count of 1 in the history is one person present (a default; set --history-scale).")
+        remarks.append(
+            Remark.assumption(
+                "assumed_history_scale",
+                "A count of 1 in the history is one person present (a default; set --history-scale).",
+            )
+        )
         return history
-    notes.append(f"People present are {scale:.12g} times the history's counts (from --history-scale).")
+    remarks.append(
+        Remark.assumption(
+            "given_history_scale", f"People present are {scale:.12g} times the history's counts (from --history-scale)."
+        )
+    )
     ratio = Fraction(repr(scale))  # 30 / 10 is 3, and 30 * 0.1 is more
     return History(history.times, history.counts * float(ratio.numerator) / float(ratio.denominator))
 
@@ -86,12 +95,16 @@ def _keys(roster: Roster) -> dict[str | None, tuple[str, ...]]:
     return keys
 
 
-def _form(table: Table, layout: Layout) -> str:
+def _form(table: Table, layout: Layout) -> Remark:
     if layout.time is None:
-        return f"{table.name} is read with a row for each place, and a column for each time."
+        return Remark.note(
+            "history_layout", f"{table.name} is read with a row for each place, and a column for each time."
+        )
     row = "time" if layout.place is None else "day and place" if layout.hours_across else "time and place"
     time = " and ".join(quote(table.headers[at]) for at in (layout.time.date, layout.time.time) if at is not None)
-    return f"{table.name} is read with a row for each {row}, and its times from {time} (--time-column)."
+    return Remark.note(
+        "history_layout", f"{table.name} is read with a row for each {row}, and its times from {time} (--time-column)."
+    )
 
 
 def _other_places(table: Table, layout: Layout) -> list[str]:
@@ -102,17 +115,23 @@ def _other_places(table: Table, layout: Layout) -> list[str]:
     return [table.headers[column] for column in columns]
 
 
-def _one_file_only(table: Table, strangers: list[str], roster: Roster, recorded: np.ndarray) -> list[str]:
-    notes, source = [], roster.tables[0].name
+def _one_file_only(table: Table, strangers: list[str], roster: Roster, recorded: np.ndarray) -> list[Remark]:
+    remarks, source = [], roster.tables[0].name
     if strangers:
-        notes.append(
-            f"{WARNING}{table.name} has counts for {counted(len(strangers), 'place')} that {source} lacks, and that "
-            f"demand is left out: {some(list(map(quote, strangers)), 5)}. To count it, add them there."
+        remarks.append(
+            Remark.warning(
+                "unknown_places",
+                f"{table.name} has counts for {counted(len(strangers), 'place')} that {source} lacks, and that "
+                f"demand is left out: {some(list(map(quote, strangers)), 5)}. To count it, add them there.",
+            )
         )
     if absent := [quote(roster.ids[index]) for index in np.flatnonzero(~recorded)]:
         fate = "They are left out" if roster.role == "user" else "They stay, with no demand of their own"
-        notes.append(
-            f"{WARNING}{table.name} has no count for {counted(len(absent), roster.role)} of {source}: "
-            f"{some(absent, 5)}. {fate}, so a plan may switch off what serves them."
+        remarks.append(
+            Remark.warning(
+                "places_without_counts",
+                f"{table.name} has no count for {counted(len(absent), roster.role)} of {source}: "
+                f"{some(absent, 5)}. {fate}, so a plan may switch off what serves them.",
+            )
         )
-    return notes
+    return remarks

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bpjax.build import id_columns
 from bpjax.errors import InputError
-from bpjax.remarks import quote
+from bpjax.remarks import Remark, quote
 from bpjax.tables import network_tables, suspicious_rows, validation, watts
 from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
@@ -62,7 +62,7 @@ class Roster:
         by_period = [self._numbers(table, column, "presence") for column in columns.values()]
         return {"periods": tuple(columns), "period_presence": by_period}
 
-    def doubts(self, other: "Roster") -> list[str]:
+    def doubts(self, other: "Roster") -> list[Remark]:
         if self.own is not None:
             return suspicious_rows.about_ids(self.ids, self.role)
         order = np.argsort(self.of_pair, kind="stable")
@@ -122,12 +122,17 @@ def ids_in(table: Table, column: int) -> tuple[tuple[str, ...], np.ndarray]:
 
 
 def read_roster(
-    role: str, own: Table | None, pairs: Table | None, name: str | None, taken: Collection[int | None], notes: list[str]
+    role: str,
+    own: Table | None,
+    pairs: Table | None,
+    name: str | None,
+    taken: Collection[int | None],
+    remarks: list[Remark],
 ) -> Roster:
     """`name` is that of the column of ids, if it was given. `taken` are columns of `pairs` that hold something else."""
     if pairs is None:
         assert own is not None
-        return Roster(role, _ids_of_places(own, role, name, notes), own, None, np.zeros(0, np.int64))
+        return Roster(role, _ids_of_places(own, role, name, remarks), own, None, np.zeros(0, np.int64))
     if own is None:
         key = pairs.require(*([name] if name else id_columns.IDS[role]), remedy=id_columns.remedy(role))
         ids, of_pair = ids_in(pairs, key)
@@ -135,7 +140,7 @@ def read_roster(
     key, column = id_columns.key_columns(pairs, own, role, name, taken)
     ids = own_ids(own, column)
     if own.keys[column] != pairs.keys[key] and (own.keys[column], pairs.keys[key]) != ("id", role):
-        notes.append(id_columns.join_note(pairs, key, own, column, role))
+        remarks.append(id_columns.join_note(pairs, key, own, column, role))
     source = f"column {quote(own.headers[column])} of {own.source}"
     return Roster(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
 
@@ -147,11 +152,17 @@ def users_at(units: Roster, area: str) -> Roster:
     return Roster("user", units.ids, Table(table.frame.iloc[:, columns], table.source), None, units.of_pair)
 
 
-def _ids_of_places(table: Table, role: str, name: str | None, notes: list[str]) -> tuple[str, ...]:
+def _ids_of_places(table: Table, role: str, name: str | None, remarks: list[Remark]) -> tuple[str, ...]:
     column = table.require(name, remedy=id_columns.remedy(role)) if name else id_columns.id_column(table, role)
     if column is None:
-        notes.append(f"Ids of {role}s are 0, 1, 2, ... in the order of their rows (--{role}-column).")
+        remarks.append(
+            Remark.note("ids_by_row", f"Ids of {role}s are 0, 1, 2, ... in the order of their rows (--{role}-column).")
+        )
         return tuple(map(str, range(len(table))))
     if not name and table.keys[column] != "id":
-        notes.append(f"Ids of {role}s come from column {quote(table.headers[column])} (--{role}-column).")
+        remarks.append(
+            Remark.note(
+                "id_column", f"Ids of {role}s come from column {quote(table.headers[column])} (--{role}-column)."
+            )
+        )
     return own_ids(table, column)

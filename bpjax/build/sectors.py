@@ -85,21 +85,24 @@ def read_sectors(units: Table, named: dict[str, str], points: np.ndarray, geogra
     azimuth = _degrees(units, column, "azimuth")
     beamwidth = np.full(len(units), np.nan) if width is None else _degrees(units, width, "beamwidth")
     if np.isnan(beamwidth).all() and not np.nan_to_num(azimuth).any() and "azimuth" not in named:
-        units.notes.append(
-            f"No azimuth in {units.name} is other than 0, so all units are all-round (--azimuth-column)."
+        units.note(
+            "no_sectors", f"No azimuth in {units.name} is other than 0, so all units are all-round (--azimuth-column)."
         )
         return None
     azimuth = np.where((azimuth == -1) | np.isin(beamwidth, (0, 360)), np.nan, azimuth)
     if not (pointed := ~np.isnan(azimuth)).any():
         return None
-    units.notes.append(
+    units.assume(
+        "sectors",
         f"By column {quote(units.headers[column])}, {pointed.sum():,} of the {counted(len(units), 'unit')} are "
         f"sectors. Off its axis one loses min(12 * (angle / beamwidth)^2, {_MOST_LOSS:g}) dB, and a distance counts "
-        f"tenfold for every {_LOSS_PER_DECADE} dB (3GPP TR 36.814)."
+        f"tenfold for every {_LOSS_PER_DECADE} dB (3GPP TR 36.814).",
     )
     if guessed := (pointed & np.isnan(beamwidth)).sum():
-        units.notes.append(
-            f"Beamwidth is {_BEAMWIDTH:g} degrees for {counted(guessed, 'sector')} (a default; add a beamwidth column)."
+        units.assume(
+            "assumed_beamwidth",
+            f"Beamwidth is {_BEAMWIDTH:g} degrees for {counted(guessed, 'sector')} "
+            "(a default; add a beamwidth column).",
         )
     columns = [column] if width is None else [column, width]
     return Sectors(azimuth, np.where(beamwidth > 0, beamwidth, _BEAMWIDTH), points, geographic, columns)

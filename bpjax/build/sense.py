@@ -8,7 +8,7 @@ from bpjax.build.inputs import Inputs
 from bpjax.build.pairs import Pairs
 from bpjax.network.network import Network
 from bpjax.network.summary import best_links, first_choice_load
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import Remark, quote
 from bpjax.tables import time_columns, unread_columns
 from bpjax.tables.table import Table
 
@@ -17,22 +17,24 @@ _OF_THE_RECORD = r"creat|updat|modif|edit|install|commission|seen|licen|built|su
 _NO_LIMIT = 1e9
 
 
-def about_network(network: Network) -> list[str]:
-    found = _absent_users(network) + _one_favourite(network) + _demand_and_capacity(network)
-    return [WARNING + sentence for sentence in found]
+def about_network(network: Network) -> list[Remark]:
+    return _absent_users(network) + _one_favourite(network) + _demand_and_capacity(network)
 
 
-def _absent_users(network: Network) -> list[str]:
+def _absent_users(network: Network) -> list[Remark]:
     absent = int((network.presence * network.count == 0).sum())
     if not network.num_users / 2 < absent < network.num_users:
         return []
     return [
-        f"{absent:,} of the {network.num_users:,} users are never present, so a plan will switch off what serves "
-        "them. Check --presence-column and --count-column, or for a log --start-column and --end-column."
+        Remark.warning(
+            "absent_users",
+            f"{absent:,} of the {network.num_users:,} users are never present, so a plan will switch off what serves "
+            "them. Check --presence-column and --count-column, or for a log --start-column and --end-column.",
+        )
     ]
 
 
-def _one_favourite(network: Network) -> list[str]:
+def _one_favourite(network: Network) -> list[Remark]:
     user, is_best = network.link_user, best_links(network)
     choosing = np.bincount(user, minlength=network.num_users) > 1
     alone = np.bincount(user[is_best], minlength=network.num_users) == 1
@@ -40,27 +42,39 @@ def _one_favourite(network: Network) -> list[str]:
     if network.num_units < 3 or choosing.sum() < 4 or wins.max() < 0.95 * choosing.sum():
         return []
     return [
-        f"{quote(network.unit_ids[wins.argmax()])} is the best unit of {wins.max():,} of the {network.num_users:,} "
-        "users. If it is no unit, delete it, or name it with a flag such as --count-column. Otherwise check its "
-        "place, or its values (--fill-value, --zero)."
+        Remark.warning(
+            "one_favourite_unit",
+            f"{quote(network.unit_ids[wins.argmax()])} is the best unit of {wins.max():,} of the {network.num_users:,} "
+            "users. If it is no unit, delete it, or name it with a flag such as --count-column. Otherwise check its "
+            "place, or its values (--fill-value, --zero).",
+        )
     ]
 
 
-def _demand_and_capacity(network: Network) -> list[str]:
+def _demand_and_capacity(network: Network) -> list[Remark]:
     capacity = network.capacity[np.unique(network.link_unit)].sum()
     demand, most = first_choice_load(network).sum(), first_choice_load(network, network.count).sum()
     scale = "--count-column" if network.history is None else "--history-scale"
     figures = f"the mean load is {demand:,.6g} and the capacity within reach {capacity:,.6g}"
     remedy = f"Check that they are in one unit, and set --capacity, --load or {scale}."
     if demand > 3 * capacity:
-        return [f"demand is far above capacity: {figures}, so most people go unserved whatever is on. {remedy}"]
+        return [
+            Remark.warning(
+                "demand_above_capacity",
+                f"Demand is far above capacity: {figures}, so most people go unserved whatever is on. {remedy}",
+            )
+        ]
     is_idle = most < capacity / 100 or (demand < capacity / 200 and network.count.sum() >= 50)
     if demand and is_idle and network.capacity.max() < _NO_LIMIT:
-        return [f"demand is far below capacity: {figures}, so no unit ever fills. {remedy}"]
+        return [
+            Remark.warning(
+                "demand_below_capacity", f"Demand is far below capacity: {figures}, so no unit ever fills. {remedy}"
+            )
+        ]
     return []
 
 
-def about_columns(inputs: Inputs, pairs: Pairs | None, by_signal: bool) -> list[str]:
+def about_columns(inputs: Inputs, pairs: Pairs | None, by_signal: bool) -> list[Remark]:
     """Call it once all is read."""
     remedy = "If each row is a visit, give the table as --sessions; if it is a count at that time, as --history."
     tables = [*inputs.own.values(), *([] if pairs is None or by_signal else [pairs.table])]
@@ -70,12 +84,15 @@ def about_columns(inputs: Inputs, pairs: Pairs | None, by_signal: bool) -> list[
         found.append(_unused_times(inputs.log, ("clock",), remedy))
     if "unit" in inputs.own and not by_signal:
         found.append(_unused_directions(inputs.own["unit"], pairs is None))
-    return [WARNING + sentence for sentences in found for sentence in sentences[:1]]
+    return [remarks[0] for remarks in found if remarks]
 
 
-def _unused_times(table: Table, kinds: tuple[str, ...], remedy: str) -> list[str]:
+def _unused_times(table: Table, kinds: tuple[str, ...], remedy: str) -> list[Remark]:
     return [
-        f"column {quote(table.headers[column])} of {table.name} holds times, and is not used. {remedy}"
+        Remark.warning(
+            "unused_times",
+            f"Column {quote(table.headers[column])} of {table.name} holds times, and is not used. {remedy}",
+        )
         for column in unread_columns.unread(table)[:30]
         if not re.search(_OF_THE_RECORD, table.keys[column])
         and (kind := time_columns.kind_of(table, column)) in kinds
@@ -84,11 +101,14 @@ def _unused_times(table: Table, kinds: tuple[str, ...], remedy: str) -> list[str
     ]
 
 
-def _unused_directions(units: Table, by_places: bool) -> list[str]:
+def _unused_directions(units: Table, by_places: bool) -> list[Remark]:
     remedy = "If it is the antenna's, give it as --azimuth-column."
     return [
-        f"column {quote(units.headers[column])} of {units.name} is not used, so each unit serves all directions "
-        f"alike. {remedy if by_places else 'Directions count where links come from places, without --distances.'}"
+        Remark.warning(
+            "unused_directions",
+            f"Column {quote(units.headers[column])} of {units.name} is not used, so each unit serves all directions "
+            f"alike. {remedy if by_places else 'Directions count where links come from places, without --distances.'}",
+        )
         for column in unread_columns.unread(units)
         if re.search(_DIRECTIONS, units.keys[column]) and len(units.cells(column).unique()) > 1
     ]

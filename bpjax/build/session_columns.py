@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import Remark, quote
 from bpjax.tables import spelling
 from bpjax.tables.table import Table, header_key
 from bpjax.tables.time_columns import date_and_hour, kind_of, times_in
@@ -45,7 +45,7 @@ def check_not_a_log(users: Table, name: str | None) -> None:
     column = users.find(name) if name else users.find("id", "user_id")
     if column is not None and len(users.cells(column).unique()) < len(users):
         raise InputError(f"{users.source} repeats ids in column {quote(users.headers[column])}, and {advice}")
-    users.notes.append(f"{WARNING}each row is taken as a user, but {users.name} {advice}")
+    users.warn("log_as_users", f"Each row is taken as a user, but {users.name} {advice}")
 
 
 def edge_columns(log: Table, edge: str, named: dict[str, str]) -> TimeColumns | None:
@@ -67,7 +67,9 @@ def edge_columns(log: Table, edge: str, named: dict[str, str]) -> TimeColumns | 
     if is_clock and not dates:
         dates = [day for day, kind in times_in(log).items() if kind == "date" and day != column]
         dates = dates if len(dates) == 1 else []
-        log.notes.extend(f"The day of each session is column {quote(log.headers[day])}." for day in dates)
+        log.remarks.extend(
+            Remark.note("session_day", f"The day of each session is column {quote(log.headers[day])}.") for day in dates
+        )
     date = dates[0] if dates else None
     return TimeColumns(column, date, edge == "end")
 
@@ -105,8 +107,9 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
     if unit is None or (is_short and unit not in ("h", "min")):
         ways = "h for hours:minutes, or min for minutes:seconds" if is_short else "s, min, h or ms"
         raise InputError(f"{log.source}: nothing says what unit {quote(header)} is in. Give --duration-unit {ways}.")
-    log.notes.append(
-        f"A session's length is column {quote(header)}, {'in ' * (unit in SECONDS)}{unit} (--duration-unit)."
+    log.note(
+        "duration_column",
+        f"A session's length is column {quote(header)}, {'in ' * (unit in SECONDS)}{unit} (--duration-unit).",
     )
     if unit in SECONDS and not is_short:
         return log.numbers(column, "duration", gaps=True) * SECONDS[unit]

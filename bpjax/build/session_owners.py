@@ -10,7 +10,7 @@ from bpjax.build import id_columns
 from bpjax.build.inputs import Inputs
 from bpjax.build.roster import ids_in, own_ids
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, counted, quote
+from bpjax.remarks import counted, quote
 from bpjax.tables import coordinates, network_tables
 from bpjax.tables.table import Table
 
@@ -49,7 +49,7 @@ def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
         key, column = id_columns.key_columns(log, users, "user", name)
         ids = own_ids(users, column)
         owner = network_tables.look_up(log, key, ids, users.source)
-        log.notes.append(id_columns.join_note(log, key, users, column, "user"))
+        log.remarks.append(id_columns.join_note(log, key, users, column, "user"))
         named["user"] = users.headers[column]
     else:
         if inputs.pairs is None or inputs.pairs.find(named.get("user", "")) is None:
@@ -59,8 +59,9 @@ def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
         ids, owner = _ids_of_points(log, points) if key is None else ids_in(log, key)
     per = per or ("place" if key is None or key == site or re.search(_NO_DEVICE, log.keys[key]) else "device")
     by = "their coordinates" if key is None else f"column {quote(log.headers[key])}"
-    log.notes.append(
-        f"There is a user for each {per}, by {by}, from {counted(len(log), 'session')} (--per, --user-column)."
+    log.note(
+        "session_owner",
+        f"There is a user for each {per}, by {by}, from {counted(len(log), 'session')} (--per, --user-column).",
     )
     return Owners(ids, owner, per, points)
 
@@ -91,9 +92,13 @@ def _device_column(log: Table) -> tuple[Table, int | None]:
     is_shared = (login == "").any() or device[~lacking].groupby(login).nunique().max() > 1
     if not is_shared or lacking.mean() > 0.5:
         return log, column
-    log.notes.append(f"Devices share the names in column {quote(log.headers[column])}, so those are not the users.")
+    log.note(
+        "shared_logins", f"Devices share the names in column {quote(log.headers[column])}, so those are not the users."
+    )
     if lacking.any():
-        log.notes.append(f"The name stands in for the address in {counted(lacking.sum(), 'session')} with none.")
+        log.note(
+            "missing_addresses", f"The name stands in for the address in {counted(lacking.sum(), 'session')} with none."
+        )
     return log.with_cells(address, device.mask(lacking, login)), address
 
 
@@ -112,8 +117,9 @@ def _read_points(
             f"{log.source} does not say where the sessions were. Add latitude and longitude, or a column with the ids "
             f"of {units.source} (--unit-column A=B), or give --users with the places."
         )
-    log.notes.append(
-        f"A session is placed at the unit in column {quote(log.headers[site])}, as the log has no coordinates."
+    log.note(
+        "sessions_at_units",
+        f"A session is placed at the unit in column {quote(log.headers[site])}, as the log has no coordinates.",
     )
     if "unit" in named:
         named["unit"] = units.headers[column]
@@ -147,8 +153,9 @@ def homes_of(log: Table, points: pd.DataFrame, owner: np.ndarray, length: np.nda
     spent = points.assign(owner=owner, length=length).groupby(["owner", *points.columns], sort=False)["length"].sum()
     homes = spent.reset_index().sort_values(["owner", "length"], ascending=[True, False], kind="stable")
     if moving := homes.owner[homes.owner.duplicated()].nunique():
-        log.notes.append(
-            f"{WARNING}{counted(moving, 'user')} had sessions at several places, and each is put where it spent most "
-            "time. --per place keeps every session where it was."
+        log.warn(
+            "moving_users",
+            f"{counted(moving, 'user')} had sessions at several places, and each is put where it spent most "
+            "time. --per place keeps every session where it was.",
         )
     return {axis: homes.drop_duplicates("owner")[axis].to_numpy() for axis in points.columns}

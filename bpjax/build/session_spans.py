@@ -10,7 +10,7 @@ from bpjax.build import session_columns
 from bpjax.build.build_options import BuildOptions
 from bpjax.build.local_clock import LocalClock
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, counted, quote, suggest
+from bpjax.remarks import Remark, counted, quote, suggest
 from bpjax.tables import zones
 from bpjax.tables.table import Table
 from bpjax.tables.times import TimeColumns, Times, read_times
@@ -34,8 +34,9 @@ def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Span
             f"{log.source} has a date in only one of its start and end columns. Give both, or a column 'date'."
         )
     if not dated:
-        log.notes.append(
-            f"{WARNING}{log.name} has no dates, so it is taken as one day. If it is not, add a column 'date'."
+        log.warn(
+            "log_without_dates",
+            f"{log.name} has no dates, so it is taken as one day. If it is not, add a column 'date'.",
         )
     offsets = _offsets(times, zone)
     instants = [edge.clock - offset for edge, offset in zip(times, offsets, strict=True)]
@@ -52,10 +53,11 @@ def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Span
     # Some systems end an open session on a day far in the future.
     if (still_open := np.isnan(length) | (start + length > start.max() + 3650 * DAY)).any():
         length = np.where(still_open, np.where(still_open, start, start + length).max() - start, length)
-        log.notes.append(
-            f"{WARNING * bool(still_open.mean() > 0.5)}Taken as still open, and running to the end of the log: "
+        text = (
+            "Taken as still open, and running to the end of the log: "
             f"{counted(still_open.sum(), 'session')} with no end, as in row {log.frame.index[still_open.argmax()]}."
         )
+        log.remarks.append(Remark("open_sessions", "warning" if still_open.mean() > 0.5 else "note", text))
     _check_lengths(log, times, length)
 
     if zone is not None:
@@ -64,7 +66,10 @@ def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Span
     clock = LocalClock.of_offsets(every[known], np.concatenate(offsets)[known])
     if clock is None or not clock.changes.size:
         if clock is None:
-            log.notes.append(f"{log.name} mixes time zones, and each session stays on its own clock (--timezone).")
+            log.note(
+                "mixed_time_zones",
+                f"{log.name} mixes time zones, and each session stays on its own clock (--timezone).",
+            )
         return Spans(times[0].clock, times[0].clock + length, LocalClock(), dated)
     return Spans(start, start + length, clock, dated)
 
@@ -75,8 +80,9 @@ def _columns(log: Table, named: dict[str, str]) -> tuple[list[TimeColumns], int 
     duration = session_columns.duration_column(log, named) if None in (start, end) or "duration" in named else None
     if start is None and end is None and duration is not None and (header := session_columns.lone_time(log)):
         start = session_columns.edge_columns(log, "start", {"start": header})
-        log.notes.append(
-            f"{WARNING}column {quote(header)} is taken as the start of each session, not its end (--start-column)."
+        log.warn(
+            "time_as_start",
+            f"Column {quote(header)} is taken as the start of each session, not its end (--start-column).",
         )
     if (only := start or end) is not None and duration is not None:
         return [only], duration
@@ -112,8 +118,9 @@ def _lengths(
     ):
         tomorrow = end + DAY if zone is None else last.clock + DAY - zones.offset_at(end + DAY, zone)
         end = np.where(late, tomorrow, end)
-        log.notes.append(
-            f"An end before its start is taken to be on the next day, in {counted(late.sum(), 'session')}."
+        log.note(
+            "sessions_past_midnight",
+            f"An end before its start is taken to be on the next day, in {counted(late.sum(), 'session')}.",
         )
     length = end - start
     if zone is None:
@@ -128,8 +135,9 @@ def _check_lengths(log: Table, times: list[Times], length: np.ndarray) -> None:
     if not length.any():
         raise InputError(f"No session in {log.source} has any length. {remedy}")
     if not any(np.nansum(edge.clock % DAY) for edge in times) and len(times) > 1:
-        log.notes.append(f"{WARNING}the sessions of {log.name} have dates and no hours. {remedy}")
+        log.warn("dates_without_hours", f"The sessions of {log.name} have dates and no hours. {remedy}")
     if (length == 0).mean() > 0.5:
-        log.notes.append(
-            f"{WARNING}{(length == 0).mean():.0%} of the sessions last no time, and count for nothing. {remedy}"
+        log.warn(
+            "empty_sessions",
+            f"{(length == 0).mean():.0%} of the sessions last no time, and count for nothing. {remedy}",
         )

@@ -14,7 +14,7 @@ from bpjax.build.session_owners import Owners, homes_of, read_owners
 from bpjax.build.session_spans import Spans, read_spans
 from bpjax.errors import InputError
 from bpjax.network.history import History
-from bpjax.remarks import WARNING, counted, quote
+from bpjax.remarks import Remark, counted, quote
 from bpjax.tables import network_tables, validation
 from bpjax.tables.table import Table
 
@@ -68,17 +68,19 @@ def _presence(
     seconds = occupancy.by_period(*_busy(owners, spans), size, periods)
     if owners.per == "place":
         columns["count"], seconds = at_once, seconds / at_once
-        log.notes.append("Count is the most sessions that ran at once at each place.")
+        log.assume("count_from_sessions", "Count is the most sessions that ran at once at each place.")
     elif overlapping := (at_once > 1).sum():
         lost = 1 - seconds.sum() / (spans.end - spans.start).sum()
-        log.notes.append(
-            f"{WARNING * bool(lost > 0.2)}Sessions overlap for {counted(overlapping, 'device')}, and that time counts "
+        text = (
+            f"Sessions overlap for {counted(overlapping, 'device')}, and that time counts "
             f"once, which leaves out {lost:.0%} of all. If they are several people, name a column of devices with "
             "--user-column, or give --per place."
         )
-    log.notes.append(
+        log.remarks.append(Remark("overlapping_sessions", "warning" if lost > 0.2 else "note", text))
+    log.assume(
+        "presence_from_sessions",
         f"Presence is the share of {window.words} that is spent in sessions (--covered), "
-        f"and likewise for {counted(periods, 'period')} of {24 / periods:g} hours (--periods)."
+        f"and likewise for {counted(periods, 'period')} of {24 / periods:g} hours (--periods).",
     )
     covered = occupancy.by_period(*_whole(spans, window), 1, periods)
     overall = np.tile(seconds.sum(axis=0) / covered.sum(), (periods, 1))
@@ -97,21 +99,32 @@ def _history(log: Table, owners: Owners, spans: Spans, window: log_window.Window
     covered = occupancy.by_step(*whole, 1, origin, step, steps)[:, 0]
     kept = covered >= min(step / 2, covered.max())
     counts = occupancy.by_step(*_busy(owners, spans), size, origin, step, steps)[kept] / covered[kept, None]
-    log.notes.append(f"A count in the history is the mean number present in its step (--step), over {window.words}.")
+    log.note(
+        "history_from_sessions",
+        f"A count in the history is the mean number present in its step (--step), over {window.words}.",
+    )
     if late := int((spans.end > window.last).sum()):
-        log.notes.append(f"The history leaves out the part of {counted(late, 'session')} after the last midnight.")
+        log.note(
+            "trimmed_sessions",
+            f"The history leaves out the part of {counted(late, 'session')} after the last midnight.",
+        )
     return History((origin + step * np.flatnonzero(kept)).astype("datetime64[s]"), counts)
 
 
 def _mean_load(log: Table, column: int, owners: Owners, length: np.ndarray) -> np.ndarray:
-    log.notes.append(f"A user's load is the mean of column {quote(log.headers[column])} over its time in sessions.")
+    log.assume(
+        "load_from_sessions",
+        f"A user's load is the mean of column {quote(log.headers[column])} over its time in sessions.",
+    )
     weight, size = np.maximum(length, 1), len(owners.ids)
     time, load = (np.bincount(owners.of_session, weight * factor, size) for factor in (1, log.numbers(column, "load")))
     return np.divide(load, time, np.ones(size), where=time > 0).round(12)
 
 
 def _usual_area(log: Table, column: int, owners: Owners, length: np.ndarray) -> np.ndarray:
-    log.notes.append(f"A user's area is where it spends most time, by column {quote(log.headers[column])}.")
+    log.note(
+        "area_from_sessions", f"A user's area is where it spends most time, by column {quote(log.headers[column])}."
+    )
     log.used.add(column)
     sessions = pd.DataFrame({"owner": owners.of_session, "area": log.cells(column).to_pylist(), "time": length})
     spent = sessions.groupby(["owner", "area"], as_index=False)["time"].sum().sort_values("time", kind="stable")

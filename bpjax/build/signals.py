@@ -14,7 +14,7 @@ from bpjax.build.distance_rule import Links
 from bpjax.build.pairs import Pairs
 from bpjax.errors import InputError
 from bpjax.network.geometry import Reach
-from bpjax.remarks import WARNING, not_used, quote, suggest
+from bpjax.remarks import Remark, not_used, quote, suggest
 
 UNITS = ("dBm", "dB", "percent", "linear")
 _ATTENUATION, _BEST_RATE, _LEAST_SINR = 0.6, 4.4, -10.0
@@ -33,7 +33,7 @@ class Signal:
     noise: float
     floor: float
     """The weakest value that makes a link, in `unit`."""
-    notes: list[str]
+    remarks: list[Remark]
 
     def sinr(self, values: np.ndarray) -> np.ndarray:
         return (values / 2 - 100 if self.unit == "percent" else values) - self.noise
@@ -47,48 +47,66 @@ class Signal:
         rule = f"{_BEST_RATE} / rate" + (
             " to the nearest whole number" if own_load is None else " times the user's own load"
         )
-        notes = [
-            f"Load is {rule}, where rate = min({_ATTENUATION} * log2(1 + SINR), {_BEST_RATE}) bit/s/Hz "
-            "(3GPP TR 36.942).",
-            f"Satisfaction is {_ATTENUATION} * log2(1 + SINR), so users prefer the stronger signal.",
+        remarks = [
+            Remark.assumption(
+                "signal_rule",
+                f"Load is {rule}, where rate = min({_ATTENUATION} * log2(1 + SINR), {_BEST_RATE}) bit/s/Hz "
+                "(3GPP TR 36.942).",
+            ),
+            Remark.assumption(
+                "signal_rule", f"Satisfaction is {_ATTENUATION} * log2(1 + SINR), so users prefer the stronger signal."
+            ),
         ]
-        return Links(load, np.round(shannon, 6), notes)
+        return Links(load, np.round(shannon, 6), remarks)
 
 
 def read_signal(pairs: Pairs, options: BuildOptions) -> Signal:
-    notes: list[str] = []
+    remarks: list[Remark] = []
     label, noise, floor = pairs.label.lower().replace("_", " "), options.noise, options.min_signal
-    values, unit = _levels(pairs, label, options, notes)
+    values, unit = _levels(pairs, label, options, remarks)
     if unit == "percent" and (most := np.nanmax(values)) <= 5:
-        notes.append(f"{WARNING}the best signal is {most:g}%. If these are shares or bars, scale them to 0 to 100.")
+        remarks.append(
+            Remark.warning(
+                "tiny_percentages",
+                f"The best signal is {most:g}%. If these are shares or bars, scale them to 0 to 100.",
+            )
+        )
     if unit == "dB":
-        notes.append("The signal is taken as the SINR in dB (--signal-unit).")
+        remarks.append(Remark.note("signal_unit", "The signal is taken as the SINR in dB (--signal-unit)."))
         if noise is not None:
-            notes.append(not_used("noise", noise, "a SINR allows for the noise already"))
+            remarks.append(not_used("noise", noise, "a SINR allows for the noise already"))
         noise = 0.0
     else:
         band = list(_NOISE)["rsrp" in label]
         origin = "from --noise" if noise is not None else f"a default for {band}, with no interference; set --noise"
         noise = _NOISE[band] if noise is None else noise
         scale = "in dBm" if unit == "dBm" else "a quality in percent, with 0 as -100 dBm and 100 as -50 dBm"
-        notes.append(
-            f"The signal is taken to be {scale} (--signal-unit). SINR is its level over a noise of "
-            f"{noise:g} dBm ({origin})."
+        remarks.append(
+            Remark.assumption(
+                "signal_unit",
+                f"The signal is taken to be {scale} (--signal-unit). SINR is its level over a noise of "
+                f"{noise:g} dBm ({origin}).",
+            )
         )
     least = noise + _LEAST_SINR
     least = max(2 * (least + 100), 1e-9) if unit == "percent" else least
     if floor is not None and floor < least:
-        notes.append(not_used("min_signal", floor, f"below {round(least, 4):g} the rate is 0 (--noise)"))
-    return Signal(values, unit, noise, least if floor is None else max(floor, least), notes)
+        remarks.append(not_used("min_signal", floor, f"below {round(least, 4):g} the rate is 0 (--noise)"))
+    return Signal(values, unit, noise, least if floor is None else max(floor, least), remarks)
 
 
-def _levels(pairs: Pairs, label: str, options: BuildOptions, notes: list[str]) -> tuple[np.ndarray, str]:
+def _levels(pairs: Pairs, label: str, options: BuildOptions, remarks: list[Remark]) -> tuple[np.ndarray, str]:
     """The values, and their unit: dBm, dB or percent."""
     values, power = pairs.values, options.transmit_power
     unit = None if options.signal_unit is None else _checked_unit(options.signal_unit)
     watts = re.search(r"\b(m|milli)?w(atts?)?\b", label) if np.nanmin(values) >= 0 else None
     if watts and power is None and unit in (None, "linear"):
-        notes.append(f"By its header the signal is a power in {'mW' if watts[1] else 'W'}, and is turned into dBm.")
+        remarks.append(
+            Remark.note(
+                "signal_unit",
+                f"By its header the signal is a power in {'mW' if watts[1] else 'W'}, and is turned into dBm.",
+            )
+        )
         return _decibels(values) + (0 if watts[1] else 30), "dBm"
     is_tiny = np.nanmin(values) >= 0 and 0 < np.nanmax(values) < (0.1 if unit == "linear" else 0.01)
     if power is None and (is_tiny or ("gain" in label and unit != "dBm")):
@@ -99,7 +117,7 @@ def _levels(pairs: Pairs, label: str, options: BuildOptions, notes: list[str]) -
         )
     if power is not None:
         unit = unit or ("linear" if np.nanmin(values) >= 0 else "dB")
-    unit = unit or _guess_unit(pairs, label, notes)
+    unit = unit or _guess_unit(pairs, label, remarks)
     ranges = {"dBm": (-300, -1e-9), "dB": (-300, 100), "percent": (0, 100), "linear": (0, 1e30)}
     low, high = ranges[unit]
     if (outside := (values < low) | (values > high)).any():
@@ -110,11 +128,18 @@ def _levels(pairs: Pairs, label: str, options: BuildOptions, notes: list[str]) -
             f"{', '.join(UNITS[:-1])} or {UNITS[-1]}."
         )
     if unit == "linear":
-        notes.append("The signal is a ratio, and is turned into decibels (--signal-unit).")
+        remarks.append(
+            Remark.note("signal_unit", "The signal is a ratio, and is turned into decibels (--signal-unit).")
+        )
         values, unit = _decibels(values), "dB"
     if power is None:
         return values, unit
-    notes.append(f"The signal is a path gain, added to a transmit power of {power:g} dBm (from --transmit-power).")
+    remarks.append(
+        Remark.note(
+            "signal_unit",
+            f"The signal is a path gain, added to a transmit power of {power:g} dBm (from --transmit-power).",
+        )
+    )
     return values + power, "dBm"
 
 
@@ -137,7 +162,7 @@ def _may_be_ratios(values: np.ndarray) -> bool:
     return bool(values.max() > 100 or ((values % 1).any() and are_small.mean() >= 0.05))
 
 
-def _guess_unit(pairs: Pairs, label: str, notes: list[str]) -> str:
+def _guess_unit(pairs: Pairs, label: str, remarks: list[Remark]) -> str:
     if re.search(r"rsrq|ec.?[ni]o|loss", label):
         raise InputError(
             f"{pairs.table.source}: {quote(pairs.label)} is neither a received level nor a SINR. Give one of those, "
@@ -158,5 +183,10 @@ def _guess_unit(pairs: Pairs, label: str, notes: list[str]) -> str:
     if typical < -25:
         return "dBm"
     unit = "dB" if values.min() < 0 or re.search(r"\bdb\b", label) else "percent"
-    notes.append(f"{WARNING}nothing says what unit the signal is in, and its values suggest {unit}. Set --signal-unit.")
+    remarks.append(
+        Remark.warning(
+            "guessed_signal_unit",
+            f"Nothing says what unit the signal is in, and its values suggest {unit}. Set --signal-unit.",
+        )
+    )
     return unit

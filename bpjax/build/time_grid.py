@@ -11,7 +11,7 @@ from bpjax import size_limits
 from bpjax.build.build_options import BuildOptions
 from bpjax.errors import InputError
 from bpjax.network.history import History
-from bpjax.remarks import WARNING, counted, quote
+from bpjax.remarks import counted, quote
 from bpjax.tables import zones
 from bpjax.tables.history_table import as_text, turns
 from bpjax.tables.readings import Readings
@@ -32,7 +32,7 @@ class _Cells(NamedTuple):
 def on_grid(
     readings: Readings, user_of: np.ndarray, ids: Sequence[str], table: Table, options: BuildOptions
 ) -> History:
-    """`user_of` has the index of each place among the `ids`, or -1. `table` takes the notes."""
+    """`user_of` has the index of each place among the `ids`, or -1. `table` takes the remarks."""
     clocks, first, index = np.unique(readings.times.clock.astype(np.int64), return_index=True, return_inverse=True)
     may_repeat = _may_repeat(clocks, options.zone)
     ahead = pd.Series(readings.times.offset)
@@ -49,8 +49,9 @@ def on_grid(
     used = np.flatnonzero(np.bincount(cells.slot))
     times, passes = clocks[used // 2], used % 2
     if passes.any():
-        table.notes.append(
-            f"The clocks go back at {as_text(times[passes > 0][:1])[0]} in {table.name}, so that hour stands twice."
+        table.note(
+            "repeated_hour",
+            f"The clocks go back at {as_text(times[passes > 0][:1])[0]} in {table.name}, so that hour stands twice.",
         )
     if (step := options.step_seconds) is not None:
         times, passes = times // step * step, passes * (step <= HOUR)
@@ -63,7 +64,7 @@ def on_grid(
     with np.errstate(invalid="ignore"):
         counts /= np.bincount(at, minlength=size)
     if len(rows) < len(used):
-        table.notes.append("A count is the mean of a place's readings within each step (--step).")
+        table.note("averaged_counts", "A count is the mean of a place's readings within each step (--step).")
     return History((rows // 2).astype("datetime64[s]"), counts.reshape(len(rows), len(ids)))
 
 
@@ -100,10 +101,10 @@ def _merged(
         )
     opening = f"{table.name} repeats a place and time in {counted(again.sum(), 'count')}, as for {example}."
     if how is not None:
-        table.notes.append(f"{opening} Their {how} is taken (--repeats).")
+        table.note("repeated_counts", f"{opening} Their {how} is taken (--repeats).")
     else:
         taken = "Their mean is taken" if differs.any() else "They agree, and count once"
-        table.notes.append(f"{WARNING}{opening} {taken}. If they are parts, give --repeats sum.")
+        table.warn("repeated_counts", f"{opening} {taken}. If they are parts, give --repeats sum.")
     count = cells.value.copy()
     count[repeated] = groups.transform(how or ("mean" if differs.any() else "first"))
     return cells._replace(value=count).select(~again)

@@ -56,7 +56,7 @@ def schedule(
 ) -> None:
     """Make a timetable: for a week by the hour from a history, or for a day from periods or a profile."""
     from bpjax.build.profiles import read_day
-    from bpjax.remarks import WARNING
+    from bpjax.remarks import texts
     from bpjax.store.exports import SCHEDULE_TABLES
     from bpjax.tables.table_files import split_sheet
 
@@ -70,7 +70,6 @@ def schedule(
             result = bpjax.schedule(network, days=days, min_off=min_off, min_on=min_on, progress=progress, **options)
     except bpjax.Interrupted as stop:
         result = cast("Schedule", stop.plan)
-    warnings = [note.removeprefix(WARNING) for note in day.notes if note.startswith(WARNING)]
-    assumed = [note for note in day.notes if not note.startswith(WARNING)]
+    warnings, assumed = texts(day.remarks, "warning"), texts(day.remarks, "note")
     result = replace(result, warnings=(*warnings, *result.warnings), assumptions=(*assumed, *result.assumptions))
     outputs.finish_with_page(network, result)

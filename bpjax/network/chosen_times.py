@@ -10,7 +10,7 @@ from jaxtyping import Bool
 from bpjax.errors import InputError
 from bpjax.network.gaps import without_gaps
 from bpjax.network.history import DAY, DAYS, History, clock
-from bpjax.remarks import quote
+from bpjax.remarks import Remark, quote
 
 _FULL_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekday": range(5), "weekend": range(5, 7), "all": range(7), "daily": range(7)}
@@ -80,8 +80,8 @@ def within(history: History, when: str) -> Bool[np.ndarray, " times"]:
     return inside
 
 
-def chosen(history: History, when: str | None, since: str | None, before: str | None) -> tuple[History, list[str]]:
-    """The times that count, with no gaps, and sentences on what was filled in or dropped."""
+def chosen(history: History, when: str | None, since: str | None, before: str | None) -> tuple[History, list[Remark]]:
+    """The times that count, with no gaps, and remarks on what was filled in or dropped."""
     dated = np.ones(len(history), bool)
     if since is not None:
         dated &= history.times >= np.datetime64(since)

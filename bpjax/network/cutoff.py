@@ -1,34 +1,26 @@
-"""The sentence in which `build` records how far a user's links go, and what it later explains."""
+"""How far the links of a built network go."""
 
-import re
-from collections.abc import Iterable
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-_SENTENCE = re.compile(
-    r"Each user reaches up to (\d+) (?:nearest|strongest) units(?: within ([\d,]+\.?\d*(?:e[+-]\d+)?))?"
-)
-_IN_TABLE = " in the table of pairs"
+from bpjax.remarks import Remark
 
 
 class Cutoff(NamedTuple):
+    """The limits that `build` put on each user's links. They explain why a user has no link to some unit."""
+
     nearest: int
     max_distance: float
+    """Infinite if there was no limit."""
     by_places: bool
     """Whether distances come from the coordinates, and not from a table of pairs."""
 
-    def sentence(self, unit: str, by_signal: bool) -> str:
+    def remark(self, unit: str, by_signal: bool) -> Remark:
+        """`unit` follows the distance, as in " m"."""
+        where = "" if self.by_places else " in the table of pairs"
         if by_signal:
-            return f"Each user reaches up to {self.nearest} strongest units{_IN_TABLE} (--nearest)."
-        within = f" within {self.max_distance:,.6g}{unit}" if np.isfinite(self.max_distance) else ""
-        where = "" if self.by_places else _IN_TABLE
-        return f"Each user reaches up to {self.nearest} nearest units{within}{where} (--nearest, --max-distance)."
-
-
-def recorded_cutoff(assumptions: Iterable[str]) -> Cutoff | None:
-    for match in filter(None, map(_SENTENCE.match, assumptions)):
-        return Cutoff(
-            int(match[1]), float(match[2].replace(",", "")) if match[2] else np.inf, _IN_TABLE not in match.string
-        )
-    return None
+            reach = f"strongest units{where} (--nearest)"
+        else:
+            within = f" within {self.max_distance:,.6g}{unit}" if math.isfinite(self.max_distance) else ""
+            reach = f"nearest units{within}{where} (--nearest, --max-distance)"
+        return Remark.assumption("link_cutoff", f"Each user reaches up to {self.nearest} {reach}.")

@@ -5,7 +5,7 @@ from jaxtyping import Bool
 
 from bpjax.errors import InputError
 from bpjax.network.history import DAY, History, clock
-from bpjax.remarks import WARNING, counted
+from bpjax.remarks import Remark, counted
 
 _MOST_MISSING = 0.5
 """A time at which a larger share of the usual crowd is missing would be mostly guesswork."""
@@ -15,7 +15,7 @@ _MUCH = 0.05
 
 def without_gaps(
     history: History, wanted: Bool[np.ndarray, " times"], dated: Bool[np.ndarray, " times"]
-) -> tuple[History, list[str]]:
+) -> tuple[History, list[Remark]]:
     """The `wanted` times. Only where the `dated` ones have no like time do other weeks fill a gap."""
     times, counts = history.times[wanted], history.counts if wanted.all() else history.counts[wanted]
     if not (missing := np.isnan(counts)).any():
@@ -34,20 +34,29 @@ def without_gaps(
             f"At each of the {counted(len(times), 'chosen time')}, most counts are missing, or a place has none at any "
             "like time. Choose other times, or build the network without the places that were not counted then."
         )
-    notes = []
+    remarks = []
     if filled := int(missing[kept].sum()):
         other = int(borrowed[kept].sum())
-        note = f"Missing counts were filled from their places' like times: {filled:,} of {missing[kept].size:,}."
-        note += f" For {other:,} of them, those lie outside --since and --before." * bool(other)
-        notes.append(_graded(note, bool(other) or filled > _MUCH * missing[kept].size))
+        text = (
+            f"Missing counts were filled from the same place and hour on similar days: {filled:,} of "
+            f"{missing[kept].size:,}."
+        )
+        if other:
+            text += f" For {other:,} of them, those days lie outside --since and --before."
+        remarks.append(_graded("filled_counts", text, bool(other) or filled > _MUCH * missing[kept].size))
     if dropped := int((~kept).sum()):
-        note = f"Too much is missing at {counted(dropped, 'recorded time')}, the first at {clock(times[~kept][0])}."
-        notes.append(_graded(f"{note} Such times do not count.", dropped > _MUCH * len(kept)))
-    return History(times[kept], counts[kept]), notes
+        text = (
+            f"Too much is missing at {counted(dropped, 'recorded time')}, the first at {clock(times[~kept][0])}. "
+            "Those times are left out."
+        )
+        remarks.append(_graded("dropped_times", text, dropped > _MUCH * len(kept)))
+    return History(times[kept], counts[kept]), remarks
 
 
-def _graded(note: str, much: bool) -> str:
-    return f"{WARNING}{note} Choose times that were counted better, with --since and --before." if much else note
+def _graded(code: str, text: str, is_much: bool) -> Remark:
+    if is_much:
+        return Remark.warning(code, f"{text} Choose times that were counted better, with --since and --before.")
+    return Remark.note(code, text)
 
 
 def _fill(

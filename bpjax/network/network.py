@@ -16,10 +16,11 @@ from bpjax.errors import InputError
 from bpjax.network import grid, labels
 from bpjax.network.chosen_times import as_date, as_when, chosen
 from bpjax.network.columns import Columns, as_columns
+from bpjax.network.cutoff import Cutoff
 from bpjax.network.demand import INDEPENDENT, Recorded
 from bpjax.network.game import Game, written_out
 from bpjax.network.history import History, as_history
-from bpjax.remarks import announce, quote, suggest
+from bpjax.remarks import Remark, announce, quote, suggest
 from bpjax.tables import validation
 from bpjax.tables.column_names import WATTS, header_key
 
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
 _T = TypeVar("_T")
 _DESCRIPTIVE = (*WATTS, "distance", "signal")
 """They change no figure of the game, so a plan stays valid when they are added."""
+_FIELD_OF = {"resolution": "given_resolution", "assumptions": "given_remarks"}
+"""The arguments of `from_arrays` whose fields have other names."""
+_CODES_OF_A_QUANTITY = ("assumed_{}", "given_{}", "{}_from_watts", "{}_from_periods", "{}_from_sessions")
+"""The remarks that say where a quantity came from. They no longer hold once it is replaced."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +63,8 @@ class Network:
     period_presence: Float[np.ndarray, "periods users"]
     given_resolution: float | None
     """None if `resolution` is chosen automatically."""
-    given_assumptions: tuple[str, ...]
-    """`assumptions` without the one about an automatic resolution."""
+    given_remarks: tuple[Remark, ...]
+    """`remarks` without the one about an automatic resolution."""
     user_columns: Columns = dataclasses.field(default_factory=dict)
     """The input's other columns, as text. "area" groups the users."""
     unit_columns: Columns = dataclasses.field(default_factory=dict)
@@ -73,6 +78,8 @@ class Network:
     distance: Float[np.ndarray, " links"] | None = None
     """Kept to show how far people move. No figure of the game depends on it, or on `signal`."""
     signal: Float[np.ndarray, " links"] | None = None
+    cutoff: Cutoff | None = None
+    """The limits that `build` put on each user's links."""
 
     def __post_init__(self) -> None:
         for name, value in _validated(self).items():
@@ -100,7 +107,7 @@ class Network:
         periods: Iterable[str] = (),
         period_presence: ArrayLike = (),
         resolution: float | None = None,
-        assumptions: Iterable[str] = (),
+        assumptions: Iterable[str | Remark] = (),
         user_columns: Mapping[str, Any] | None = None,
         unit_columns: Mapping[str, Any] | None = None,
         history: "DataFrame | History | None" = None,
@@ -109,6 +116,7 @@ class Network:
         watts_asleep: ArrayLike | None = None,
         distance: ArrayLike | None = None,
         signal: ArrayLike | None = None,
+        cutoff: Cutoff | None = None,
     ) -> "Network":
         """Make a network from arrays.
 
@@ -132,7 +140,7 @@ class Network:
             periods: The names of the parts of a day, for `schedule`.
             period_presence: [periods, users]: the presence in each.
             resolution: The step that belief propagation rounds loads and capacities to. By default it is chosen.
-            assumptions: Sentences on what was assumed, for reports to show.
+            assumptions: Sentences or remarks on what was assumed, for reports to show.
             user_columns: Other columns, as text. "area" groups the users.
             unit_columns: Likewise. "name" is what people call a unit.
             history: Recorded counts: a row for each time of the local clock, and a column for each user. NaN is a gap.
@@ -141,6 +149,7 @@ class Network:
             watts_asleep: Its draw when it is off.
             distance: The length of each link, to show how far people move.
             signal: The signal of each link, likewise.
+            cutoff: The limits that were put on each user's links. `build` sets it.
         """
         if presence is None and history is None:
             raise InputError("A network needs presence, or a history.")
@@ -174,6 +183,7 @@ class Network:
                 "watts_asleep": watts_asleep,
                 "distance": distance,
                 "signal": signal,
+                "cutoff": cutoff,
             }
         )
         for ids, name in (("user_ids", "presence"), ("unit_ids", "capacity")):
@@ -229,15 +239,19 @@ class Network:
         Args:
             **changes: The arguments of `from_arrays` to change. A Series is matched by its index.
         """
-        names = [field.name.removeprefix("given_") for field in dataclasses.fields(self)]
+        arguments = {field: argument for argument, field in _FIELD_OF.items()}
+        names = [arguments.get(field.name, field.name) for field in dataclasses.fields(self)]
         for name in changes:
             if name not in names:
                 raise InputError(f"A network has no {quote(name)}. {suggest(name, names)}")
         if "presence" in changes and changes.get("history", self.history) is not None:
             raise InputError("The history sets this network's presence. Add history=None to use your own.")
-        # An assumption opens with its quantity, and no longer holds once that is replaced.
-        stale = tuple(f"{name.capitalize()} " for name in changes)
-        kept = [sentence for sentence in self.given_assumptions if not sentence.startswith(stale)]
+        stale = {code.format(name) for name in changes for code in _CODES_OF_A_QUANTITY}
+        kept = [remark for remark in self.given_remarks if remark.code not in stale]
+        if "assumptions" in changes:
+            # A sentence that was taken from `assumptions` keeps its code and its level.
+            known: dict[object, Remark] = {str(remark): remark for remark in self.remarks}
+            changes["assumptions"] = [known.get(each, each) for each in changes["assumptions"]]
         changes = labels.aligned_with_network(changes, self)
         return dataclasses.replace(self, **_as_fields({"assumptions": kept, **changes}))
 
@@ -252,8 +266,8 @@ class Network:
         dates = (
             None if day is None else as_date(day, name) for day, name in ((since, "--since"), (before, "--before"))
         )
-        network, notes = at_times(self, None if when is None else as_when(when, "--when"), *dates)
-        announce(notes)
+        network, remarks = at_times(self, None if when is None else as_when(when, "--when"), *dates)
+        announce(remarks)
         return network
 
     @property
@@ -289,12 +303,28 @@ class Network:
         return not grid.on_grid(np.concatenate([self.load, self.capacity]), self.resolution)
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
-        """A sentence for every value that the input did not give."""
+    def remarks(self) -> tuple[Remark, ...]:
+        """What was assumed, how the input was read, and what looks wrong in it."""
         if self.given_resolution is not None or not self.rounded:
-            return self.given_assumptions
+            return self.given_remarks
         rounding = "mirror and sampled round loads up and capacities down to that step (--resolution)"
-        return (*self.given_assumptions, f"Resolution is {self.resolution:g}: {rounding}.")
+        text = f"Resolution is {self.resolution:g}: {rounding}."
+        return (*self.given_remarks, Remark.assumption("assumed_resolution", text))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The `remarks` as sentences. Those of warnings begin with "Warning: "."""
+        return tuple(map(str, self.remarks))
+
+    @property
+    def given_assumptions(self) -> tuple[str, ...]:
+        """`assumptions` without the one about an automatic resolution."""
+        return tuple(map(str, self.given_remarks))
+
+    @property
+    def distance_in_metres(self) -> bool:
+        """Whether `distance` was worked out from latitudes and longitudes. Otherwise it is in the input's own unit."""
+        return self.geographic and self.cutoff is not None and self.cutoff.by_places
 
     @cached_property
     def fine_game(self) -> Game:
@@ -373,8 +403,8 @@ class Network:
         return f"Network({self.num_users:,} users, {self.num_units:,} units, {self.num_links:,} links{times})"
 
 
-def at_times(network: Network, when: str | None, since: str | None, before: str | None) -> tuple[Network, list[str]]:
-    """`Network.select`, with its sentences on what was filled in or dropped."""
+def at_times(network: Network, when: str | None, since: str | None, before: str | None) -> tuple[Network, list[Remark]]:
+    """`Network.select`, with its remarks on what was filled in or dropped."""
     if network.history is None:
         if (when, since, before) != (None, None, None):
             raise InputError(
@@ -382,18 +412,17 @@ def at_times(network: Network, when: str | None, since: str | None, before: str 
                 "Leave them out, or build it with --history."
             )
         return network, []
-    history, notes = chosen(network.history, when, since, before)
+    history, remarks = chosen(network.history, when, since, before)
     if history is network.history:
-        return network, notes
+        return network, remarks
     # The night need not write out as many people as the busiest hour has.
     return dataclasses.replace(
         network, history=history, count=np.minimum(network.count, 1 if when else network.count)
-    ), notes
+    ), remarks
 
 
 def _as_fields(values: Mapping[str, Any]) -> dict[str, Any]:
-    given = ("resolution", "assumptions")
-    return {f"given_{name}" if name in given else name: value for name, value in values.items()}
+    return {_FIELD_OF.get(name, name): value for name, value in values.items()}
 
 
 def _frozen(holder: _T) -> _T:
@@ -457,7 +486,9 @@ def _validated(raw: Network) -> dict[str, Any]:
         "periods": periods,
         "period_presence": by_period.reshape(len(periods), users),
         "given_resolution": None if step is None else validation.as_number("resolution", step, "--resolution"),
-        "given_assumptions": tuple(map(str, raw.given_assumptions)),
+        "given_remarks": tuple(
+            each if isinstance(each, Remark) else Remark.assumption("other", str(each)) for each in raw.given_remarks
+        ),
         "user_columns": as_columns(raw.user_columns, user_ids, "user"),
         "unit_columns": {"input_" * (header_key(name) in taken) + name: cells for name, cells in unit_columns.items()},
     }

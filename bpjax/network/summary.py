@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from bpjax.network.cutoff import recorded_cutoff
-from bpjax.network.history import History, clock
+from bpjax.network.history import HOUR, History, clock
 from bpjax.network.network import Network
-from bpjax.remarks import WARNING, counted, quote
+from bpjax.remarks import Remark, counted, quote
 
 
 def fitting(network: Network) -> Bool[np.ndarray, " links"]:
@@ -38,29 +37,35 @@ def best_links(network: Network) -> Bool[np.ndarray, " links"]:
     return network.satisfaction == best[network.link_user]
 
 
-def nobody_served(network: Network) -> list[str]:
+def nobody_served(network: Network) -> list[Remark]:
     """A warning, or none."""
     if not (network.presence * network.count).any():
-        return ["Nobody is served, as nobody is ever present."]
+        return [Remark.warning("nobody_served", "Nobody is served, as nobody is ever present.")]
     if usable(network).any():
         return []
     return [
-        "Nobody is served, even with all units on: no user who is ever present has a link whose load fits a "
-        "unit that works. Check the links, and that loads and capacities are in the same unit."
+        Remark.warning(
+            "nobody_served",
+            "Nobody is served, even with all units on: no user who is ever present has a link whose load fits a "
+            "unit that works. Check the links, and that loads and capacities are in the same unit.",
+        )
     ]
 
 
-def nothing_to_lose(network: Network) -> list[str]:
+def nothing_to_lose(network: Network) -> list[Remark]:
     """A warning if satisfaction is 0 whichever units are on, so that no loss can be a share of it."""
     if network.satisfaction[usable(network)].any():
         return []
     return nobody_served(network) or [
-        "Every link that can be used has a satisfaction of 0, so a loss in percent means nothing. The paper's "
-        "rule gives 0 to the longest links: put your own satisfaction in links.csv, or plan by --max-unserved."
+        Remark.warning(
+            "nothing_to_lose",
+            "Every link that can be used has a satisfaction of 0, so a loss in percent means nothing. The paper's "
+            "rule gives 0 to the longest links: put your own satisfaction in links.csv, or plan by --max-unserved.",
+        )
     ]
 
 
-def unlike_ties(network: Network) -> list[str]:
+def unlike_ties(network: Network) -> list[Remark]:
     """A warning if some user's best links count as equal, though one is far longer. Or none.
 
     Far is four times as long, and longer by five times the usual way to a nearest unit.
@@ -84,13 +89,15 @@ def unlike_ties(network: Network) -> list[str]:
     else:
         steps = math.floor((distance.max() / shortest) ** 2) + 1
         remedy = f"--max-load {max(steps, 2)} and a --load of your own, or without the remote users"
-    cutoff = recorded_cutoff(network.given_assumptions)
-    metres = " m" * (network.geographic and cutoff is not None and cutoff.by_places)
+    metres = " m" if network.distance_in_metres else ""
     return [
-        f"Links that differ greatly count as equal for {counted(len(np.unique(user[tied])), 'user')}: "
-        f"{quote(network.user_ids[user[link]])} is as satisfied {_short(distance[link])}{metres} away, "
-        f"at {quote(network.unit_ids[network.link_unit[link]])}, as {_short(near[user[link]])}{metres} away. "
-        f"A plan may move people that far and show no loss. Build with {remedy}."
+        Remark.warning(
+            "unlike_ties",
+            f"Links that differ greatly count as equal for {counted(len(np.unique(user[tied])), 'user')}: "
+            f"{quote(network.user_ids[user[link]])} is as satisfied {_short(distance[link])}{metres} away, "
+            f"at {quote(network.unit_ids[network.link_unit[link]])}, as {_short(near[user[link]])}{metres} away. "
+            f"A plan may move people that far and show no loss. Build with {remedy}.",
+        )
     ]
 
 
@@ -98,9 +105,20 @@ def _short(length: float) -> str:
     return f"{length:,.0f}" if length >= 100 else f"{length:.3g}"
 
 
-def warnings_of(network: Network) -> list[str]:
-    recorded = [line.removeprefix(WARNING) for line in network.assumptions if line.startswith(WARNING)]
-    return recorded + unlike_ties(network) + nothing_to_lose(network)
+def coarse_history(network: Network) -> list[Remark]:
+    """A warning if each recorded count stands for more than an hour. Or none."""
+    if network.history is None or (step := network.history.step) <= HOUR:
+        return []
+    text = (
+        f"The history has one count for every {step / HOUR:g} hours, and that count is used for each of those hours. "
+        "A shorter peak is not seen, so a timetable may fail in it. Build with hourly counts if you have them."
+    )
+    return [Remark.warning("coarse_history", text)]
+
+
+def warnings_of(network: Network) -> list[Remark]:
+    recorded = [remark for remark in network.remarks if remark.level == "warning"]
+    return recorded + coarse_history(network) + unlike_ties(network) + nothing_to_lose(network)
 
 
 def _span(history: History) -> dict[str, Any]:
@@ -113,6 +131,7 @@ def summarise(network: Network) -> dict[str, Any]:
     linked = np.bincount(network.link_user, minlength=network.num_users) > 0
     fits = np.bincount(network.link_user[fitting(network)], minlength=network.num_users) > 0
     reached = np.bincount(network.link_unit, minlength=network.num_units) > 0
+    warnings = warnings_of(network)
     return {
         "users": network.num_users,
         "individuals": int(network.count.sum()),
@@ -123,7 +142,8 @@ def summarise(network: Network) -> dict[str, Any]:
         "resolution": network.resolution,
         "rounded": network.rounded,
         "assumptions": list(network.assumptions),
-        "warnings": warnings_of(network),
+        "warnings": [warning.text for warning in warnings],
+        "remarks": [remark.to_dict() for remark in dict.fromkeys([*network.remarks, *warnings])],
         "beyond_reach": list(compress(network.user_ids, ~linked)),
         "too_heavy": list(compress(network.user_ids, linked & ~fits & (network.count > 0))),
         "unused_units": list(compress(network.unit_ids, ~reached)),

@@ -8,7 +8,6 @@ from matplotlib.ticker import StrMethodFormatter
 
 from bpjax.network.network import Network
 from bpjax.network.summary import first_choice_load, summarise
-from bpjax.remarks import WARNING
 from bpjax.report.maps import unwrapped
 from bpjax.report.style import BLUE, FAINT, INK, LITERAL, MUTED, ORANGE, label, tidy
 from bpjax.report.svg import inline_svg
@@ -28,14 +27,8 @@ def render_build(network: Network) -> str:
         summary=summary,
         converged=True,
         partial=False,
-        warnings=(
-            [],
-            [
-                sentence[0].upper() + sentence[1:] if sentence.split()[0].isalpha() else sentence
-                for sentence in summary["warnings"]
-            ],
-        ),
-        assumed=[sentence for sentence in network.assumptions if not sentence.startswith(WARNING)],
+        warnings=([], summary["warnings"]),
+        assumed=[remark.text for remark in network.remarks if remark.level != "warning"],
         present=network.presence @ network.count,
         load=load.sum(),
         overloaded=int((load > network.capacity).sum()),

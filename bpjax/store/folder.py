@@ -3,18 +3,21 @@
 import dataclasses
 import io
 import json
+import math
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
-from bpjax import remarks, size_limits
+from bpjax import size_limits
 from bpjax.errors import InputError
+from bpjax.network.cutoff import Cutoff
 from bpjax.network.history import History
 from bpjax.network.network import Network
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import Level, Remark, announce, quote
+from bpjax.store import old_remarks
 from bpjax.tables import files, history_table, suspicious_rows, table_files, validation
 from bpjax.tables.column_names import WATTS, free_header, is_taken
 from bpjax.tables.files import PathLike
@@ -28,10 +31,14 @@ MANIFEST, HISTORY = "network.json", "history.csv"
 _TABLES = tuple(f"{name}.csv" for name in HEADERS)
 FILES = (*_TABLES, HISTORY, MANIFEST)
 
-_EDITED = "The tables were edited after the network was saved, so the assumptions above may no longer hold."
+_EDITED = Remark.note(
+    "edited_tables", "The tables were edited after the network was saved, so the assumptions above may no longer hold."
+)
 _KINDS = {
     "resolution": (int, float),
     "assumptions": list,
+    "remarks": list,
+    "cutoff": dict,
     "guarded_ids": bool,
     "kept_columns": dict,
     "fingerprint": str,
@@ -77,24 +84,52 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
         values["history"] = _read_history(folder, values, bool(manifest.get("guarded_ids")))
     elif (folder / HISTORY).exists():
         remedy = f'To use it, put {{"format": {FORMAT}}} in {MANIFEST}. Otherwise move it out of the folder.'
-        remarks.announce([f"{WARNING}{folder / HISTORY} is not used. {remedy}"])
+        announce([Remark.warning("unused_history", f"{folder / HISTORY} is not used. {remedy}")])
     if set(WATTS) <= set(kept["unit"]):
-        remarks.announce([f"The watts in {folder} were saved as text, and are not used. Build it again to use them."])
+        text = f"The watts in {folder} were saved as text, and are not used. Build it again to use them."
+        announce([Remark.note("watts_as_text", text)])
     for role, known in kept.items():
         for header, cells in values[f"{role}_columns"].items():
             known[free_header(header, role, known)] = cells
         values[f"{role}_columns"] = known
     near = suspicious_rows.about_ids(values["user_ids"], "user") + suspicious_rows.about_ids(values["unit_ids"], "unit")
     for area, other in list(suspicious_rows.area_spellings(values["user_columns"].get("area", ())).items())[:1]:
-        near.append(
-            f"{WARNING}{quote(area)} and {quote(other)} are different areas. If they are one, spell it one way."
-        )
-    remarks.announce(line for line in values["assumptions"] + near if line not in manifest.get("assumptions", []))
-    values["assumptions"] = list(dict.fromkeys([*map(str, manifest.get("assumptions", [])), *values["assumptions"]]))
-    network = Network.from_arrays(**values, resolution=manifest.get("resolution"))
+        text = f"{quote(area)} and {quote(other)} are different areas. If they are one, spell it one way."
+        near.append(Remark.warning("similar_areas", text))
+    saved, cutoff = _saved_remarks(manifest, folder / MANIFEST)
+    # Older releases worded some remarks in lower case, and gave them no code.
+    said = {remark.text.lower() for remark in saved}
+    announce(remark for remark in values["assumptions"] + near if remark.text.lower() not in said)
+    values["assumptions"] = saved + [remark for remark in values["assumptions"] if remark.text.lower() not in said]
+    network = Network.from_arrays(**values, resolution=manifest.get("resolution"), cutoff=cutoff)
     if "fingerprint" in manifest and manifest["fingerprint"] != network.fingerprint:
-        network = network.replace(assumptions=dict.fromkeys([*network.given_assumptions, _EDITED]))
+        others = [remark for remark in network.given_remarks if remark.code != _EDITED.code]
+        network = network.replace(assumptions=[*others, _EDITED])
     return network if resolution is None else network.replace(resolution=resolution)
+
+
+def _saved_remarks(manifest: dict[str, Any], path: Path) -> tuple[list[Remark], Cutoff | None]:
+    sentences = list(map(str, manifest.get("assumptions", [])))
+    if "remarks" not in manifest and "cutoff" not in manifest:
+        return list(map(old_remarks.remark_of, sentences)), old_remarks.cutoff_of(sentences)
+    remarks = []
+    for entry in manifest.get("remarks", []):
+        match entry:
+            case {"code": str(code), "level": level, "text": str(text)} if level in get_args(Level):
+                remarks.append(Remark(code, level, text))
+            case _:
+                raise InputError(f'{path}: "remarks" cannot hold {quote(entry)}. Correct or delete it.')
+    match manifest.get("cutoff"):
+        case None:
+            return remarks, None
+        case {
+            "nearest": int(nearest),
+            "max_distance": int() | float() | None as farthest,
+            "by_places": bool(by_places),
+        }:
+            return remarks, Cutoff(nearest, math.inf if farthest is None else farthest, by_places)
+        case other:
+            raise InputError(f'{path}: "cutoff" cannot be {quote(other)}. Correct or delete it.')
 
 
 def _read_history(folder: Path, values: dict[str, Any], guarded: bool) -> History:
@@ -210,12 +245,18 @@ def _manifest(network: Network) -> dict[str, Any]:
     kept = {"user": network.user_columns, "unit": network.unit_columns}
     entries = {
         "resolution": network.given_resolution,
-        "assumptions": network.given_assumptions,
+        "assumptions": network.given_assumptions,  # for older releases
+        "remarks": [remark.to_dict() for remark in network.given_remarks],
+        "cutoff": network.cutoff and _cutoff_entry(network.cutoff),
         "fingerprint": network.given_assumptions and network.fingerprint,
         "guarded_ids": any(map(table_files.needs_guard, network.user_ids + network.unit_ids)),
         "kept_columns": {role: list(headers) for role, headers in kept.items() if headers},
     }
     return {key: value for key, value in entries.items() if value}
+
+
+def _cutoff_entry(cutoff: Cutoff) -> dict[str, Any]:
+    return cutoff._asdict() | {"max_distance": cutoff.max_distance if math.isfinite(cutoff.max_distance) else None}
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:

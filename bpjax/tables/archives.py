@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 
 from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.remarks import quote, some, suggest
+from bpjax.remarks import Remark, quote, some, suggest
 from bpjax.tables import refused_formats
 from bpjax.tables.files import read_bytes
 
@@ -32,7 +32,7 @@ class File:
     """What follows # in the path: a sheet, a layer, or a file in an archive."""
     beside: Callable[[str], bytes | None]
     """The content of the file with the same stem and this ending, if there is one."""
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
 
 def on_disk(source: str, part: str | None) -> File:
@@ -128,10 +128,12 @@ def _from_zip(file: File) -> File | None:
         return next((read(other) for other in names if other.lower() == stem + ending), None)
 
     others = [quote(other) for other in names if not other.lower().startswith(f"{stem}.")]
-    note = f"{quote(name)} in {os.path.basename(file.source)} was read, and not {some(others, 8)}."
-    notes = (*file.notes, note) if others and not wanted else file.notes
+    note = Remark.note(
+        "chosen_file", f"{quote(name)} in {os.path.basename(file.source)} was read, and not {some(others, 8)}."
+    )
+    remarks = (*file.remarks, note) if others and not wanted else file.remarks
     shown = name if name.isprintable() else ascii(name)[1:-1]
-    return File(read(name), f"{file.source}#{shown}", part or None, beside, notes)
+    return File(read(name), f"{file.source}#{shown}", part or None, beside, remarks)
 
 
 def _is_called(name: str, wanted: str) -> bool:

@@ -57,5 +57,5 @@ def read_parquet(data: bytes, source: str) -> Table:
         crs = crs if crs is None or isinstance(crs, str) else json.dumps(crs)
         return replace(table, geometry=table.headers.index(name), crs=crs)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        table.notes.append(f"The GeoParquet metadata of {table.name} is damaged, and is not used.")
+        table.note("damaged_metadata", f"The GeoParquet metadata of {table.name} is damaged, and is not used.")
         return table

@@ -17,6 +17,7 @@ import pyarrow.csv
 
 from bpjax import size_limits
 from bpjax.errors import InputError
+from bpjax.remarks import Remark
 from bpjax.tables.header import SEARCHED_ROWS, find_header, header_names, skipped_title
 from bpjax.tables.table import Table
 
@@ -73,7 +74,7 @@ def read_in_blocks(blocks: Iterable[bytes], source: str, expected: Collection[st
             yield first
         else:
             frame = _body(data, detect_encoding(data, source), dialect, source, 0, lines)
-            yield Table(frame, source, decimal_mark=first.decimal_mark, notes=first.notes)
+            yield Table(frame, source, decimal_mark=first.decimal_mark, remarks=first.remarks)
         lines += data.count(b"\n") or data.count(b"\r")
 
 
@@ -136,12 +137,12 @@ def _read(data: bytes, source: str, expected: Collection[str]) -> tuple[Table, _
     names = header_names(rows, index, source)
     padded = first_rows(separator, padded=False)[index : index + 1] != [rows[index]]
     dialect = _Dialect(separator, padded, names)
-    notes = skipped_title(rows, index, source)
+    remarks = skipped_title(rows, index, source)
     if encoding == "cp1252":
-        notes.append(f"{source} is not UTF-8, and was read as Windows-1252.")
+        remarks.append(Remark.note("encoding", f"{source} is not UTF-8, and was read as Windows-1252."))
     # Where semicolons separate, 1.234 is as likely to be thousands.
     mark = None if separator == ";" else "."
-    return Table(_body(data, encoding, dialect, source, index + 1), source, decimal_mark=mark, notes=notes), dialect
+    return Table(_body(data, encoding, dialect, source, index + 1), source, decimal_mark=mark, remarks=remarks), dialect
 
 
 @_long_cells()

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.remarks import counted, quote
+from bpjax.remarks import Remark, counted, quote
 from bpjax.tables.spelling import GAP
 from bpjax.tables.table import cell_text, header_key
 
@@ -76,15 +76,18 @@ def header_names(rows: Sequence[Sequence[object]], index: int, source: str) -> l
     return names
 
 
-def skipped_title(rows: Sequence[Sequence[object]], index: int, source: str) -> list[str]:
+def skipped_title(rows: Sequence[Sequence[object]], index: int, source: str) -> list[Remark]:
     """A remark on the rows above the header, if any of them holds something."""
     texts = [" ".join(filter(None, map(cell_text, row))).strip() for row in rows[:index]]
     if not (filled := list(filter(None, texts))):
         return []
     return [
-        f"The header of {os.path.basename(source)} is row {index + 1}. Not used: "
-        f"{counted(len(filled), 'row')} above it, "
-        f"from {quote(filled[0])} on."
+        Remark.note(
+            "title_rows",
+            f"The header of {os.path.basename(source)} is row {index + 1}. Not used: "
+            f"{counted(len(filled), 'row')} above it, "
+            f"from {quote(filled[0])} on.",
+        )
     ]
 
 

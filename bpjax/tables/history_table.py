@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, counted, quote, some, suggest
+from bpjax.remarks import Remark, counted, quote, some, suggest
 from bpjax.tables import network_tables, table_files, unread_columns, zones
 from bpjax.tables.readings import Layout, read_readings
 from bpjax.tables.table import Table
@@ -28,7 +28,7 @@ def add_history(
     """The times and counts for the `values` of `read_network`, whose assumptions gain what reading them gave."""
     first, ids = next(blocks), values["user_ids"]
     times, counts = _read(first, blocks, ids, guarded)
-    values["assumptions"] += first.notes
+    values["assumptions"] += first.remarks
     if "presence" in values:
         values["assumptions"] += _summary_doubts(ids, values["presence"] * values.get("count", 1), counts)
     return times, counts
@@ -61,11 +61,12 @@ def _read(
             f"{first.source} has no count for user {quote(user_ids[absent])}. Add some, or delete the user."
         )
     if (odd := (records > 1) & ~zones.may_change(clocks)).any():
-        first.notes.append(
-            f"{WARNING}{first.name} repeats {counted(odd.sum(), 'time')} for a user, from "
-            f"{as_text(clocks[odd][:1])[0]} on. Each counts as a record of its own: delete the rows that are copies."
+        first.warn(
+            "repeated_counts",
+            f"{first.name} repeats {counted(odd.sum(), 'time')} for a user, from "
+            f"{as_text(clocks[odd][:1])[0]} on. Each counts as a record of its own: delete the rows that are copies.",
         )
-    first.notes.extend(unread_columns.unused_columns(first, {}))
+    first.remarks.extend(unread_columns.unused_columns(first, {}))
     return np.repeat(clocks, records).astype("datetime64[s]"), counts
 
 
@@ -79,15 +80,18 @@ def turns(time: np.ndarray, place: np.ndarray) -> np.ndarray:
     return turn
 
 
-def _summary_doubts(ids: Sequence[str], stated: np.ndarray, counts: np.ndarray) -> list[str]:
+def _summary_doubts(ids: Sequence[str], stated: np.ndarray, counts: np.ndarray) -> list[Remark]:
     """A warning where presence times count is not the mean of the history, rounding apart."""
     mean = np.nanmean(counts, axis=0)
     if not (off := np.flatnonzero(np.abs(stated - mean) > 0.05 * mean + 0.01)).size:
         return []
     shown = some([f"{quote(ids[user])} ({stated[user]:.4g}, not {mean[user]:.4g})" for user in off.tolist()], 3)
     return [
-        f"{WARNING}the users' presence times count differs from the mean of the history for {shown}. The history "
-        "is used. To change demand, change the history."
+        Remark.warning(
+            "presence_differs_from_history",
+            f"The users' presence times count differs from the mean of the history for {shown}. The history "
+            "is used. To change demand, change the history.",
+        )
     ]
 
 

@@ -43,7 +43,7 @@ def read_geopackage(file: File) -> Table:
         key = pyogrio.read_info(path, layer=names[0])["fid_column"]
         table = _read(pyogrio, path, source, layer=names[0], return_fids=key.lower() not in ("", "fid", "ogc_fid"))
     if file.part is None and (others := [quote(name) for name in kinds if name != names[0]]):
-        table.notes.append(f"Layer {quote(names[0])} of {table.name} was read, and not {some(others, 8)}.")
+        table.note("chosen_layer", f"Layer {quote(names[0])} of {table.name} was read, and not {some(others, 8)}.")
     return table
 
 
@@ -74,7 +74,7 @@ def read_shapefile(file: File) -> Table:
     with _copied(parts, file.source, "shapefile") as path:
         table = _read(pyogrio, path, file.source, encoding=encoding)
     if encoding:
-        table.notes.append(f"{table.name} has no .cpg file, and its text was read as {encoding}.")
+        table.note("encoding", f"{table.name} has no .cpg file, and its text was read as {encoding}.")
     return table
 
 

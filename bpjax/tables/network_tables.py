@@ -10,7 +10,7 @@ import pandas as pd
 
 from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.remarks import quote, suggest
+from bpjax.remarks import Remark, quote, suggest
 from bpjax.tables import coordinates, suspicious_rows, unread_columns, validation, watts
 from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
@@ -22,7 +22,9 @@ HEADERS = {
 }
 
 _PERIOD = re.compile(r"presence[_ ]\s*([^\s%(\[].*?)(?: ?[(\[]%[)\]]| %)?", re.IGNORECASE | re.DOTALL)
-MEAN_PRESENCE = "Presence is the plain mean over the periods, as there is no presence column."
+MEAN_PRESENCE = Remark.assumption(
+    "presence_from_periods", "Presence is the plain mean over the periods, as there is no presence column."
+)
 
 
 def read_network(users: Table, units: Table, links: Table, has_history: bool = False) -> dict[str, Any]:
@@ -38,7 +40,7 @@ def read_network(users: Table, units: Table, links: Table, has_history: bool = F
     by_period = [users.numbers(column, "presence") for column in periods.values()]
     if periods and users.find("presence") is None:
         values["presence"] = np.mean(by_period, axis=0)
-        users.notes.append(MEAN_PRESENCE)
+        users.remarks.append(MEAN_PRESENCE)
     elif not has_history or users.find("presence") is not None:
         values["presence"] = users.numbers(users.require("presence"), "presence")
     for table, name in ((units, "capacity"), (links, "load"), (links, "satisfaction")):
@@ -52,14 +54,14 @@ def read_network(users: Table, units: Table, links: Table, has_history: bool = F
         watts.check_watts(draws, units.row)
         if "cost" not in values:
             values["cost"] = watts.cost_of(draws, units.row)
-            units.notes.append(watts.COST_NOTE)
+            units.remarks.append(watts.COST_NOTE)
     values |= draws | _link_measures(links) | coordinates.read_places(users, units)
     for table, role in ((users, "user"), (units, "unit")):
         values[f"{role}_columns"] = unread_columns.kept_columns(table, role, unread_columns.label_column(table, role))
-    notes = [*users.notes, *units.notes, *links.notes]
+    remarks = [*users.remarks, *units.remarks, *links.remarks]
     return {
         **values,
-        "assumptions": notes + _left_out(users, units, links, values),
+        "assumptions": remarks + _left_out(users, units, links, values),
         "user_ids": user_ids,
         "unit_ids": unit_ids,
         "link_user": link_user,
@@ -80,23 +82,26 @@ def _link_measures(links: Table) -> dict[str, np.ndarray]:
     return found
 
 
-def _left_out(users: Table, units: Table, links: Table, values: dict[str, Any]) -> list[str]:
+def _left_out(users: Table, units: Table, links: Table, values: dict[str, Any]) -> list[Remark]:
     """The columns that were not used, and the defaults that were taken."""
     optional = {"count": "user", "cost": "unit", "availability": "unit"}
-    notes = []
+    remarks = []
     for table, role in ((users, "user"), (units, "unit"), (links, "link")):
         wanted = [name for name in optional if optional[name] == role and name not in values]
         if role != "link" and values[f"{role}_coordinates"] is None:
             wanted += ["latitude", "longitude"]
-        notes += unread_columns.unused_columns(table, dict.fromkeys(wanted, "Rename it."))
+        remarks += unread_columns.unused_columns(table, dict.fromkeys(wanted, "Rename it."))
     # Saving leaves out a count or an availability of 1, so their absence alone is nothing to remark on.
-    if notes or "cost" not in values:
-        notes += [
-            f"{name.capitalize()} is 1 for every {role} (a default, as there is no {name} column)."
+    if remarks or "cost" not in values:
+        remarks += [
+            Remark.assumption(
+                f"assumed_{name}",
+                f"{name.capitalize()} is 1 for every {role} (a default, as there is no {name} column).",
+            )
             for name, role in optional.items()
             if name not in values
         ]
-    return notes
+    return remarks
 
 
 def write_network(values: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:

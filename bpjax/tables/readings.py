@@ -46,7 +46,7 @@ class Readings:
 def read_readings(
     first: Table, others: Iterable[Table], layout: Layout, order: str | None = None, zone: ZoneInfo | None = None
 ) -> Readings:
-    """`others` are the blocks that follow the `first`, which takes the notes."""
+    """`others` are the blocks that follow the `first`, which takes the remarks."""
     stamps, names, size = _Distinct(), _Distinct(), 0
     parts: tuple[list[np.ndarray], ...] = [], [], []
     headers = pd.DataFrame({"header": [first.headers[column] for column in layout.counts]}, dtype=str)
@@ -69,7 +69,7 @@ def read_readings(
             part.append(values.ravel())
 
     first.used.update(dated_by)
-    written = Table(headers, first.source, "column", notes=first.notes)
+    written = Table(headers, first.source, "column", remarks=first.remarks)
     if dated_by:
         frame = stamps.rows.set_axis([first.headers[column] for column in dated_by], axis=1)
         if layout.hours_across:
@@ -95,7 +95,9 @@ def _read_stamps(written: Table, order: str | None, zone: ZoneInfo | None) -> Ti
         raise InputError(f"{written.source} has times of day with no date. Add a column 'date'.")
     hours = set(written.cells(1).unique().to_pylist()) if has_hours else set()
     if "24" in hours and not hours & {"0", "00"}:
-        written.notes.append(f"Hours in {written.name} run from 1 to 24, so 1 is taken as the hour from 00:00.")
+        written.note(
+            "hours_from_one", f"Hours in {written.name} run from 1 to 24, so 1 is taken as the hour from 00:00."
+        )
         return times._replace(clock=times.clock - HOUR)
     return times
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import quote
 from bpjax.tables import coordinates
 from bpjax.tables.shapes import geo_library
 from bpjax.tables.table import Table
@@ -54,18 +54,23 @@ def in_one_system(tables: list[Table], named: dict[str, str]) -> list[Table]:
     flat = [table for table in others if coordinates.axis_columns(table, False, named)]
     first, crs = projected[0], str(projected[0].crs)
     if flat and not in_degrees:
-        first.notes.append(f"x and y in {flat[0].name} are taken to be in the system of {first.name}, {_label(crs)}.")
+        first.assume(
+            "assumed_reference_system",
+            f"x and y in {flat[0].name} are taken to be in the system of {first.name}, {_label(crs)}.",
+        )
     elif in_degrees or not all(table.keeps_flat and _same(str(table.crs), crs) for table in projected):
         return [_unprojected(table) if table in projected else table for table in tables]
     if (unit := _unit_of(crs)) != "metre":
-        first.notes.append(
-            f"{WARNING}{first.name} is in {_label(crs)}, whose unit is the {unit}. So distances and --max-distance are "
-            "not in metres. For metres, export the tables in EPSG:4326."
+        first.warn(
+            "distances_not_in_metres",
+            f"{first.name} is in {_label(crs)}, whose unit is the {unit}. So distances and --max-distance are "
+            "not in metres. For metres, export the tables in EPSG:4326.",
         )
     if _is_mercator(crs):
-        first.notes.append(
-            f"{WARNING}{first.name} is in Mercator, whose metres are too short away from the equator, "
-            "by a third at latitude 48. For true distances, export the tables in EPSG:4326."
+        first.warn(
+            "mercator",
+            f"{first.name} is in Mercator, whose metres are too short away from the equator, "
+            "by a third at latitude 48. For true distances, export the tables in EPSG:4326.",
         )
     return tables
 
@@ -132,7 +137,9 @@ def _look_like_degrees(table: Table, points: np.ndarray, crs: str | None) -> boo
     else:
         reason = f"is in {quote(crs)}, which only the geo extra can look up"
     taken = "longitude and latitude" if geographic else "flat x and y"
-    table.notes.append(f"{table.name} {reason}. By their size, its coordinates are taken as {taken}.")
+    table.assume(
+        "assumed_reference_system", f"{table.name} {reason}. By their size, its coordinates are taken as {taken}."
+    )
     return geographic
 
 
@@ -161,10 +168,15 @@ def _in_degrees(table: Table, points: np.ndarray, system: Any) -> np.ndarray:
             "file's reference system."
         )
     if system.is_projected and len(points) and (np.abs(points) <= (180, 90)).all():
-        table.notes.append(
-            f"{WARNING}{table.name} says that it is in {quote(system.name)}, but its coordinates look like degrees."
+        table.warn(
+            "coordinates_look_like_degrees",
+            f"{table.name} says that it is in {quote(system.name)}, but its coordinates look like degrees.",
         )
-    table.notes.append(f"Coordinates in {table.name} are converted from {quote(system.name)} to WGS 84.")
+    table.note(
+        "converted_coordinates", f"Coordinates in {table.name} are converted from {quote(system.name)} to WGS 84."
+    )
     if system.is_projected and (unit := _unit_of(system.to_wkt())) != "metre":
-        table.notes.append(f"The unit of {table.name} is the {unit}, but distances and --max-distance are in metres.")
+        table.note(
+            "converted_unit", f"The unit of {table.name} is the {unit}, but distances and --max-distance are in metres."
+        )
     return degrees

@@ -89,5 +89,5 @@ def points_in(shapes: list[Any], table: Table, rows: Sequence[int]) -> np.ndarra
     if (empty := shapely.is_empty(inside)).any():
         raise no_place(table.row(rows[int(empty.argmax())]), None)
     if is_area.any():
-        table.notes.append(f"{table.name} has {counted(is_area.sum(), 'polygon')}. A point inside stands for each.")
+        table.note("polygons", f"{table.name} has {counted(is_area.sum(), 'polygon')}. A point inside stands for each.")
     return shapely.get_coordinates(inside)

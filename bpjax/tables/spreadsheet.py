@@ -15,7 +15,7 @@ import pandas as pd
 
 from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.remarks import quote, some, suggest
+from bpjax.remarks import Remark, quote, some, suggest
 from bpjax.tables.header import SEARCHED_ROWS, find_header, header_names, skipped_title
 from bpjax.tables.refused_formats import several
 from bpjax.tables.spelling import NO_VALUE
@@ -45,17 +45,25 @@ def read_spreadsheet(data: bytes, source: str, expected: Collection[str], sheet:
     index, _ = find_header(rows[:SEARCHED_ROWS], expected)
     header = header_names(rows, index, source)
     width = len(header)
-    notes = skipped_title(rows, index, source)
+    remarks = skipped_title(rows, index, source)
     if others := [quote(name) for name in sheets if name != names[0]]:
-        notes.append(f"Sheet {quote(names[0])} of {os.path.basename(source)} was read, and not {some(others, 8)}.")
+        remarks.append(
+            Remark.note(
+                "chosen_sheet",
+                f"Sheet {quote(names[0])} of {os.path.basename(source)} was read, and not {some(others, 8)}.",
+            )
+        )
     if beside := [str(number) for number, row in enumerate(rows[index:], index + 1) if _filled(row[width:])]:
-        notes.append(
-            f"Not used in {os.path.basename(source)}: cells to the right of the header, in row {some(beside, 5)}."
+        remarks.append(
+            Remark.note(
+                "cells_beside_header",
+                f"Not used in {os.path.basename(source)}: cells to the right of the header, in row {some(beside, 5)}.",
+            )
         )
     body = {number: row[:width] for number, row in enumerate(rows[index + 1 :], index + 2) if _filled(row[:width])}
     size_limits.check_size(len(body) * width, size_limits.MAX_OBJECT_CELLS, f"cells in {source}", "Save it as CSV.")
     padded = [row + [None] * (width - len(row)) for row in body.values()]
-    return Table(pd.DataFrame(padded, index=list(body), columns=header, dtype=object), source, notes=notes)
+    return Table(pd.DataFrame(padded, index=list(body), columns=header, dtype=object), source, remarks=remarks)
 
 
 def _read_sheets(data: bytes, source: str, wanted: str | None) -> dict[str, list[list[Any]]]:

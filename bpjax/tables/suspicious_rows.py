@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote, some
+from bpjax.remarks import Remark, quote, some
 from bpjax.tables import spelling
 from bpjax.tables.table import Table
 
@@ -41,29 +41,35 @@ def _is_sum(table: Table, row: int, column: int) -> bool:
     return bool(np.count_nonzero(values) > 2 and np.isclose(2 * values[row], np.nansum(values), 1e-6, 0))
 
 
-def about_ids(ids: Sequence[str], role: str, may_be_one: Callable[[int, int], bool] | None = None) -> list[str]:
+def about_ids(ids: Sequence[str], role: str, may_be_one: Callable[[int, int], bool] | None = None) -> list[Remark]:
     """Warnings of ids such as Total, and of those that differ only in case, accents, punctuation or zeros.
 
     Where `may_be_one` allows it for two indices, a difference of one letter counts too.
     """
-    notes: list[str] = []
+    remarks: list[Remark] = []
     first: dict[str, int] = {}
     pairs = []
     for index, bare in enumerate(map(_bare, ids)):
         if bare and (twin := first.setdefault(bare, index)) != index:
             pairs.append((twin, index))
-        if bare.isalpha() and spelling.is_only_total(ids[index]) and not notes:
-            notes.append(
-                f"{WARNING}{quote(ids[index])} is taken as a {role}. If it is a total of the others, delete it."
+        if bare.isalpha() and spelling.is_only_total(ids[index]) and not remarks:
+            remarks.append(
+                Remark.warning(
+                    "total_as_id",
+                    f"{quote(ids[index])} is taken as a {role}. If it is a total of the others, delete it.",
+                )
             )
     if may_be_one is not None and len(ids) <= _MOST_SPELL_CHECKED:
         pairs = list(dict.fromkeys(pairs + [pair for pair in _one_letter_apart(ids) if may_be_one(*pair)]))
     if pairs:
         shown = some([f"{quote(ids[one])} and {quote(ids[other])}" for one, other in pairs], 5)
-        notes.append(
-            f"{WARNING}these ids nearly match, and are different {role}s: {shown}. If they are one, spell it one way."
+        remarks.append(
+            Remark.warning(
+                "similar_ids",
+                f"These ids nearly match, and are different {role}s: {shown}. If they are one, spell it one way.",
+            )
         )
-    return notes
+    return remarks
 
 
 def area_spellings(areas: Sequence[str]) -> dict[str, str]:

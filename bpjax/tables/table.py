@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote, suggest
+from bpjax.remarks import Remark, quote, suggest
 from bpjax.tables import spelling
 from bpjax.tables.column_names import header_key
 from bpjax.tables.validation import RULES, Where, check_range
@@ -31,8 +31,8 @@ class Table:
     row_word: str = "row"
     decimal_mark: str | None = "."
     """How to read 1.234 if no other number in the table tells. None refuses to guess."""
-    notes: list[str] = field(default_factory=list)
-    """What reading had to assume."""
+    remarks: list[Remark] = field(default_factory=list)
+    """What the user should know about how the table was read."""
     used: set[int] = field(default_factory=set)
     """The columns that were read so far."""
     hidden: frozenset[int] = frozenset()
@@ -59,14 +59,14 @@ class Table:
         return cls(pd.DataFrame(frame), f"the {name} frame", geometry=column, crs=crs and crs.to_wkt())
 
     def with_columns(self, columns: dict[str, Any], **changes: Any) -> "Table":
-        """More columns at the end. The copy shares `used` and `notes`."""
+        """More columns at the end. The copy shares `used` and `remarks`."""
         frame = self.frame.copy(deep=False)
         for name, values in columns.items():
             frame.insert(frame.shape[1], name, values, allow_duplicates=True)
         return replace(self, frame=frame, **changes)
 
     def with_cells(self, column: int, cells: pd.Series) -> "Table":
-        """Other text in one column. The copy shares `used` and `notes`."""
+        """Other text in one column. The copy shares `used` and `remarks`."""
         frame = self.frame.copy(deep=False)
         frame.isetitem(column, pd.array(cells, "string"))
         return replace(self, frame=frame)
@@ -75,6 +75,15 @@ class Table:
     def name(self) -> str:
         """The source without its folder, for sentences that are saved with a network."""
         return os.path.basename(self.source)
+
+    def warn(self, code: str, text: str) -> None:
+        self.remarks.append(Remark.warning(code, text))
+
+    def note(self, code: str, text: str) -> None:
+        self.remarks.append(Remark.note(code, text))
+
+    def assume(self, code: str, text: str) -> None:
+        self.remarks.append(Remark.assumption(code, text))
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -172,9 +181,10 @@ class Table:
     def _as_shares(self, column: int, values: np.ndarray, percent: np.ndarray) -> np.ndarray:
         if "%" in self.headers[column]:
             if 0 < (largest := values[~percent].max(initial=0)) <= 1:
-                self.notes.append(
-                    f"{WARNING}column {quote(self.headers[column])} of {self.name} is in percent by its header, so "
-                    f"{largest:g} is read as {largest:g}%. If it means {100 * largest:g}%, take % out of the header."
+                self.warn(
+                    "small_percentages",
+                    f"Column {quote(self.headers[column])} of {self.name} is in percent by its header, so "
+                    f"{largest:g} is read as {largest:g}%. If it means {100 * largest:g}%, take % out of the header.",
                 )
             percent = np.ones_like(percent)
         values = values.copy()

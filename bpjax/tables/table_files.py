@@ -37,7 +37,7 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     source, part = split_sheet(path)
     file = archives.unpacked(archives.on_disk(source, part))
     table = _read(file, expected)
-    table.notes.extend(file.notes)
+    table.remarks.extend(file.remarks)
     return table
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote
+from bpjax.remarks import quote
 from bpjax.tables import spelling, zones
 from bpjax.tables.table import Table
 from bpjax.tables.zones import DAY
@@ -68,9 +68,9 @@ def read_times(
     found = [_times(table, source, part, order, zone) for source, part in zip(columns, parts, strict=True)]
     offsets = np.concatenate([times.offset[np.isfinite(times.clock)] for times in found])
     if zone is None and (offsets == 0).all():
-        table.notes.append(
-            f"{WARNING}times in {table.name} are in UTC, so the hours of the day are too. For local hours give "
-            f"{zones.EXAMPLE}."
+        table.warn(
+            "utc_times",
+            f"Times in {table.name} are in UTC, so the hours of the day are too. For local hours give {zones.EXAMPLE}.",
         )
     return found
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, quote, some
+from bpjax.remarks import Remark, quote, some
 from bpjax.tables.column_names import LABEL, free_header
 from bpjax.tables.table import Table
 
@@ -41,20 +41,18 @@ def near_match(table: Table, name: str) -> int | None:
     return found[0] if found else None
 
 
-def unused_columns(table: Table, wanted: Mapping[str, str]) -> list[str]:
+def unused_columns(table: Table, wanted: Mapping[str, str]) -> list[Remark]:
     """Sentences on the unread columns. `wanted` maps each quantity that no column gave to the way to give it."""
     columns = unread(table)
     names = [quote(table.headers[column]) for column in columns if table.headers[column]]
     if len(names) < len(columns):
         names.append("a column with no header")
-    notes = [f"Not used in {table.name}: {some(names, 60)}."] if names else []
+    remarks = [Remark.note("unused_columns", f"Not used in {table.name}: {some(names, 60)}.")] if names else []
     for name, remedy in wanted.items():
         if (column := near_match(table, name)) is not None:
-            opening = f"{WARNING}column" if _is_slip(table.keys[column], name) else "Column"
-            notes.append(
-                f"{opening} {quote(table.headers[column])} of {table.name} is not used. Is it the {name}? {remedy}"
-            )
-    return notes
+            text = f"Column {quote(table.headers[column])} of {table.name} is not used. Is it the {name}? {remedy}"
+            remarks.append(Remark("possible_column", "warning" if _is_slip(table.keys[column], name) else "note", text))
+    return remarks
 
 
 def label_column(table: Table, role: str) -> int | None:
@@ -81,5 +79,5 @@ def kept_columns(table: Table, role: str, label: int | None) -> dict[str, tuple[
                 cells = text_of(table, column)
                 kept[name := free_header(header, role, {*kept, LABEL[role]})] = cells
                 if name != header:
-                    table.notes.append(f"Column {quote(header)} of {table.name} is kept as {quote(name)}.")
+                    table.note("renamed_column", f"Column {quote(header)} of {table.name} is kept as {quote(name)}.")
     return kept

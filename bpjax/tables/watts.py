@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from bpjax.errors import InputError
-from bpjax.remarks import WARNING, flag
+from bpjax.remarks import Remark, flag
 from bpjax.tables.column_names import WATTS
 from bpjax.tables.table import Table
 from bpjax.tables.validation import Where
 
-COST_NOTE = "Cost is each unit's watts_idle less its watts_asleep."
+COST_NOTE = Remark.assumption("cost_from_watts", "Cost is each unit's watts_idle less its watts_asleep.")
 
 
 def read_watts(
@@ -23,7 +23,7 @@ def read_watts(
         if flags:
             raise InputError(f"{flag(next(iter(flags)))} needs {' and '.join(map(flag, missing))} too: {remedy}")
         if columns:
-            units.notes.append(f"{WARNING}the watts in {units.name} are not used, since {remedy}")
+            units.warn("incomplete_watts", f"The watts in {units.name} are not used, since {remedy}")
         return {}
     read = numbers or (lambda column: units.numbers(column, "watts"))
     return {name: read(columns[name]) if name in columns else flags[name] for name in WATTS}

@@ -124,7 +124,8 @@ def test_build_command_reports_in_plain_text(tmp_path):
     assert r"never served (1): [red]\x1b[2J" in shown
     assert summary["beyond_reach"] == ["[red]\x1b[2J"]
     assert summary["assumptions"] == list(load(tmp_path).assumptions)
-    assert "capacity 20, presence 0.5" in shown.splitlines()[-1] and "Left out by --max-distance" in shown
+    assert "Capacity is 20" in shown.partition("What was assumed")[2] and "Left out by --max-distance" in shown
+    assert {"assumed_capacity", "beyond_max_distance"} <= {remark["code"] for remark in summary["remarks"]}
 
 
 def test_build_command_never_overwrites_its_input(tmp_path):

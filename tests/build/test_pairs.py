@@ -117,7 +117,7 @@ def test_places_that_only_serve_the_map_stop_nothing(tmp_path):
 
 def test_a_signal_given_as_a_distance_is_warned_of(tmp_path):
     table = "user,unit,Signal %,path loss\na,b,80,70\na,c,30,95"
-    assert "Warning: column 'Signal %'" in said(built(tmp_path, distances=table, distance_column="Signal %"))
+    assert "Warning: Column 'Signal %'" in said(built(tmp_path, distances=table, distance_column="Signal %"))
     assert "taken as a distance" not in said(built(tmp_path, distances=table, distance_column="path loss"))
 
 

@@ -39,8 +39,8 @@ def test_unused_columns_defaults_and_overridden_flags_are_named(caplog):
     text = said(build(users, units, capacity=30, noise=-90, periods=3))
     for words in (
         "Not used in the users frame: 'cuont', 'county'.",
-        "Warning: column 'cuont' of the users frame is not used. Is it the count?",
-        "Warning: column 'Availabilty' of the units frame is not used. Is it the availability?",
+        "Warning: Column 'cuont' of the users frame is not used. Is it the count?",
+        "Warning: Column 'Availabilty' of the units frame is not used. Is it the availability?",
         "'power_kw' of the units frame is not used. Is it the cost?",
         "Count is 1 for every user",
         "Availability is 1 for every unit",
@@ -60,7 +60,7 @@ def test_load_names_what_it_leaves_out(tmp_path, run):
     network = load(tmp_path)
     assert "Is it the cost?" in said(network) and "Cost is 1 for every unit" in said(network)
     _, _, err = run("schedule", tmp_path)
-    assert "Warning: column 'costs' of units.csv" in err and "Note: Count is 1 for every user" in err
+    assert "Warning: Column 'costs' of units.csv" in err and "Note: Count is 1 for every user" in err
 
 
 def test_a_saved_network_loads_without_a_word(tmp_path, caplog):
@@ -116,7 +116,7 @@ def test_ids_that_nearly_match(one, other, near):
 @pytest.mark.parametrize("far", [1, 2, 5])
 def test_a_stretched_scale_is_warned_of(far):
     users = pd.DataFrame({"x": [1, 8, *range(5000, 5000 + far)], "y": 0})
-    assert "Warning: the longest link sets that scale" in said(build(users, UNITS))
+    assert "Warning: The longest link sets that scale" in said(build(users, UNITS))
     assert "Warning" not in said(build(users, UNITS, max_distance=20))
 
 
@@ -129,18 +129,20 @@ def test_the_command_counts_people_and_lists_warnings(tmp_path, run):
 
 
 def test_a_day_from_flags():
-    assert read_day("20%,100%,0.6", "7:30,10h,6.5") == ([0.2, 1, 0.6], [7.5, 10, 6.5], [])
-    assert read_day("0,2; 12,5%", "7,5;16,5") == ([0.2, 0.125], [7.5, 16.5], [])
-    assert "scales 0%, 200%, 100%" in read_day("0,2,1", None).notes[0]
+    assert read_day("20%,100%,0.6", "7:30,10h,6.5") == ([0.2, 1, 0.6], [7.5, 10, 6.5], [], 0)
+    assert read_day("0,2; 12,5%", "7,5;16,5") == ([0.2, 0.125], [7.5, 16.5], [], 0)
+    assert "scales 0%, 200%, 100%" in read_day("0,2,1", None).remarks[0].text
 
 
 def test_a_day_from_a_table(tmp_path):
     def read(content, hours=None):
         return read_day(str(write(tmp_path / "day.csv", content)), hours)
 
-    assert read("period;scale;hours\ndark;0,1;7:30\nlight;1;16,5") == ({"dark": 0.1, "light": 1}, [7.5, 16.5], [])
-    assert "'Duration' of day.csv is not used. Is it the hours?" in read("period,scale,Duration\na,1,24").notes[-1]
-    assert "'hours' of the profile is not used" in read("period,scale,hours\na,1,24", "12").notes[0]
+    assert read("period;scale;hours\ndark;0,1;7:30\nlight;1;16,5") == ({"dark": 0.1, "light": 1}, [7.5, 16.5], [], 0)
+    assert (
+        "'Duration' of day.csv is not used. Is it the hours?" in read("period,scale,Duration\na,1,24").remarks[-1].text
+    )
+    assert "'hours' of the profile is not used" in read("period,scale,hours\na,1,24", "12").remarks[0].text
     for total in ("TOTAL,,", "Day total,1.1,24"):
         with pytest.raises(InputError, match="row 4 is a total"):
             read(f"period,scale,hours\ndark,0.1,8\nlight,1,16\n{total}")

@@ -113,7 +113,7 @@ def test_a_bad_time_is_refused_with_its_row(tmp_path, end, message):
 def test_a_log_given_as_the_users_is_pointed_to_sessions():
     with pytest.raises(InputError, match="give it as sessions"):
         build(LOG.rename(columns={"device": "user id"}), UNITS)
-    assert "Warning: each row is taken as a user" in said(build(LOG, UNITS))
+    assert "Warning: Each row is taken as a user" in said(build(LOG, UNITS))
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 60), st.integers(0, 40)), min_size=1, max_size=12))

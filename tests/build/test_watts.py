@@ -33,7 +33,7 @@ def test_no_watts_are_assumed():
     with pytest.raises(InputError, match="watts_idle needs watts_full and watts_asleep"):
         build(USERS, UNITS, watts_idle=130)
     partial = build(USERS, UNITS.assign(watts_idle=130))
-    assert partial.watts_idle is None and "Warning: the watts in the units frame are not used" in said(partial)
+    assert partial.watts_idle is None and "Warning: The watts in the units frame are not used" in said(partial)
     for change in ({"watts_asleep": 70}, {"watts_idle": [130, 300]}):
         with pytest.raises(InputError, match=r"row 1 has watts_\w+ (above|below) watts_idle"):
             build(USERS, UNITS.assign(**WATTS | change))
@@ -58,6 +58,6 @@ def test_a_folder_without_distances_holds_the_same_network(tmp_path):
 @pytest.mark.parametrize(("hermit", "flags"), [([], {"max_distance": 3200}), ([60_000], {"max_load": 429, "load": 1})])
 def test_unlike_links_that_tie_are_warned_of_with_a_remedy_that_works(hermit, flags):
     users, units = (pd.DataFrame({"x": x, "y": 0}) for x in ([100, 2900, *hermit], [0, 3000, 22_000]))
-    (warning,) = unlike_ties(build(users, units))
+    (warning,) = map(str, unlike_ties(build(users, units)))
     assert "2,900 away" in warning and "--{} {}".format(*next(iter(flags.items()))).replace("_", "-") in warning
     assert not unlike_ties(build(users, units, **flags))

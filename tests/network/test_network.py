@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from bpjax.errors import InputError
 from bpjax.network.network import Network
+from bpjax.remarks import Remark
 
 BASE = {
     "presence": [1, 0, 0.5],
@@ -134,7 +135,7 @@ def test_the_two_games_bracket_what_fits(cents, capacity, resolution):
 
 
 def test_replace_validates_and_drops_what_no_longer_holds():
-    network = star([np.pi, np.e], 5, assumptions=["Capacity is 5.", "Cost is 1."])
+    network = star([np.pi, np.e], 5, assumptions=[Remark.assumption("given_capacity", "Capacity is 5."), "Cost is 1."])
     changed = network.replace(capacity=5.5, resolution=0.5)
     assert (changed.game.capacity[0], changed.assumptions) == (11, ("Cost is 1.",))
     assert network.replace(load=[3, 4]).resolution == 1
