@@ -4,7 +4,8 @@ It needs the `gpu-compiler` extra, on Linux. Nothing here is timed: the last lin
 
 Each case is a line of JSON. `kernels`, `waits` and `bytes` are those of one step: a sweep, or in a simulation one
 user's arrival. A wait is a test on the host of whether a loop goes on. `memory` is the bytes that the call holds.
-The exit status is 1 if a step has a loop whose length is data, or a sum whose order may change from run to run.
+The exit status is 1 if a step has a loop whose length is data, or if any part of a program has a sum whose order
+may change from run to run.
 """
 
 import argparse
@@ -24,7 +25,7 @@ import numpy as np
 from jax.experimental import topologies
 
 import bpjax
-from bpjax.bp import device, implicit
+from bpjax.bp import device
 from bpjax.estimate.arrivals import Arrivals
 from bpjax.fixed_points import stacks, starts
 from bpjax.fixed_points.starts import STARTS
@@ -67,12 +68,16 @@ def compiled_for_a100(function, *arguments):
     return jax.jit(function).lower(*jax.tree.map(lambda a: placed(a.shape, a.dtype), arguments)).compile()
 
 
-def figures(code, step: hlo.Counts, steps: int, **more) -> dict:
-    """`step` covers so many `steps`."""
+def _memory(code) -> int:
     held = code.memory_analysis()
-    memory = held.argument_size_in_bytes + held.output_size_in_bytes + held.temp_size_in_bytes
+    return held.argument_size_in_bytes + held.output_size_in_bytes + held.temp_size_in_bytes
+
+
+def figures(code, step: hlo.Counts, steps: int, **more) -> dict:
+    """`step` covers so many `steps`. Atomic sums are counted in the whole program."""
+    atomics = hlo.Module(code.as_text()).whole().atomics
     each = {"kernels": round(step.kernels / steps), "waits": round(step.waits / steps, 2), "bytes": step.bytes // steps}
-    return each | {"memory": memory, "open_loops": step.open_loops, "atomics": step.atomics} | more
+    return each | {"memory": _memory(code), "open_loops": step.open_loops, "atomics": atomics} | more
 
 
 def iteration(function, *arguments, lanes: int) -> dict:
@@ -99,14 +104,10 @@ def stack() -> dict:
 
 
 def gradient(network: bpjax.Network) -> dict:
-    solver = Solver(network.game)
-    shape, empty = solver.shape, partial(np.zeros, dtype=solver.dtype)
-    payoff, messages = (
-        implicit.Payoff(empty((shape.ranks, shape.users)), empty(())),
-        empty((2, shape.ranks, shape.users, 1)),
-    )
-    inputs = empty((shape.users, 1)), empty((shape.units, 1)), messages, messages
-    return iteration(implicit.payoff_gradients, solver.layout, payoff, *inputs, lanes=1)
+    """The whole program of a caller's `jit`. Its sweeps are those of the other cases."""
+    objective = bpjax.relaxed_objective(network, alpha=20, penalty=5)
+    code = compiled_for_a100(jax.value_and_grad(objective), np.ones(network.num_units, np.float32))
+    return {"memory": _memory(code), "atomics": hlo.Module(code.as_text()).whole().atomics}
 
 
 def simulation(network: bpjax.Network) -> dict:

@@ -34,7 +34,7 @@ def patched_kernels_are_traced():
     from bpjax.bp import programs
 
     names = [each.name for part in (bp, simulate) for each in pkgutil.iter_modules(part.__path__, part.__name__ + ".")]
-    spaces = [vars(import_module(name)) for name in (*names, "bpjax.fixed_points.relaxed")]
+    spaces = [vars(import_module(name)) for name in names]
     of_files = programs.source_digest
 
     def source_digest():
@@ -65,7 +65,7 @@ def small():
 def padded_like_small(small, monkeypatch):
     """Pads every network that fits to the shape of `small`, for tests to which the shape is nothing.
 
-    A shape of its own takes about ten seconds to compile, and its gradient twenty more.
+    A shape of its own takes about ten seconds to compile.
     """
     from bpjax.bp.shape import pack, pack_into
     from bpjax.fixed_points import tiles

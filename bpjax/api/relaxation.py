@@ -9,15 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Float, Int
 
-from bpjax.bp.implicit import Inputs, Point
-from bpjax.bp.layout import Layout
-from bpjax.bp.shape import MAX_SINGLE_CAPACITY
-from bpjax.bp.user import MOST_CONTRAST, Weights
+from bpjax.bp.user import MOST_CONTRAST
 from bpjax.errors import InputError
-from bpjax.fixed_points.relaxed import Outcome, best_fixed_point, by_districts, totals_at
-from bpjax.fixed_points.tiles import Solver, x64_enabled
+from bpjax.fixed_points.free_entropy import FreeEntropy, Sizes
+from bpjax.fixed_points.relaxed import best_fixed_points
+from bpjax.fixed_points.staged import Best
+from bpjax.fixed_points.tiles import Solver
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
 from bpjax.remarks import WARNING, announce, quote
@@ -27,7 +25,7 @@ from bpjax.task import WITHOUT_SLOPES, Task, as_network, on_the_mean
 
 
 class RelaxedTotals(NamedTuple):
-    """What the function from `relaxed_totals` gives. The first four are NaN unless `converged`.
+    """What the function from `relaxed_totals` gives. The totals, `entropy` and `link_use` are NaN unless `converged`.
 
     Attributes:
         satisfaction: The expected total.
@@ -37,6 +35,7 @@ class RelaxedTotals(NamedTuple):
         converged: Whether a fixed point was found, and all arguments were in their range.
         residual: The largest change of a message at the last sweep.
         sweeps: Those of the start that gave the answer.
+        link_use: The expected number of users on each link, in the order of the network's links.
     """
 
     satisfaction: Array
@@ -46,6 +45,7 @@ class RelaxedTotals(NamedTuple):
     converged: Array
     residual: Array
     sweeps: Array
+    link_use: Array
 
 
 class SolveInfo(NamedTuple):
@@ -58,42 +58,41 @@ class SolveInfo(NamedTuple):
 
 
 class _Constants(NamedTuple):
-    layout: Layout
-    worths: Any
-    """Each link's satisfaction and load."""
-    satisfaction: Float[np.ndarray, "ranks users"]
-    row: Int[np.ndarray, " users"]
-    """Of the network's users, or the one after them for padding."""
-    availability: Float[np.ndarray, " padded"]
+    satisfaction: np.ndarray
     penalty: float
-    stakes: float
 
 
 @jax.jit
-def _inputs(given: _Constants, x: Array, presence: Array, beta: Array | None) -> tuple[Inputs, Array]:
-    """Also gives whether all arguments are in range."""
-    inside = _are_chances(x) & _are_chances(presence) & (beta is None or jnp.abs(beta) * given.stakes <= MOST_CONTRAST)
+def _parameters(given: _Constants, x: Array, presence: Array, beta: Array, field: Array) -> tuple[Array, Array]:
+    """One row for `best_fixed_points`, and whether all arguments are in range."""
+    log_weights = beta * (given.satisfaction + given.penalty) + field
+    contrast = jax.lax.stop_gradient(log_weights.max(initial=0) - log_weights.min(initial=0))
+    inside = _are_chances(x) & _are_chances(presence) & (contrast <= MOST_CONTRAST)
+    parameters = jnp.concatenate([x, presence, field, jnp.stack([beta, 0 * beta, -beta * given.penalty])])
     # Values out of range become 0. Their derivatives pass, so that they too end up as NaN.
-    x, presence, beta = jax.tree.map(
-        lambda values: jnp.where(inside, values, values - jax.lax.stop_gradient(values)), (x, presence, beta)
-    )
-    weights = (
-        None if beta is None else Weights(*(jnp.exp(beta * each) for each in (given.satisfaction, -given.penalty)))
-    )
-    on = jnp.pad(x, (0, len(given.availability) - len(x))) * given.availability
-    inputs = Inputs(jnp.append(presence, 0)[given.row], on, weights)
-    return jax.tree.map(lambda array: array[..., None], inputs), inside
+    return jnp.where(inside, parameters, parameters - jax.lax.stop_gradient(parameters))[None], inside
 
 
-@jax.jit
-def _results(
-    given: _Constants, inputs: Inputs, inside: Array, beta: Array, point: Point, how: Outcome
-) -> RelaxedTotals:
-    converged = how.converged[0] & inside
-    totals = totals_at(given.layout, given.worths, inputs, point)[:, 0] * jnp.where(converged, 1, jnp.nan)
-    satisfaction, load, unserved, free_entropy = totals
-    entropy = free_entropy - beta * (satisfaction - given.penalty * unserved)
-    return RelaxedTotals(satisfaction, load, unserved, entropy, converged, how.residual[0], how.sweeps[0])
+@partial(jax.jit, static_argnums=0)
+def _totals(sizes: Sizes, parameters: Array, inside: Array, found: Best) -> RelaxedTotals:
+    converged = found.converged[0] & inside
+    unless_failed = jnp.where(converged, 1, jnp.nan)
+    given, slopes = sizes.split(parameters[0]), sizes.split(found.gradient[0] * unless_failed)
+    entropy = found.value[0] - (given.field * slopes.field).sum() - (given.totals * slopes.totals).sum()
+    satisfaction, load, unserved = slopes.totals
+    return RelaxedTotals(
+        satisfaction, load, unserved, entropy, converged, found.residual[0], found.sweeps[0], slopes.field
+    )
+
+
+@partial(jax.jit, static_argnums=0)
+def _objective(
+    sizes: Sizes, penalty: float, cost: np.ndarray, parameters: Array, inside: Array, found: Best
+) -> tuple[Array, SolveInfo]:
+    totals = _totals(sizes, parameters, inside, found)
+    value = totals.satisfaction - penalty * totals.unserved - (cost * sizes.split(parameters[0]).x).sum()
+    info = SolveInfo(totals.converged, totals.residual, totals.sweeps, jax.lax.stop_gradient(totals.entropy))
+    return value * jnp.where(totals.converged, 1, jnp.nan), info
 
 
 class _Totals:
@@ -101,44 +100,35 @@ class _Totals:
         task = Task.of(network, Settings(penalty=penalty))
         if (history := (network := task.network).history) is not None:
             announce(WARNING + line for line in (*task.warnings, on_the_mean("The relaxation", len(history))))
-        solver = Solver(game := task.game("mirror", WITHOUT_SLOPES))
-        self._network, self._solver, self._capacity = network, solver, solver.packing.capacity.max()
-        padding = solver.shape.users - game.num_users, solver.shape.units - game.num_units
-        self._given = _Constants(
-            solver.layout,
-            solver.worths,
-            solver.by_link(game.satisfaction),
-            np.pad(game.user_row, (0, padding[0]), constant_values=network.num_users),
-            np.pad(game.availability, (0, padding[1])),
-            penalty,
-            game.stakes,
-        )
-        self._check_precision()
+        self._network, self._given = network, _Constants(network.satisfaction, penalty)
+        solver = Solver(task.game("mirror", WITHOUT_SLOPES))
+        self._function = FreeEntropy(solver, network.num_users, network.num_links)
+        self.sizes = self._function.sizes
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Made anew, since the layout depends on the hardware and on the version.
         return partial(relaxed_totals, penalty=self._given.penalty), (self._network,)
 
-    def _check_precision(self) -> None:
-        if self._capacity > MAX_SINGLE_CAPACITY and not x64_enabled():
-            raise InputError(
-                f"A capacity of {self._capacity:,} steps needs float64. First call "
-                'jax.config.update("jax_enable_x64", True), or choose a coarser resolution.'
-            )
+    def solved(self, x: Any, presence: Any, beta: Any, field: Any) -> tuple[Array, Array, Best]:
+        """The parameters, whether they are in range, and their fixed point."""
+        network = self._network
+        x, beta = _vector(x, network.unit_ids, "x"), _shaped(beta, (), "beta")
+        presence = _vector(network.presence if presence is None else presence, network.user_ids, "presence")
+        field = _shaped(np.zeros(network.num_links) if field is None else field, (network.num_links,), "field")
+        parameters, inside = _parameters(self._given, x, presence, beta, field)
+        return parameters, inside, best_fixed_points(self._function, parameters)
 
     def __call__(
-        self, x: ArrayLike, presence: ArrayLike | None = None, beta: ArrayLike = 0.0, **others: Any
+        self,
+        x: ArrayLike,
+        presence: ArrayLike | None = None,
+        beta: ArrayLike = 0.0,
+        field: ArrayLike | None = None,
+        **others: Any,
     ) -> RelaxedTotals:
         for name in others:
             raise InputError(validation.not_differentiable(name))
-        self._check_precision()
-        network, given = self._network, self._given
-        uniform = isinstance(beta, int | float | np.number) and beta == 0
-        x, beta = _vector(x, network.unit_ids, "x"), _shaped(beta, (), "beta")
-        presence = _vector(network.presence if presence is None else presence, network.user_ids, "presence")
-        inputs, inside = _inputs(given, x, presence, None if uniform else beta)
-        found = best_fixed_point(given.layout, inputs, by_districts(self._solver, inputs))
-        return _results(given, inputs, inside, beta, *found)
+        return _totals(self.sizes, *self.solved(x, presence, beta, field))
 
 
 class _Objective:
@@ -152,19 +142,17 @@ class _Objective:
         return remake, (self._network, self._settings.alpha, self._settings.penalty)
 
     def __call__(self, x: ArrayLike) -> Any:
-        network, settings = self._network, self._settings
-        found = self._totals(x := _vector(x, network.unit_ids, "x"), beta=settings.beta)
-        value = (
-            found.satisfaction - settings.penalty * found.unserved - ((settings.alpha or 0) * network.cost * x).sum()
-        )
-        value = value * jnp.where(found.converged, 1, jnp.nan)
-        info = SolveInfo(found.converged, found.residual, found.sweeps, jax.lax.stop_gradient(found.entropy))
+        settings, cost = self._settings, (self._settings.alpha or 0) * self._network.cost
+        solved = self._totals.solved(x, None, settings.beta, None)
+        value, info = _objective(self._totals.sizes, settings.penalty, cost, *solved)
         return (value, info) if self._has_aux else value
 
 
 def _shaped(values: Any, shape: tuple[int, ...], name: str) -> Array:
     try:
-        array = jnp.asarray(values, float)
+        # Plain numbers stay with NumPy, because JAX would compile a program to convert them.
+        traced = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values))
+        array: Any = jnp.asarray(values, float) if traced else np.asarray(values, float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, not {quote(values)}.") from None
     if array.shape != shape:
@@ -190,9 +178,10 @@ def relaxed_totals(network: Network, *, penalty: float = 0.0) -> Callable[..., R
         penalty: The satisfaction that an unserved user costs. It matters only in the weights of a beta.
 
     Returns:
-        A function `f(x, presence=None, beta=0.0)`, which gives `RelaxedTotals`. `x` is the probability that each unit
-        is on. `presence` has one for each row of users, by default the network's. An equilibrium has the weight
-        exp(`beta` x payoff). If a solve fails or an argument is out of range, values and derivatives are NaN.
+        A function `f(x, presence=None, beta=0.0, field=None)`, which gives `RelaxedTotals`. `x` is the probability that
+        each unit is on. `presence` has a probability for each row of users, by default the network's. `field` has a
+        number for each link. An equilibrium has the weight exp(`beta` x payoff + the sum of `field` over the links that
+        it uses). If a solve fails or an argument is out of range, values and derivatives are NaN.
     """
     return _Totals(as_network(network), Settings.checked(penalty=penalty).penalty)
 

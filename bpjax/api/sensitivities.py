@@ -8,7 +8,8 @@ from jaxtyping import Float
 
 from bpjax.assess.totals import evaluation_of
 from bpjax.estimate.mirror import Mirror
-from bpjax.fixed_points.slopes import gradients_at
+from bpjax.fixed_points.free_entropy import FreeEntropy
+from bpjax.fixed_points.slopes import payoff_slopes
 from bpjax.network.network import Network
 from bpjax.planning.unit_lists import Ids, units_on
 from bpjax.remarks import Rows
@@ -108,13 +109,11 @@ def sensitivities(
     )
     if (history := task.network.history) is not None:
         task = task.warned(on_the_mean("Mirror", len(history)))
-    mirror = Mirror(game := task.game("mirror", WITHOUT_SLOPES))
+    mirror = Mirror(task.game("mirror", WITHOUT_SLOPES))
     estimate = mirror.estimate(on)
-    found = gradients_at(
-        mirror.solver, task.settings.penalty, mirror.chance_on(on)[None], estimate.state.messages[None]
-    )
-    by_unit = found.by_x[0, : game.num_units] * network.availability - (task.settings.alpha or 0) * network.cost
-    by_user = np.bincount(game.user_row, found.by_presence[0, : game.num_users], network.num_users)
-    converged = estimate.converged and found.converged[0] and np.isfinite(by_unit.sum() + by_user.sum())
+    function = FreeEntropy(mirror.solver, network.num_users, network.num_links)
+    slopes = payoff_slopes(function, task.settings.penalty, on, estimate.state)
+    by_unit, by_user = slopes.x - (task.settings.alpha or 0) * network.cost, slopes.presence
+    converged = estimate.converged and np.isfinite(by_unit.sum() + by_user.sum())
     estimate = replace(estimate, warnings=(*task.warnings, *estimate.warnings))
     return Sensitivities(evaluation_of(task, mirror, on, estimate), np.asarray(by_unit), by_user, bool(converged))

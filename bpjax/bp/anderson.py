@@ -51,8 +51,8 @@ class Image(NamedTuple):
 
     point: Vectors
     extra: Array
-    stake: Vectors | None = None
-    """How much a change in each entry counts in the residual, if not all count 1."""
+    stake: Vectors
+    """How much a change in each entry counts in the residual."""
 
 
 class Progress(NamedTuple):
@@ -198,7 +198,7 @@ def iterate(
         image, extra, stake = update(point)
         point, image = unshared(_folded(point)), unshared(_folded(image))
         change = stored(jnp.where(jnp.isfinite(image), image - point, 1))
-        size = jnp.abs(change) if stake is None else jnp.abs(change) * jnp.where(jnp.isfinite(image), _folded(stake), 1)
+        size = jnp.abs(change) * jnp.where(jnp.isfinite(image), _folded(stake), 1)
         residual = jnp.where(jnp.isnan(extra).any(0), jnp.inf, _by_lane(jnp.maximum, lanes, size))
         moves = active & ~(residual <= pace.tolerance)
         point, past = _step(past, point, change, residual, moves, pace, stiff)

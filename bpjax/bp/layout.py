@@ -11,7 +11,6 @@ from jax import Array
 from jaxtyping import Bool, Int
 
 from bpjax.bp.shape import CHUNK, Packing, Shape, node_counts
-from bpjax.bp.user import Weights
 from bpjax.network.game import Game
 
 
@@ -55,8 +54,6 @@ class Layout(NamedTuple):
     held: Bool[Array, "ranks users"]
     """The link's message stays as it starts, and the entropy treats it as given. Its unit must be off."""
     blocks: Block
-    weights: Weights | None = None
-    """None for the uniform average, whose compiled code then has no trace of them."""
 
 
 def _filled(shape: int | tuple[int, ...], padding: int, index: Any, values: Any) -> Any:

@@ -1,4 +1,4 @@
-"""`jax.jit` whose compiled code is kept on a `Shelf`, so that a later process neither traces nor compiles.
+"""`jax.jit` whose compiled code is kept on disk, so that a later process neither traces nor compiles.
 
 A program is kept under the digest of its lowered text. A second entry leads there from what is known before any
 tracing: the function's name, bpjax's source and the arguments' shapes. So an edit of the source costs a tracing, and a
@@ -24,8 +24,9 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 import bpjax
-from bpjax.bp import shelf
-from bpjax.bp.shelf import Shelf, digest
+from bpjax.bp import disk_cache
+from bpjax.bp.compile_notice import notice_if_slow
+from bpjax.bp.disk_cache import DiskCache, digest
 
 _SETTINGS = (
     "jax_default_matmul_precision",
@@ -65,9 +66,6 @@ class Program:
             return _jitted(self._function, tuple(static))(*arguments, **static)
         return self.executable(*arguments, **static)(*arguments)
 
-    def is_ready(self, *arguments: Any) -> bool:
-        return _signature(arguments, {}) in self._ready
-
     def executable(self, *arguments: Any, **static: Hashable) -> Any:
         """The code for such arguments, which may be `jax.ShapeDtypeStruct`s. Threads that ask at once share it."""
         if (signature := _signature(arguments, static)) not in self._ready:
@@ -78,8 +76,8 @@ class Program:
 
     def lower(self, *arguments: Any, **static: Hashable) -> Lowered:
         """The part of the work that holds Python's lock."""
-        if (kept := shelf.opened()) is None:
-            return Lowered(self._traced("", arguments, static).compile)
+        if (kept := disk_cache.opened()) is None:
+            return Lowered(notice_if_slow(cached=False)(self._traced("", arguments, static).compile))
         setting = _signature(arguments, static), _setting(self._target), self._wishes
         shortcut = (origin := _origin(self._function)) and digest(origin, setting)
         if shortcut and (key := kept.get(shortcut)) and (found := self._loaded(kept, key.hex())):
@@ -101,7 +99,7 @@ class Program:
         function.__name__ = getattr(self._function, "__name__", "function") + mark
         return jax.jit(function, compiler_options=self._options()).lower(*arguments)
 
-    def _loaded(self, kept: Shelf, key: str) -> Any:
+    def _loaded(self, kept: DiskCache, key: str) -> Any:
         if (content := kept.get(key)) is None:
             return None
         client = self._target.client
@@ -120,8 +118,8 @@ def _jitted(function: Callable[..., Any], static: tuple[str, ...]) -> Any:
     return jax.jit(function, static_argnames=static)
 
 
-def _compile_and_keep(traced: jax.stages.Lowered, kept: Shelf, key: str) -> Any:
-    with _not_kept_by_jax():
+def _compile_and_keep(traced: jax.stages.Lowered, kept: DiskCache, key: str) -> Any:
+    with _not_kept_by_jax(), notice_if_slow(cached=True):
         found: Any = traced.compile()
     # Not every program can be serialised, nor on every device.
     with suppress(ValueError, NotImplementedError, AttributeError, pickle.PickleError, jax.errors.JaxRuntimeError):

@@ -11,7 +11,7 @@ from bpjax.bp.layout import Layout
 from bpjax.bp.loads import Units
 from bpjax.bp.polynomial import flat, stored, take, total
 from bpjax.bp.unit import FLOOR, update_units
-from bpjax.bp.user import Links, Messages, UserUpdate, Weights, update_users
+from bpjax.bp.user import Links, Messages, UserUpdate, update_users
 
 Users = Float[Array, "users lanes"]
 
@@ -33,10 +33,14 @@ class Solution(NamedTuple):
     """Where each lane stopped. It is an answer only where `residual` meets the tolerance."""
 
     messages: Messages
+    replies: Float[Array, "2 ranks users lanes"]
+    """The users' messages to the units: q(free) and q(used), both relative to q(blocked)."""
     link_use: Links
     unserved: Users
+    log_present: Users
+    """log Z1 - log Z0 of each user."""
     entropy: Lanes
-    """With weights it is the free entropy: the entropy plus beta · payoff."""
+    """With a field it is the free entropy: the entropy plus the sum of the field over the links in use."""
     user_entropy: Users
     unit_entropy: Float[Array, "places lanes"]
     """The terms that `entropy` sums. The units are in the order of the blocks."""
@@ -51,17 +55,15 @@ def _overlap(messages: Messages, users: UserUpdate) -> Links:
     return messages[0] + (messages[1] - messages[0]) * users.free + (1 - messages[1]) * users.used
 
 
-def _stakes(weights: Weights, messages: Messages, users: UserUpdate) -> Messages:
-    """A user's weights can make a slight change in a message decide its choice, by as much as their largest ratio."""
-    ends = weights.link.min((0, 1)), weights.link.max((0, 1))
-    ratio = jnp.maximum(ends[1], weights.unserved) / jnp.minimum(ends[0], weights.unserved)
+def _stakes(ratio: Lanes, messages: Messages, users: UserUpdate) -> Messages:
+    """A user's weights can make a slight change in a message decide its choice, by up to their largest `ratio`."""
     effect = jnp.abs(jnp.stack([1 - users.free, users.free - users.used])) / _overlap(messages, users)
-    return jnp.clip(effect / _USUAL_STAKE, 1, ratio.astype(effect.dtype))
+    return jnp.clip(effect / _USUAL_STAKE, 1, ratio)
 
 
-def users_at(layout: Layout, presence: Users, x: Units, messages: Messages) -> UserUpdate:
+def _users_at(layout: Layout, presence: Users, x: Units, weights: Links, messages: Messages) -> UserUpdate:
     """The user update, with the entropy of the links that are in no unit's groups."""
-    users = update_users(layout.tied, presence, messages, layout.weights)
+    users = update_users(layout.tied, presence, messages, weights)
     held = layout.held[..., None]
     weight = jnp.where(held, 1, jnp.where(layout.roomy[..., None], take(x, layout.link_unit), 0))
     ungrouped = weight * jnp.log(jnp.where(held, _overlap(messages, users), users.free + users.used + FLOOR))
@@ -89,27 +91,28 @@ def solve(
     layout: Layout,
     presence: Users,
     x: Units,
+    field: Links,
     start: Messages,
     pace: Pace,
     rivals: Bool[Array, ""] | bool,
 ) -> Solution:
     """Iterate each lane from its start until it converges or runs out of sweeps.
 
+    An equilibrium has the weight exp(Σ field), summed over the links that it uses.
     `rivals` says that all lanes are starts of the same problem, so that some may be given up.
     """
     lanes = x.shape[-1]
     held = layout.held[..., None]
     off = (take(x, layout.link_unit) == 0) & ~held
     holding = flat(jnp.broadcast_to(held.astype(x.dtype), off.shape), 3)
+    weights = stored(jnp.exp(field))
+    ratio = stored(jnp.exp(jnp.maximum(field.max((0, 1)), 0) - jnp.minimum(field.min((0, 1)), 0)))
 
     def update(point: Vectors) -> Image:
-        users = update_users(layout.tied, presence, before := point.reshape(start.shape), layout.weights)
+        users = update_users(layout.tied, presence, before := point.reshape(start.shape), weights)
         messages, unit_entropy = update_units(layout, x, users.free, users.used)
         messages = stored(holding * flat(before, 3) + (1 - holding) * flat(messages, 3))
-        image = Image(messages.reshape(-1, lanes), unit_entropy)
-        if layout.weights is None:
-            return image
-        return image._replace(stake=_stakes(layout.weights, before, users).reshape(-1, lanes))
+        return Image(messages.reshape(-1, lanes), unit_entropy, _stakes(ratio, before, users).reshape(-1, lanes))
 
     def project(point: Vectors) -> Vectors:
         return stored(_valid(stored(point.reshape(2, -1)))).reshape(-1, lanes)
@@ -125,8 +128,18 @@ def solve(
 
     # Rounding in the acceleration would leave a trace of load on units that are off.
     messages = jnp.where(off, 1, point.reshape(start.shape))
-    users = users_at(layout, presence, x, messages)
+    users = _users_at(layout, presence, x, weights, messages)
     entropy = over_rows(jnp.add, users.entropy) + unit_entropy.sum(0)
     return Solution(
-        messages, users.link_use, users.unserved, entropy, users.entropy, unit_entropy, residual, sweeps, trace
+        messages=messages,
+        replies=jnp.stack([users.free, users.used]),
+        link_use=users.link_use,
+        unserved=users.unserved,
+        log_present=users.log_present,
+        entropy=entropy,
+        user_entropy=users.entropy,
+        unit_entropy=unit_entropy,
+        residual=residual,
+        sweeps=sweeps,
+        trace=trace,
     )

@@ -39,7 +39,7 @@ from bpjax.bp.shape import CHUNK
 from bpjax.bp.user import Links, Messages
 
 FLOOR = 1e-20
-"""Added to every message. A floor by `maximum` would have no gradient where a unit is off."""
+"""Added to every message, so that a unit that is off causes no division by 0."""
 
 Chunks = Float[Array, " chunks*lanes"]
 States = tuple[Array, Array, Array]
@@ -104,7 +104,7 @@ def _rows(arrays: list[Array]) -> Float[Array, "rows lanes"]:
 def _knapsack(block: Block, link_free: Links, link_used: Links) -> tuple[States, Units]:
     lanes = link_free.shape[-1]
     free, used = (list(flat(take(q.reshape(-1, lanes), block.chunk_links))) for q in (link_free, link_used))
-    log_tilt, tilt = _tilt(block, stored(lax.stop_gradient(total(used))).reshape(-1, lanes))
+    log_tilt, tilt = _tilt(block, stored(total(used)).reshape(-1, lanes))
     used = [u * tilt for u in used]
 
     phases = stored([_expand(keeps, used) for keeps in (free, [jnp.ones_like(tilt)] * CHUNK)])

@@ -15,14 +15,7 @@ Messages = Float[Array, "2 ranks users lanes"]
 
 
 MOST_CONTRAST = 30.0
-"""The largest log of a ratio of two `Weights`. Beyond it the floor under the messages would outweigh true terms."""
-
-
-class Weights(NamedTuple):
-    """exp(beta · payoff) for each outcome of a user. The lanes may be one for all."""
-
-    link: Links
-    unserved: Float[Array, " lanes"]
+"""The largest log of the ratio of two weights. Beyond it, the floor under the messages would outweigh true terms."""
 
 
 class UserUpdate(NamedTuple):
@@ -34,28 +27,26 @@ class UserUpdate(NamedTuple):
     unserved: Float[Array, "users lanes"]
     entropy: Float[Array, "users lanes"]
     """The user's term of the Bethe entropy, less those of its links."""
+    log_present: Float[Array, "users lanes"]
+    """log Z1 - log Z0. At a fixed point, it is the derivative of the entropy by the user's presence."""
 
 
 def update_users(
-    tied: Bool[Array, "ranks users"], presence: Float[Array, "users lanes"], m: Messages, weights: Weights | None = None
+    tied: Bool[Array, "ranks users"], presence: Float[Array, "users lanes"], m: Messages, weights: Links
 ) -> UserUpdate:
     """With b = m(blocked) and u = m(used), both relative to m(blocked) + m(free), so that Z0 = 1:
 
-        T_s = g_s · u_s · Π_{better} b        Z1 = h · Π b + Σ_s T_s
+        T_s = g_s · u_s · Π_{better} b        Z1 = Π b + Σ_s T_s
         q_s(y) ∝ (1 - p) · [y ≠ used] + p · (∂Z1/∂m_s(y)) / Z1
 
-    g and h are the `weights`, or 1. One pass down the ranks and one up give every derivative in linear time.
-    Nothing is divided by b, which would ruin gradients where a unit is never blocked.
+    g is `weights`: the weight of using each link, relative to being unserved. One pass down the ranks and one pass up
+    give every derivative in linear time. Nothing is divided by b, which is 0 where a unit is never blocked.
     """
     links = m.shape[1:]
     ties, presence, m = flat(jnp.broadcast_to(tied[..., None].astype(m.dtype), links)), flat(presence), flat(m)
     b, u = m[0] / m[1], (1 - m[1]) / m[1]
     one, zero = jnp.ones_like(b[0]), jnp.zeros_like(b[0])
-    g: Any = 1
-    h = one
-    if weights is not None:
-        g = flat(jnp.broadcast_to(weights.link.astype(m.dtype), links))
-        h = flat(jnp.broadcast_to(weights.unserved.astype(m.dtype), links[1:]))
+    g = flat(weights)
 
     def down(carry: Any, link: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (earlier, better, chosen), (tie, b, u) = carry, link
@@ -70,14 +61,15 @@ def update_users(
     # earlier, better: Π b over earlier links, and over strictly better ones. chosen: Σ T over earlier links.
     (none, _, served), (earlier, better, chosen) = lax.scan(down, (one, one, zero), (ties, b, g * u))
     # equal: Σ u over later ties. worse: the weight of ending up worse off, given blocks up to here.
-    _, (equal, worse) = lax.scan(up, (zero, h), (ties, b, g * u), reverse=True)
+    _, (equal, worse) = lax.scan(up, (zero, one), (ties, b, g * u), reverse=True)
 
-    present = h * none + served
+    present = none + served
     mirror = presence / present
     free = 1 - presence + mirror * (chosen + better * equal)
     blocked = free + mirror * earlier * worse
     used = mirror * better * g
     # ⟨m, q⟩ = 1 before q is divided by q(blocked).
-    entropy = presence * jnp.log(present) + total(list(jnp.log(blocked)))
-    fields = free / blocked, used / blocked, used * u, mirror * h * none, entropy
+    log_present = jnp.log(present)
+    entropy = presence * log_present + total(list(jnp.log(blocked)))
+    fields = free / blocked, used / blocked, used * u, mirror * none, entropy, log_present
     return UserUpdate(*(stored(field).reshape(*field.shape[:-1], *links[1:]) for field in fields))

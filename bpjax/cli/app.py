@@ -1,4 +1,4 @@
-"""The list of commands, and what surrounds every one: the cache, and errors without a traceback."""
+"""The list of commands, and what surrounds every one: remarks, and errors without a traceback."""
 
 import logging
 import sys
@@ -12,7 +12,6 @@ from bpjax import __version__, xla
 from bpjax.cli import (
     bench_command,
     build_command,
-    cache,
     evaluate_command,
     generate_command,
     plan_command,
@@ -85,7 +84,6 @@ def _showing_remarks() -> Iterator[None]:
 
 
 def run(arguments: list[str] | None) -> None:
-    cache.keep_compiled_code()
     xla.tune_for_cpu()
     # An id that the terminal's encoding lacks is written as an escape, and stops nothing.
     with suppress(AttributeError):

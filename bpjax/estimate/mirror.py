@@ -82,6 +82,8 @@ class Mirror(Estimator):
         best, totals = found.solutions.pick(0), solver.totals(found.solutions)
         satisfaction, load, unserved = totals[:, 0].tolist()
         beta, penalty = self.game.weighting
+        # The kernel's weights are relative to being unserved, which has the weight exp(-beta · penalty).
+        free_entropy = float(best.entropy) - beta * penalty * float(self.game.presence.sum())
         rivals = found.solutions.messages[1:] if rivals is None else rivals
         return Estimate(
             satisfaction,
@@ -93,10 +95,10 @@ class Mirror(Estimator):
             details={
                 "sweeps": int(best.sweeps),
                 "residual": float(best.residual),
-                "entropy": float(best.entropy) - beta * (satisfaction - penalty * unserved),
+                "entropy": free_entropy - beta * (satisfaction - penalty * unserved),
                 "fixed_points": len(totals[0]) if found.converged else 0,
             }
-            | ({"free_entropy": float(best.entropy)} if beta else {}),
+            | ({"free_entropy": free_entropy} if beta else {}),
             warnings=_warnings(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
             state=WarmStart(self.chance_on(on), found.solutions, rivals[:_RIVALS]),

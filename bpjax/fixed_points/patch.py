@@ -107,7 +107,6 @@ class Patch(Solver):
             satisfaction=game.satisfaction[links],
             user_row=game.user_row[self._users],
             link_row=game.link_row[links],
-            weighting=game.weighting,
         )
         shape = _common_shape(whole)
         if (packing := pack_into(part, shape)) is None:
@@ -118,6 +117,7 @@ class Patch(Solver):
         self._source[self.position] = whole.position[links]
         self.layout = self.layout._replace(held=self.layout.link_unit == len(units))
         self._own = self.position[part.unit < len(units)]
+        self.field = self.cut(whole.field)
         self._surroundings = self.cut(surroundings)
 
     def cut_problems(self, problems: Problems) -> Problems:

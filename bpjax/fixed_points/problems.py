@@ -10,7 +10,7 @@ from bpjax.bp.solve import TOLERANCE
 
 Messages = Float[np.ndarray, "lanes 2 ranks users"]
 
-_AXES = {"presence": 1, "x": 1, "start": 3}
+_AXES = {"presence": 1, "x": 1, "start": 3, "field": 2}
 """The axes that one lane of a field has. The other fields hold one number for a lane."""
 
 
@@ -24,19 +24,25 @@ class Problems(NamedTuple):
     accelerate_below: Any
     tolerance: Any
     max_sweeps: Any
+    field: Any = 0.0
+    """[*lanes, ranks, users]. It is added to the solver's own field on the links."""
+
+    @classmethod
+    def axes(cls) -> list[int]:
+        return [_AXES.get(name, 0) for name in cls._fields]
 
     def pick(self, index: Any) -> "Problems":
         fields = {name: np.asarray(value) for name, value in self._asdict().items()}
         return Problems(**{n: field[index] if field.ndim > _AXES.get(n, 0) else field for n, field in fields.items()})
 
-    def filled(self, lanes: range, size: int, dtype: np.dtype) -> "Problems":
-        """Some lanes in full, padded to `size` with lanes that get no sweep."""
+    def filled(self, count: int, size: int, dtype: np.dtype) -> "Problems":
+        """These `count` lanes written out in full, and padded to `size` with lanes that get no sweep."""
         fields = {}
-        for name, value in self.pick(slice(lanes.start, lanes.stop))._asdict().items():
-            field = fields[name] = np.empty((size, *value.shape[value.ndim - _AXES.get(name, 0) :]), dtype)
-            field[: len(lanes)] = value
-            field[len(lanes) :] = field[0]
-        fields["max_sweeps"] = np.where(np.arange(size) < len(lanes), fields["max_sweeps"], 0).astype(np.int32)
+        for name, value in self._asdict().items():
+            array = fields[name] = np.empty((size, *value.shape[value.ndim - _AXES.get(name, 0) :]), dtype)
+            array[:count] = value
+            array[count:] = array[0]
+        fields["max_sweeps"] = np.where(np.arange(size) < count, fields["max_sweeps"], 0).astype(np.int32)
         return Problems(**fields)
 
 
@@ -44,8 +50,10 @@ class Solutions(NamedTuple):
     """A `Solution` in NumPy, with a lane for each problem."""
 
     messages: Float[np.ndarray, "lanes 2 ranks users"]
+    replies: Float[np.ndarray, "lanes 2 ranks users"]
     link_use: Float[np.ndarray, "lanes ranks users"]
     unserved: Float[np.ndarray, "lanes users"]
+    log_present: Float[np.ndarray, "lanes users"]
     entropy: Float[np.ndarray, " lanes"]
     user_entropy: Float[np.ndarray, "lanes users"]
     unit_entropy: Float[np.ndarray, "lanes places"]

@@ -1,64 +1,50 @@
-"""The payoff's gradients at fixed points that the host has found, for many x at once."""
+"""The payoff's slopes at fixed points that the host has found."""
 
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.bp import device, implicit
-from bpjax.bp.implicit import Gradients, Payoff, payoff_gradients
 from bpjax.fixed_points.choice import WarmStart
+from bpjax.fixed_points.free_entropy import FreeEntropy, Parts
+from bpjax.fixed_points.perturbation import derivatives
 from bpjax.fixed_points.starts import warm
 from bpjax.fixed_points.tiles import Solver
 
 _TRACKING_SWEEPS = 3
-"""For the messages and for the adjoint. Both go on from where they were."""
+"""The sweeps for each step of x. The messages go on from where they were."""
+_TRACKING_STEP = 0.1
+"""The largest field that the tracker puts on a link. Its solves are rough, so the field must stand out from that."""
 
 
-def _payoff(solver: Solver, penalty: float) -> Payoff:
-    arrays = solver.by_link(solver.game.satisfaction), penalty
-    return Payoff(*(np.asarray(array, solver.dtype) for array in arrays))  # type: ignore[arg-type]
-
-
-def gradients_at(
-    solver: Solver,
-    penalty: float,
-    x: Float[np.ndarray, "lanes units"],
-    messages: Float[np.ndarray, "lanes 2 ranks users"],
-    adjoint: np.ndarray | None = None,
-    max_sweeps: int = implicit.MAX_SWEEPS,
-) -> Gradients:
-    """The payoff's gradients at fixed points that are already known, in NumPy, with the lanes first."""
-    kernel, payoff = device.compiled(payoff_gradients), _payoff(solver, penalty)
-    presence = np.broadcast_to(solver.presence, (len(x), solver.shape.users))
-    inputs = presence, x, messages, np.zeros_like(messages) if adjoint is None else adjoint
-    lanes = solver.tiling.lanes(len(x))
-
-    def run_tile(first: int) -> list[np.ndarray]:
-        # The last tile wraps around, so that all have one shape.
-        index = np.arange(first, first + lanes) % len(x)
-        tile = (np.moveaxis(array[index].astype(solver.dtype), 0, -1) for array in inputs)
-        with solver.precision():
-            found = kernel(solver.layout, payoff, *tile, np.int32(max_sweeps))
-            return [np.moveaxis(np.asarray(field), -1, 0)[: len(x) - first] for field in found]
-
-    tiles = solver.in_threads(run_tile, range(0, len(x), lanes))
-    return Gradients._make(map(np.concatenate, zip(*tiles, strict=True)))
+def payoff_slopes(function: FreeEntropy, penalty: float, x: Float[np.ndarray, " units"], known: WarmStart) -> Parts:
+    """The payoff's derivatives by every parameter, at the fixed point that is `known` for x. NaN if there are none."""
+    direction = function.along_payoff(penalty)[None, None]
+    return function.sizes.split(derivatives(function, function.parameters(x[None]), known.messages[None], direction)[0])
 
 
 class Tracker:
-    """Follows the fixed points of a batch of x that moves in small steps, with a few sweeps for each step."""
+    """Follows the fixed points of a batch of x that moves in small steps, with a few sweeps for each step.
+
+    Each x has two lanes. One favours a high payoff slightly, and the other a low one. Their difference gives the
+    slopes.
+    """
 
     def __init__(self, solver: Solver, penalty: float, known: WarmStart) -> None:
-        self._solver, self._penalty, self._messages = solver, penalty, known.messages
-        self._adjoint: np.ndarray | None = None
+        self._function, self._messages = FreeEntropy(solver), known.messages
+        self._solver = solver.with_field(np.zeros_like(solver.field))
+        self._solver.double = solver.double
+        self._direction = self._function.along_payoff(penalty)
+        self._step = _TRACKING_STEP / (float(solver.game.satisfaction.max(initial=0)) + penalty or 1)
+        self._sweeps = 4 * _TRACKING_SWEEPS
 
     def __call__(self, x: Float[np.ndarray, "lanes units"]) -> tuple[Float[np.ndarray, " lanes"], np.ndarray]:
         """The payoff, and its slope by each x. Both are rough, and the slopes are finite."""
-        solver, availability = self._solver, self._solver.game.availability
-        chance = solver.pad_units(x * availability)
-        sweeps = 4 * _TRACKING_SWEEPS if self._adjoint is None else _TRACKING_SWEEPS
-        lanes = solver.run(warm(solver.presence, chance, self._messages)._replace(max_sweeps=sweeps), len(x))
-        found = gradients_at(solver, self._penalty, chance, lanes.messages, self._adjoint, sweeps)
-        self._messages, self._adjoint = lanes.messages, np.nan_to_num(found.adjoint, posinf=0, neginf=0)
-        satisfaction, _, unserved = solver.totals(lanes)
-        slopes = np.nan_to_num(found.by_x[:, : len(availability)] * availability, posinf=0, neginf=0)
-        return satisfaction - self._penalty * unserved, slopes
+        function, count = self._function, len(x)
+        offsets = np.tile([self._step, -self._step], count)[:, None] * self._direction
+        parameters = function.parameters(np.repeat(x, 2, axis=0)) + offsets
+        presence, chance, field = function.readable(parameters)
+        problems = warm(presence, chance, self._messages)._replace(field=field, max_sweeps=self._sweeps)
+        lanes = self._solver.run(problems, 2 * count)
+        self._messages, self._sweeps = lanes.messages, _TRACKING_SWEEPS
+        gradients = function.sizes.split(function.gradient(parameters, lanes).reshape(count, 2, -1))
+        slopes = (gradients.x[:, 0] - gradients.x[:, 1]) / (2 * self._step)
+        return gradients.totals.mean(1) @ self._direction[-3:], np.nan_to_num(slopes, posinf=0, neginf=0)

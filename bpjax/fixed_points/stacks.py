@@ -102,17 +102,13 @@ class Stack:
 
 
 @functools.cache
-def _stack(
-    shape: Shape, double: bool, kind: tuple[bool, object], over: Callable[[Member], Solution], most: int
-) -> Stack:
-    """`kind` is whether layouts have weights, and the device. Each has its own compiled code."""
+def _stack(shape: Shape, double: bool, target: object, over: Callable[[Member], Solution], most: int) -> Stack:
+    """Each `target` device has its own compiled code."""
     return Stack(shape, double, over, most)
 
 
 def _stack_of(solver: Solver, most: int) -> Stack:
-    return _stack(
-        solver.shape, solver.double, (solver.layout.weights is not None, device.devices()[0]), mapping(), most
-    )
+    return _stack(solver.shape, solver.double, device.devices()[0], mapping(), most)
 
 
 def _members(solver: Solver, problems: Problems, count: int, rivals: bool) -> list[Member]:

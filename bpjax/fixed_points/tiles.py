@@ -20,7 +20,6 @@ from bpjax.bp.anderson import Pace
 from bpjax.bp.layout import Layout, lay_out
 from bpjax.bp.shape import MAX_SINGLE_CAPACITY, Packing, Shape, node_counts, pack, pack_into
 from bpjax.bp.solve import Solution, solve
-from bpjax.bp.user import Weights
 from bpjax.errors import InputError
 from bpjax.fixed_points.problems import Problems, Solutions, joined
 from bpjax.network.game import Game
@@ -33,9 +32,9 @@ _MOST_SINGLE_CONTRAST = 5.0
 
 def solve_lanes(layout: Layout, problems: Problems, rivals: Any) -> Solution:
     """`solve`, with the lanes first in what goes in and what comes out."""
-    presence, x, start, *pace = (jnp.moveaxis(field, 0, -1) for field in problems)
-    solution = solve(layout, presence, x, start, Pace(*pace), rivals)
-    return Solution(*(jnp.moveaxis(field, -1, 0) for field in solution))
+    presence, x, start, *pace, field = (jnp.moveaxis(array, 0, -1) for array in problems)
+    solution = solve(layout, presence, x, field, start, Pace(*pace), rivals)
+    return Solution(*(jnp.moveaxis(array, -1, 0) for array in solution))
 
 
 @functools.cache
@@ -87,16 +86,24 @@ class Solver:
         self.game = game
         self.packing = packing or checked_packing(game)
         self.shape = shape or self.packing.shape
-        demanding = self.shape.capacity > MAX_SINGLE_CAPACITY or game.contrast > _MOST_SINGLE_CONTRAST
-        self.double = double or x64_enabled() or demanding
         self.layout, self.position = lay_out(game, self.packing, self.shape)
+        beta, penalty = game.weighting
+        self.field = self.by_link(beta * (game.satisfaction + penalty))
+        """The log of the weight of using each link, relative to being unserved."""
+        self.double = double or self._needs_double()
         self.presence = self.pad_users(game.presence)
         self._thinned: dict[bytes, tuple[Layout, Any]] = {}
-        beta, penalty = game.weighting
-        if beta:
-            payoffs = self.by_link(game.satisfaction)[..., None], np.array([-penalty])
-            weights: Any = (np.exp(beta * payoff).astype(self.dtype) for payoff in payoffs)
-            self.layout = self.layout._replace(weights=Weights(*weights))
+
+    def _needs_double(self) -> bool:
+        contrast = self.field.max(initial=0) - self.field.min(initial=0)
+        return bool(x64_enabled() or self.shape.capacity > MAX_SINGLE_CAPACITY or contrast > _MOST_SINGLE_CONTRAST)
+
+    def with_field(self, field: Float[np.ndarray, "ranks users"]) -> "Solver":
+        """A solver of the same game under another field, in the precision that this field needs."""
+        twin = copy.copy(self)
+        twin.field = field
+        twin.double = twin._needs_double()
+        return twin
 
     def in_double(self) -> "Solver":
         twin = copy.copy(self)
@@ -184,7 +191,9 @@ class Solver:
         return self.user_totals(lanes).sum(-1)
 
     def fill(self, problems: Problems, lanes: range, size: int) -> Problems:
-        return problems.filled(lanes, size, self.dtype)
+        """Some lanes as the kernel takes them, with this solver's field added to theirs."""
+        part = problems.pick(slice(lanes.start, lanes.stop))
+        return part._replace(field=self.field + part.field).filled(len(lanes), size, self.dtype)
 
     def _placed(self, layout: Layout) -> Layout:
         with self.precision():
@@ -214,7 +223,7 @@ class Solver:
         if (known := self._thinned.get(key := on.tobytes())) is None:
             known, rest = self._whole, replace(game, capacity=game.capacity * on)
             if (thinner := pack_into(rest, shape)) is not None:
-                new = lay_out(rest, thinner, shape)[0]._replace(held=self.layout.held, weights=self.layout.weights)
+                new = lay_out(rest, thinner, shape)[0]._replace(held=self.layout.held)
                 usual, places = (np.argsort(each.blocks.units.ravel()) for each in (self.layout, new))
                 known = self._placed(new), places[np.argsort(usual)]
             self._thinned = {key: known}

@@ -11,7 +11,6 @@ import bpjax
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampled import Sampled
-from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Weighting
 from tests.estimate import oracles
 
@@ -55,8 +54,7 @@ def test_reference_values(shared, beta, expected):
     np.testing.assert_allclose(oracles.totals(found), expected, rtol=2e-4, atol=0.005)
 
 
-def test_the_uniform_average_has_no_weights_in_its_kernel(small):
-    assert Solver(replace(small.game, weighting=Weighting(0.0, 5.0))).layout.weights is None
+def test_a_beta_of_0_is_not_reported(small):
     assert "beta" not in bpjax.evaluate(small, beta=-0.0).to_dict()
 
 

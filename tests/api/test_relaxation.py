@@ -10,7 +10,7 @@ import pytest
 
 import bpjax
 from bpjax.bp import shape
-from bpjax.bp.curvature import derivative
+from bpjax.fixed_points import perturbation
 from bpjax.fixed_points.tiles import Solver
 
 
@@ -38,8 +38,7 @@ def test_first_and_second_derivatives_by_every_argument_match_differences(loopy)
     f = bpjax.relaxed_totals(loopy, penalty=2)
 
     def totals(z):
-        # As an array, a beta of 0 needs no kernel of its own.
-        return jnp.stack(f(z[:4], z[4:-1], jnp.asarray(z[-1]))[:4])
+        return jnp.stack(f(z[:4], z[4:-1], z[-1])[:4])
 
     for seed, beta in enumerate([0.0, 0.6, -0.3]):
         z = np.r_[np.random.default_rng(seed).uniform(0.1, 0.9, 13), beta]
@@ -55,24 +54,65 @@ def test_first_and_second_derivatives_by_every_argument_match_differences(loopy)
     np.testing.assert_allclose(jax.jacrev(totals)(corner), np.transpose(one_sided), rtol=1e-4, atol=1e-4)
 
 
-def random_states(layout, count):
-    """A q and some directions. The last user is padding, whose links are free and stay so."""
-    states = np.random.default_rng(0).uniform(0.2, 1, (count, 3, *layout.tied.shape, 4))
-    states[..., -1, :], states[0, :2, :, -1] = 0, 1
-    return states
+@unpadded(double=True)
+def test_link_use_and_the_field_against_differences_and_evaluate(loopy):
+    f, x = bpjax.relaxed_totals(loopy), np.array([0.9, 1, 0.5, 0.7])
+
+    def outputs(field):
+        found = f(x, field=field)
+        return jnp.append(found.link_use, found.entropy)
+
+    field = np.random.default_rng(0).normal(0, 0.5, loopy.num_links)
+    for first in (jax.jacfwd, jax.jacrev):
+        np.testing.assert_allclose(first(outputs)(field), central(outputs, field), rtol=1e-5, atol=1e-6)
+    weighted = bpjax.evaluate(loopy.replace(availability=x * loopy.availability), beta=0.4)
+    np.testing.assert_allclose(outputs(0.4 * loopy.satisfaction), [*weighted.link_use, weighted.entropy], atol=1e-3)
+    assert not f(x, field=100 * field).converged
 
 
 @unpadded(double=True)
-def test_the_second_derivative_of_the_unit_update_is_its_own_transpose(loopy):
-    """A gradient of a gradient rests on this."""
-    q, along, tangent, cotangent = random_states(layout := Solver(loopy.game).layout, 4)
+def test_every_nesting_of_modes_gives_the_same_higher_derivatives(loopy):
+    f, x = bpjax.relaxed_objective(loopy, penalty=2), np.array([0.9, 0.3, 0.5, 0.7])
+    second = central(jax.grad(f), x)
+    for outer, inner in product((jax.jacfwd, jax.jacrev), repeat=2):
+        np.testing.assert_allclose(outer(inner(f))(x), second, atol=1e-4 * abs(second).max())
+    third = central(jax.hessian(f), x, 1e-3)
+    np.testing.assert_allclose(jax.jacfwd(jax.hessian(f))(x), third, atol=1e-2 * abs(third).max())
 
-    def slope(q):
-        return derivative(layout, q, along)
 
-    forward, (backward,) = jax.jvp(slope, (q,), (tangent,))[1], jax.vjp(slope, q)[1](cotangent)
-    assert np.vdot(forward, cotangent) == pytest.approx(np.vdot(backward, tangent), rel=1e-9)
-    np.testing.assert_allclose(forward, (slope(q + 1e-6 * tangent) - slope(q - 1e-6 * tangent)) / 2e-6, atol=1e-5)
+def slopes_of(network, x):
+    f = bpjax.relaxed_totals(network)
+    arguments = x, network.presence, np.zeros(network.num_links)
+    return jax.grad(lambda x, presence, field: f(x, presence, field=field).satisfaction, (0, 1, 2))(*arguments)
+
+
+@pytest.mark.parametrize("x", [np.full(12, 0.9), np.arange(12) % 5 > 0], ids=["inside", "corner"])
+def test_float32_gradients_need_only_the_float32_kernel_and_match_float64(small, x, monkeypatch):
+    with jax.enable_x64(True):
+        expected = list(map(np.asarray, slopes_of(small, x * 1.0)))
+    monkeypatch.setattr(perturbation, "in_double", lambda order: None)  # a second attempt would fail
+    for found, true in zip(slopes_of(small, x * 1.0), expected, strict=True):
+        assert found.dtype == np.float32
+        np.testing.assert_allclose(found, true, atol=1e-3 * abs(true).max())
+
+
+def test_a_step_that_is_too_long_is_noticed_and_replaced_by_a_short_one_in_float64(small, monkeypatch):
+    expected = slopes_of(small, x := np.full(12, 0.9))
+    monkeypatch.setattr(perturbation, "SINGLE", perturbation.SINGLE._replace(step=2.0))
+    for found, true in zip(slopes_of(small, x), expected, strict=True):
+        np.testing.assert_allclose(found, true, atol=1e-3 * abs(true).max())
+    monkeypatch.setattr(perturbation, "in_double", lambda order: perturbation.SINGLE)
+    assert np.isnan(slopes_of(small, x)[0]).all()
+
+
+def test_a_float32_hessian_is_accurate_with_and_without_jit(loopy):
+    x = np.array([1, 0.3, 0, 0.7])
+    with unpadded(double=True):
+        expected = np.asarray(jax.hessian(bpjax.relaxed_objective(loopy))(x))
+    with unpadded(double=False):
+        second = jax.hessian(bpjax.relaxed_objective(loopy))
+        for found in (second(x), jax.jit(second)(x)):
+            np.testing.assert_allclose(found, expected, atol=1e-4 * abs(expected).max())
 
 
 def test_weighted_totals_equal_evaluate_and_survive_pickling(loopy):
@@ -128,7 +168,7 @@ def test_the_gradient_at_capacity_32_matches_a_difference():
     """Beyond 24 steps the polynomial products are loops, and no longer written out."""
     network = bpjax.generate("s3", users=30, units=3, nearest=2, capacity=32, max_load=10)
     assert Solver(network.game).shape.capacity == 32
-    f = jax.jit(jax.value_and_grad(bpjax.relaxed_objective(network)))
+    f = jax.value_and_grad(bpjax.relaxed_objective(network))
     (x, direction), h = np.random.default_rng(0).uniform(0.3, 0.9, (2, 3)), 1e-5
     difference = (f(x + h * direction)[0] - f(x - h * direction)[0]) / (2 * h)
     assert float(f(x)[1] @ direction) == pytest.approx(float(difference), rel=1e-5)

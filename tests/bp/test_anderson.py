@@ -12,7 +12,10 @@ def test_steps_that_overshoot_are_damped_and_finished_lanes_stay_put():
     slope = jnp.array([0.5, -3, -6, -3])
     pace = Pace(jnp.full(4, 0.3), jnp.zeros(4), jnp.full(4, 1e-5), jnp.array([400, 400, 400, 0]))
     end = iterate(
-        lambda point: Image(0.5 + slope * (point - 0.5), point[:1]), jnp.full((8, 4), 0.4), jnp.zeros((1, 4)), pace
+        lambda point: Image(0.5 + slope * (point - 0.5), point[:1], jnp.ones_like(point)),
+        jnp.full((8, 4), 0.4),
+        jnp.zeros((1, 4)),
+        pace,
     )
     assert np.asarray(end.point[0]) == pytest.approx([0.5, 0.5, 0.5, 0.4], abs=1e-4)
     assert (end.residual[:3] <= 1e-5).all() and end.sweeps[3] == 0
@@ -25,7 +28,7 @@ def test_a_stiff_problem_shortens_its_steps_until_it_settles():
     pace = Pace(jnp.full(4, 0.3), jnp.full(4, 0.2), jnp.full(4, 1e-5), jnp.full(4, 400))
 
     def update(point):
-        return Image(jax.nn.sigmoid(steepness * (middle - point)), point[:1])
+        return Image(jax.nn.sigmoid(steepness * (middle - point)), point[:1], jnp.ones_like(point))
 
     @device.compiled  # as the kernel is: the plain run is chaotic, so where it ends depends on the rounding
     def both(start, pace):

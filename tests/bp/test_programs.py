@@ -1,6 +1,8 @@
 """Compiled code that is kept from one process to the next."""
 
 import os
+import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 
 import bpjax
-from bpjax.bp import device, polynomial, programs, shelf
+from bpjax.bp import compile_notice, device, disk_cache, polynomial, programs
 
 A, B = np.arange(3, dtype=np.float32), np.ones(3, np.float32)
 
@@ -17,7 +19,7 @@ A, B = np.arange(3, dtype=np.float32), np.ones(3, np.float32)
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("BPJAX_CACHE_DIR", str(tmp_path))
-    return shelf.opened().folder
+    return disk_cache.opened().folder
 
 
 @pytest.fixture
@@ -79,7 +81,7 @@ def test_a_damaged_or_foreign_entry_is_replaced(work, folder, harm):
         flipped = whole[:30] + bytes([whole[30] ^ 1]) + whole[31:]
         path.write_bytes({"cut": whole[:-1], "flipped": flipped}.get(harm, other))
         if harm == "no program":
-            shelf.opened().put(path.stem, b"\xff")
+            disk_cache.opened().put(path.stem, b"\xff")
     assert work(polynomial.total, [A, B]) == ([1, 2, 3], {"trace", "compile"})
     assert work(polynomial.total, [A, B]) == ([1, 2, 3], set())
 
@@ -90,14 +92,14 @@ def test_jax_keeps_no_second_copy(work):
 
 
 def test_writers_at_once_leave_a_whole_entry(folder):
-    kept, contents = shelf.opened(), [bytes([number]) * 100_000 for number in range(4)]
+    kept, contents = disk_cache.opened(), [bytes([number]) * 100_000 for number in range(4)]
     with ThreadPoolExecutor(4) as pool:
         read = list(pool.map(lambda content: kept.put("key", content) or kept.get("key"), contents * 5))
     assert set(read) <= set(contents) and len(list(folder.iterdir())) == 1
 
 
 def test_the_entries_that_were_used_longest_ago_go(folder):
-    kept = shelf.Shelf(folder, 2500)
+    kept = disk_cache.DiskCache(folder, 2500)
     for age, key in enumerate("ab"):
         kept.put(key, os.urandom(1000))
         os.utime(folder / f"{key}.program", (age, age))
@@ -117,6 +119,41 @@ def test_jax_s_settings_switch_it_off(folder, name, value):
     before = jax.config.values[name := f"jax_{name}"]
     jax.config.update(name, value)
     try:
-        assert shelf.opened() is None
+        assert disk_cache.opened() is None
     finally:
         jax.config.update(name, before)
+
+
+@pytest.mark.parametrize(
+    ("variables", "of_jax", "expected"),
+    [
+        ({}, None, "home/.cache/bpjax"),
+        ({"XDG_CACHE_HOME": "~/other"}, None, "home/other/bpjax"),
+        ({"BPJAX_CACHE_DIR": "~/mine"}, "~/jax", "home/mine"),
+        ({}, "~/jax", "home/jax"),
+        ({"BPJAX_CACHE_DIR": ""}, None, None),
+        ({}, "", None),
+        ({}, "gs://bucket", None),
+    ],
+)
+def test_where_the_cache_is(variables, of_jax, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "environ", {"HOME": str(tmp_path / "home"), **variables})
+    before = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", of_jax)
+    try:
+        assert disk_cache.location() == (expected and tmp_path / expected)
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
+
+
+@pytest.mark.parametrize(("terminal", "patience", "notices"), [(True, 0, 1), (False, 0, 0), (True, 60, 0)])
+def test_a_slow_compilation_is_announced_once_and_only_to_a_person(terminal, patience, notices, capsys, monkeypatch):
+    monkeypatch.setattr(compile_notice, "_PATIENCE_SECONDS", patience)
+    monkeypatch.setattr(compile_notice, "_shown", threading.Event())
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    for _ in range(2):
+        with compile_notice.notice_if_slow(cached=True):
+            for timer in (each for each in threading.enumerate() if isinstance(each, threading.Timer)):
+                timer.join(0.1)
+    assert capsys.readouterr().err.count("bpjax is compiling") == notices

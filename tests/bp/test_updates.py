@@ -68,7 +68,7 @@ def test_user_update(seed):
     padded = np.concatenate([m, np.tile([1.0, 0, 0], (6 - degree, 1))])
     tied = np.pad(np.diff(satisfaction) == 0, (1, 6 - degree))
     state = np.stack([padded[:, BLOCKED], 1 - padded[:, USED]])[..., None, None]
-    found = users_jitted(tied[:, None], np.full((1, 1), presence), state)
+    found = users_jitted(tied[:, None], np.full((1, 1), presence), state, np.ones((6, 1, 1)))
     q, use, unserved = brute_user(m, satisfaction, presence)
     for ours, true in ((found.free, q[:, FREE]), (found.used, q[:, USED]), (found.link_use, use)):
         np.testing.assert_allclose(ours[:degree, 0, 0], true, rtol=2e-4, atol=1e-7)

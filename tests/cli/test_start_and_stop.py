@@ -1,11 +1,8 @@
-import os
 import signal
 import subprocess
 import sys
 
 import pytest
-
-from bpjax.cli import cache
 
 # Each script stands in for a command, and is interrupted at a moment where a plain KeyboardInterrupt goes astray.
 MOMENTS = {
@@ -45,14 +42,3 @@ def test_a_caller_gets_its_handler_back(run):
     before = signal.getsignal(signal.SIGINT), sys.unraisablehook
     assert run("--version")[0] == 0
     assert (signal.getsignal(signal.SIGINT), sys.unraisablehook) == before
-
-
-def test_the_command_chooses_a_cache_unless_the_user_has(tmp_path, monkeypatch):
-    def chosen(**given):
-        monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path), **given})
-        cache.keep_compiled_code()
-        return os.environ.get("BPJAX_CACHE_DIR")
-
-    assert chosen() == str(tmp_path / "bpjax")
-    assert chosen(BPJAX_CACHE_DIR="mine") == "mine"
-    assert chosen(JAX_COMPILATION_CACHE_DIR="") is None

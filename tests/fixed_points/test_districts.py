@@ -3,12 +3,9 @@ import numpy as np
 import pytest
 
 import bpjax
-from bpjax.bp.implicit import Inputs
 from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import cold_solve, districts, starts
-from bpjax.fixed_points.choice import apart
 from bpjax.fixed_points.patch import Patch, cover, waves
-from bpjax.fixed_points.relaxed import by_districts
 from bpjax.fixed_points.tiles import Solver
 from tests.estimate import oracles
 
@@ -100,13 +97,9 @@ def test_a_network_without_geography_has_no_districts():
     assert cover(oracles.make_game(np.ones(4000), [20] * 200, links), np.ones(200, bool), np.ones(200)) is None
 
 
-def test_the_relaxation_starts_from_the_districts_fixed_point_under_a_gradient_too(large, solved):
-    solver, x, expected = solved
-    seen = []
-
-    def watched(x):
-        seen.append(by_districts(solver, Inputs(solver.presence[:, None], x[:, None], None)))
-        return x.sum()
-
-    jax.grad(watched)(x), jax.jit(watched)(x)
-    assert not apart(solver, np.asarray(seen[0])[None, ..., 0], expected.messages).any() and seen[1] is None
+def test_the_relaxation_of_a_large_network_is_what_evaluate_gives_and_has_its_slope(large):
+    x, direction = np.full(200, 0.9), np.random.default_rng(0).random(200)
+    value, slope = jax.value_and_grad(bpjax.relaxed_objective(large))(x)
+    low, middle, high = (bpjax.evaluate(large.replace(availability=x + h * direction)) for h in (-0.002, 0, 0.002))
+    assert value == pytest.approx(middle.satisfaction, rel=1e-5)
+    assert slope @ direction == pytest.approx((high.satisfaction - low.satisfaction) / 0.004, rel=5e-3)

@@ -5,7 +5,7 @@ import bpjax
 from bpjax.assess.paired import Paired
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampling import draw
-from bpjax.fixed_points import choice, cold_solve, patterns, starts, tipping
+from bpjax.fixed_points import choice, cold_solve, patterns, starts
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
 from bpjax.fixed_points.trials import CALM, ROUGH, explore
@@ -56,7 +56,7 @@ def test_the_terms_of_the_entropy_are_its_slopes_by_presence():
     best = cold_solve.find(solver, solver.presence, x).solutions.pick([0])
     moved = solver.run(starts.warm(solver.presence + np.array([step, -step]), x, best.messages[0]), 2)
     slope = (moved.entropy[0] - moved.entropy[1]) / 2e-3
-    assert tipping._log_present(solver, best.messages)[0, 3] == pytest.approx(slope, rel=1e-3)
+    assert best.log_present[0, 3] == pytest.approx(slope, rel=1e-3)
 
 
 @pytest.mark.parametrize(("name", "off"), [("san-francisco", []), ("district-a", [5, 2])])

@@ -21,7 +21,7 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:40]
 
 
-class Shelf(NamedTuple):
+class DiskCache(NamedTuple):
     folder: Path
     most_bytes: int
     """Or -1 for no limit."""
@@ -61,21 +61,35 @@ class Shelf(NamedTuple):
                 path.unlink(missing_ok=True)
 
 
-def opened() -> Shelf | None:
-    """In BPJAX_CACHE_DIR, or else within JAX's own cache. JAX's switch and its limit on size hold for both."""
-    settings = jax.config.values
-    root = os.environ.get("BPJAX_CACHE_DIR") or str(settings["jax_compilation_cache_dir"] or "").removeprefix("file://")
+def location() -> Path | None:
+    """BPJAX_CACHE_DIR, else the folder of JAX's own cache, else `bpjax` in the user's cache folder.
+
+    None if the variables that are set are empty, which turns the cache off, or if they name no local folder.
+    """
+    ours, of_jax = os.environ.get("BPJAX_CACHE_DIR"), jax.config.values["jax_compilation_cache_dir"]
+    try:
+        if ours is None and of_jax is None:
+            return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "bpjax"
+        root = ours or str(of_jax or "").removeprefix("file://")
+        return Path(root).expanduser() if root and "://" not in root else None
+    except RuntimeError:  # there is no home folder
+        return None
+
+
+def opened() -> DiskCache | None:
+    """None if there is no cache that is safe to use. JAX's switch and its limit on size apply to this cache too."""
+    settings, root = jax.config.values, location()
     most_bytes = settings["jax_compilation_cache_max_size"]
     if most_bytes == -1 and "JAX_COMPILATION_CACHE_MAX_SIZE" not in os.environ:
         most_bytes = _USUAL_BYTES
-    if not root or "://" in root or not most_bytes or not settings["jax_enable_compilation_cache"]:
+    if root is None or not most_bytes or not settings["jax_enable_compilation_cache"]:
         return None
     user = os.getuid() if hasattr(os, "getuid") else None
-    folder = Path(root) / ("programs" if user is None else f"programs-{user}")
+    folder = root / ("programs" if user is None else f"programs-{user}")
     try:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         status = folder.lstat()
     except OSError:
         return None
     private = user is None or (status.st_uid == user and not status.st_mode & 0o022)
-    return Shelf(folder, most_bytes) if private else None
+    return DiskCache(folder, most_bytes) if private else None
