@@ -1,12 +1,11 @@
 """Follows the gradient of the relaxation from many starts at once, then rounds and evaluates."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Bool, Float
 
 from bpjax.estimate.mirror import Mirror
@@ -15,6 +14,9 @@ from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import incumbent
 from bpjax.search.scorer import Scorer
+
+if TYPE_CHECKING:
+    import optax
 
 _ROUNDINGS = np.array([0, -1, 1, -2, 2, -4, -8, -16])
 """How many more units to switch off than a start's x suggests."""
@@ -26,7 +28,7 @@ def gradient(
     scorer: Scorer,
     game: Game,
     goal: Goal,
-    optimiser: optax.GradientTransformation | None,
+    optimiser: "optax.GradientTransformation | None",
     starts: int,
     iterations: int,
     seed: int,
@@ -41,7 +43,7 @@ def gradient(
     all_on = baseline.satisfaction - scorer.penalty * baseline.unserved
 
     x = np.where(goal.keep, 1, np.random.default_rng(seed).uniform(0.4, 1, (starts, units)))
-    descend = _Descent(optimiser or optax.adam(0.1, b1=0.7, b2=0.9), x)
+    descend = _Adam() if optimiser is None else _Descent(optimiser, x)
     payoff_at, path = mirror.slopes(baseline, scorer.penalty), [x]
     for iteration in range(iterations):
         payoff, slopes = payoff_at(x)
@@ -57,10 +59,27 @@ def gradient(
     yield best.bettered(better or best.scored, path=np.array(path), done=1.0)
 
 
+class _Adam:
+    """optax.adam(0.1, b1=0.7, b2=0.9), kept within [0, 1]. Importing and compiling that takes as long as the search."""
+
+    _RATE, _DECAYS = 0.1, np.array([0.7, 0.9])[:, None, None]
+
+    def __init__(self) -> None:
+        self._moments, self._steps = np.zeros((2, 1, 1)), 0
+
+    def __call__(self, x: Batch, slope: Batch) -> Batch:
+        self._moments = self._DECAYS * self._moments + (1 - self._DECAYS) * np.stack([slope, slope**2])
+        self._steps += 1
+        mean, square = self._moments / (1 - self._DECAYS**self._steps)
+        return np.clip(x - np.nan_to_num(self._RATE * mean / (np.sqrt(square) + 1e-8)), 0, 1)
+
+
 class _Descent:
     """An optax optimiser with its own state for each start, kept within [0, 1]."""
 
-    def __init__(self, optimiser: optax.GradientTransformation, x: Batch) -> None:
+    def __init__(self, optimiser: "optax.GradientTransformation", x: Batch) -> None:
+        import optax
+
         extended = optax.with_extra_args_support(optimiser)
 
         def step(x: jax.Array, slope: jax.Array, state: Any) -> tuple[jax.Array, Any]:
