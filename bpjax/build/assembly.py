@@ -1,143 +1,118 @@
-"""The steps from the tables to a network, in their order."""
+"""The third step of a build: from the described tables to a network."""
 
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bpjax.build import defaults, distance_rule, fill_values, labelling, linking, recorded, sense
-from bpjax.build.build_options import BuildOptions
-from bpjax.build.inputs import Inputs, read_inputs
-from bpjax.build.pairs import Pairs, read_pairs
-from bpjax.build.roster import Roster, read_roster, users_at
-from bpjax.build.sectors import Sectors, read_sectors
-from bpjax.build.sessions import sum_sessions
-from bpjax.build.signals import read_signal
-from bpjax.network import geometry
-from bpjax.network.cutoff import Cutoff
+from bpjax.build import defaults, plausibility
+from bpjax.build.counts import recorded
+from bpjax.build.description import Description
+from bpjax.build.links import linking, neighbour_table
+from bpjax.build.links.sectors import Sectors, read_sectors
+from bpjax.build.places import joined_ids, labelling
+from bpjax.build.recipe import Recipe
+from bpjax.network.history import History
 from bpjax.network.network import Network
-from bpjax.remarks import Remark, not_used
+from bpjax.remarks import Remark
 from bpjax.tables import coordinates
 from bpjax.tables.table import Table
 
 
-def built(options: BuildOptions) -> Network:
-    """`build`, in silence."""
-    inputs, remarks, history = read_inputs(options), options.idle(), None
-    own, named, log = inputs.own, inputs.named, inputs.log
-    if log is not None:
-        own["user"], history = sum_sessions(inputs, log, options)
-    pairs = None if inputs.pairs is None else read_pairs(inputs.pairs, own, named, options)
-    user, unit = _read_rosters(inputs, pairs, remarks)
-    by_unit = pairs is None and "user" not in own
-    no_places = Table(pd.DataFrame(), "")
-    values = coordinates.read_places(own.get("user", no_places), own.get("unit", no_places), named)
-    sectors = None
-    if pairs is None:
-        linking.check_places(values, own, named, remarks)
-        sectors = read_sectors(own["unit"], named, values["unit_coordinates"], values["geographic"])
-    if by_unit:
-        values["user_coordinates"] = sectors.in_front() if sectors else values["unit_coordinates"]
-        ahead = ", and a sector's on its axis, a third of the way to the next mast" * bool(sectors)
-        remarks.append(
-            Remark.assumption(
-                "users_at_units",
-                f"The counts are by unit, so a unit's people are put at the unit itself{ahead} (--users).",
-            )
+def assemble(description: Description, recipe: Recipe) -> Network:
+    inputs, user, unit, remarks = description.inputs, description.user, description.unit, description.remarks
+    values, sectors = _places(description, recipe)
+    values |= _quantities(description, recipe)
+    counts = None if description.counts is None else recorded.read_counts(description.counts, recipe)
+    has_counts = np.ones(len(user.ids), bool) if counts is None else counts.has_counts
+    if description.counts is not None and description.neighbours is not None:
+        values |= neighbour_table.read_links(*description.neighbours, description.counts.known, has_counts, recipe)
+    else:
+        if counts is not None and counts.in_percent and recipe.load is None:
+            values["load"] = np.ones(len(user.ids))
+        rosters = user, unit
+        values |= linking.by_distance_or_signal(
+            values, sectors, description.pairs, rosters, has_counts, recipe, remarks
         )
 
-    measure, kept = None if pairs is None else pairs.column, np.ones(len(user.ids), bool)
-    if inputs.counts is None:
-        values |= user.quantities(named, measure) | user.periods()
-    else:
-        from_history = {"presence": None, "count": 1}
-        values |= user.quantities(named, measure, from_history) | from_history | {"periods": ()}
-    values |= unit.quantities(named, measure) | unit.watts(options.watts)
-    if inputs.counts is not None:
-        history, kept = recorded.read_counts(inputs.counts, unit if by_unit else user, options)
-    values |= _links(values, sectors, pairs, (user, unit), kept, options, remarks)
-    values |= {f"{roster.role}_columns": labelling.columns_of(roster, named) for roster in (user, unit)}
+    values |= {f"{roster.role}_columns": labelling.columns_of(roster, inputs.named) for roster in (user, unit)}
+    tables = [table for table in (inputs.log, user.own, unit.own, inputs.pairs) if table is not None]
+    for table in tables:
+        joined_ids.mark_parts_as_used(table, recipe.columns.values())
     if sectors:
-        own["unit"].used.update(sectors.columns)
-    remarks += defaults.fill_in(values, options, user, unit, log) + unit.doubts(user)
-    remarks += ([] if by_unit else user.doubts(unit)) + sense.about_columns(inputs, pairs, options.by_signal)
-    if history is not None:
-        history = recorded.scaled(history, options.history_scale, remarks)
-    tables = (inputs.counts and inputs.counts.first, log, user.own, unit.own, inputs.pairs)
-    read = [note for table in tables if table is not None for note in table.remarks]
-    remarks = sorted(dict.fromkeys(read + remarks), key=lambda remark: remark.level == "warning")
+        inputs.own["unit"].used.update(sectors.columns)
+    in_percent = counts is not None and counts.in_percent
+    remarks += defaults.fill_in(values, recipe, user, unit, inputs.log, in_percent) + unit.doubts(user)
+    remarks += [] if recipe.is_by_unit else user.doubts(unit)
+    remarks += plausibility.about_columns(inputs, description.pairs, recipe)
+
+    history = _history(description, counts, values["capacity"], recipe)
+    values["user_ids"] = user.ids
+    if description.counts is not None:
+        tables = [description.counts.first, *tables, *(description.neighbours or ())[:1]]
+    read = [remark for table in tables for remark in table.remarks]
     network = Network.from_arrays(
-        **_only_users(values | {"user_ids": user.ids}, kept),
+        **(values if description.neighbours else _only_users(values, has_counts)),
         unit_ids=unit.ids,
         history=history,
-        resolution=options.resolution,
-        assumptions=remarks,
+        resolution=recipe.resolution,
+        assumptions=_warnings_last(read + remarks),
     )
-    doubts = sense.about_network(network)
+    doubts = plausibility.about_network(network)
     return network.replace(assumptions=[*network.given_remarks, *doubts]) if doubts else network
 
 
-def _read_rosters(inputs: Inputs, pairs: Pairs | None, remarks: list[Remark]) -> tuple[Roster, Roster]:
-    named, own = inputs.named, inputs.own
-    if pairs is None:
-        rosters = {role: read_roster(role, own[role], None, named.get(role), (), remarks) for role in sorted(own)[::-1]}
-        return rosters.get("user") or users_at(rosters["unit"], named.get("area", "area")), rosters["unit"]
-    # A roster with no table of its own is found by name alone, so it goes first and its column is then spoken for.
-    taken = {pairs.table.find(named[name]) for name in named.keys() - {"user", "unit", "area", "name"}}
-    order = sorted(("user", "unit"), key=lambda role: (role in own, pairs.keys[role] is None))
-    rosters = {role: read_roster(role, own.get(role), pairs.table, pairs.keys[role], taken, remarks) for role in order}
-    return rosters["user"], rosters["unit"]
+def _warnings_last(remarks: list[Remark]) -> list[Remark]:
+    return sorted(dict.fromkeys(remarks), key=lambda remark: remark.level == "warning")
 
 
-def _links(
-    values: dict[str, Any],
-    sectors: Sectors | None,
-    pairs: Pairs | None,
-    rosters: tuple[Roster, Roster],
-    kept: np.ndarray,
-    options: BuildOptions,
-    remarks: list[Remark],
-) -> dict[str, Any]:
-    """Those of the `kept` users. `values` has the coordinates, and any load of the users' own."""
-    nearest, signal, users = options.nearest, None, values["user_coordinates"]
-    if sectors is not None:
-        reach = sectors.nearest(users, nearest)
-    elif pairs is None:
-        reach = geometry.nearest_with_ties(users, values["unit_coordinates"], nearest, values["geographic"])
+def _places(description: Description, recipe: Recipe) -> tuple[dict[str, Any], Sectors | None]:
+    """The coordinates, as arguments of `Network.from_arrays`, and the antennas' directions if links depend on them."""
+    own, named, no_places = description.inputs.own, description.inputs.named, Table(pd.DataFrame(), "")
+    values = coordinates.read_places(own.get("user", no_places), own.get("unit", no_places), named)
+    if description.neighbours is not None:
+        return values | {"user_coordinates": values["unit_coordinates"]}, None
+    if description.pairs is not None:
+        return values, None
+    linking.check_places(values, own, named, recipe.is_by_unit, description.remarks)
+    sectors = read_sectors(own["unit"], named, values["unit_coordinates"], values["geographic"])
+    if recipe.is_by_unit:
+        values["user_coordinates"] = sectors.in_front() if sectors else values["unit_coordinates"]
+        text = "The counts are by unit, so a unit's people are put at the unit itself (--users)."
+        if sectors:
+            text += " Those of a sector are put on its axis, a third of the way to the next mast."
+        description.remarks.append(Remark.assumption("users_at_units", text))
+    return values, sectors
+
+
+def _quantities(description: Description, recipe: Recipe) -> dict[str, Any]:
+    user, unit, named = description.user, description.unit, description.inputs.named
+    measure = None if description.pairs is None else description.pairs.column
+    if description.counts is None:
+        values = user.quantities(named, measure) | user.periods()
     else:
-        if options.by_signal:
-            signal = read_signal(pairs, options)
-            remarks += signal.remarks
-        else:
-            pairs = replace(
-                pairs, values=fill_values.without_false_zeros(pairs.values, pairs.table, *rosters, options.zero)
-            )
-        reach = linking.reach_by_pairs(pairs, *rosters, nearest, signal, remarks)
-    farthest = np.inf if options.by_signal or options.max_distance is None else options.max_distance
-    metres = " m" if pairs is None and values["geographic"] else ""
-    cutoff = Cutoff(nearest, farthest, by_places=pairs is None)
-    remarks.append(cutoff.remark(metres, options.by_signal))
-    reach = linking.within(reach.select(kept[reach.user]), farthest, nearest, remarks)
+        from_history = {"presence": None, "count": 1}
+        values = user.quantities(named, measure, from_history) | from_history | {"periods": ()}
+    return values | unit.quantities(named, measure) | unit.watts(recipe.watts)
 
-    load = values.get("load")
-    if options.load is not None and load is not None:
-        remarks.append(not_used("load", options.load, "a column gives the load of every user"))
-    elif options.load is not None:
-        load = np.full(len(kept), options.load)
-        remarks.append(Remark.assumption("given_load", f"Load is {options.load:.12g} for every user (from --load)."))
-    scaled = sectors.on_scale(reach, users) if sectors else reach
-    links = signal.links(reach, load) if signal else distance_rule.by_distance(scaled, options.max_load, load, metres)
-    remarks += links.remarks
-    return {
-        "link_user": np.cumsum(kept)[reach.user] - 1,
-        "cutoff": cutoff,
-        "link_unit": reach.unit,
-        "load": links.load,
-        "satisfaction": links.satisfaction,
-        **({"signal": -reach.distance} if signal else {"distance": reach.distance}),
-    }
+
+def _history(description: Description, counts: recorded.Counts | None, capacity: Any, recipe: Recipe) -> History | None:
+    """In people, or for a network from neighbours in the unit of the capacities."""
+    if counts is None:
+        history = description.log_history
+        return None if history is None else recorded.in_people(history, recipe, description.remarks)
+    if counts.in_percent:
+        load = 1.0 if description.neighbours or recipe.load is None else recipe.load
+        capacity = np.broadcast_to(capacity, counts.has_counts.shape)[counts.has_counts]
+        history = History(counts.history.times, counts.history.counts * capacity / (100 * load))
+    else:
+        history = recorded.in_people(counts.history, recipe, description.remarks)
+    if description.neighbours is None or counts.has_counts.all():
+        return history
+    whole = np.zeros((len(history), len(counts.has_counts)))
+    whole[:, counts.has_counts] = history.counts
+    return History(history.times, whole)
 
 
 def _only_users(values: dict[str, Any], kept: np.ndarray) -> dict[str, Any]:

@@ -1,11 +1,11 @@
-"""What no column gives: the flags, the defaults, and the sentences that own up to them."""
+"""What no column gives: the flags, the defaults, and a remark for each."""
 
 from typing import Any
 
 import numpy as np
 
-from bpjax.build.build_options import BuildOptions
-from bpjax.build.roster import QUANTITIES, Roster
+from bpjax.build.places.roster import QUANTITIES, Roster
+from bpjax.build.recipe import Recipe
 from bpjax.remarks import Remark, counted, flag, not_used, quote
 from bpjax.tables import network_tables, unread_columns, watts
 from bpjax.tables.column_names import WATTS
@@ -15,29 +15,38 @@ _DEFAULTS = {"capacity": 20.0, "presence": 0.5, "cost": 1.0, "count": 1.0, "avai
 
 
 def fill_in(
-    values: dict[str, Any], options: BuildOptions, user: Roster, unit: Roster, log: Table | None
+    values: dict[str, Any], recipe: Recipe, user: Roster, unit: Roster, log: Table | None, in_percent: bool
 ) -> list[Remark]:
     """Complete `values`. The sentences name the defaults, the flags that lost to a column, and the unused columns."""
-    remarks, flags = [], {"capacity": options.capacity, "presence": options.presence, "cost": options.cost}
+    remarks, flags = [], {"capacity": recipe.capacity, "presence": recipe.presence, "cost": recipe.cost}
     if values["periods"] and "presence" not in values:
         values["presence"] = np.mean(values["period_presence"], axis=0)
         remarks.append(network_tables.MEAN_PRESENCE)
-    remarks += _fill_in_watts(values, options, unit)
+    remarks += _fill_in_watts(values, recipe, unit)
     missing = {roster.role: [name for name in QUANTITIES[roster.role] if name not in values] for roster in (user, unit)}
-    for name, default in _DEFAULTS.items():
+    for name, default in (_DEFAULTS | ({"capacity": 100.0} if in_percent else {})).items():
         roster = user if name in QUANTITIES["user"] else unit
         if name not in values:
             values[name] = default if flags.get(name) is None else flags[name]
             remarks.append(_assumed(roster, name, values[name], flags))
         elif flags.get(name) is not None:
             origin = "the sessions give" if log is not None and name == "presence" else "a column gives"
-            origin = "the history gives" if options.history is not None and name == "presence" else origin
+            origin = "the history gives" if recipe.history is not None and name == "presence" else origin
             remarks.append(not_used(name, flags[name], f"{origin} the {name} of every {roster.role}"))
+    if recipe.neighbours is not None:
+        remarks = [_as_warning(remark) if remark.code == "assumed_capacity" else remark for remark in remarks]
     remarks += _whole_counts(values)
     for table in dict.fromkeys([*user.tables, *unit.tables, *([] if log is None else [log])]):
         wanted = [name for roster in (user, unit) if table in roster.tables for name in missing[roster.role]]
-        remarks += unread_columns.unused_columns(table, {name: f"Then give it as --{name}-column." for name in wanted})
+        remedies = {name: f"Then give it as --{name}-column." for name in wanted}
+        remarks += unread_columns.unused_columns(table, remedies, are_labels=recipe.neighbours is not None)
     return remarks
+
+
+def _as_warning(assumed: Remark) -> Remark:
+    """For a network from neighbours, where every limit is a share of the capacity."""
+    text = f"{assumed.text} Utilisation after traffic has moved is only right if the capacities are."
+    return Remark.warning(assumed.code, text)
 
 
 def _whole_counts(values: dict[str, Any]) -> list[Remark]:
@@ -56,7 +65,7 @@ def _whole_counts(values: dict[str, Any]) -> list[Remark]:
     ]
 
 
-def _fill_in_watts(values: dict[str, Any], options: BuildOptions, unit: Roster) -> list[Remark]:
+def _fill_in_watts(values: dict[str, Any], recipe: Recipe, unit: Roster) -> list[Remark]:
     draws = {name: values[name] for name in WATTS if name in values}
     if not draws:
         return []
@@ -67,9 +76,9 @@ def _fill_in_watts(values: dict[str, Any], options: BuildOptions, unit: Roster) 
         else Remark.assumption(
             f"given_{name}", f"{name.capitalize()} is {given:.12g} for every unit (from {flag(name)})."
         )
-        for name, given in options.watts.items()
+        for name, given in recipe.watts.items()
     ]
-    if "cost" in values or options.cost is not None:
+    if "cost" in values or recipe.cost is not None:
         return remarks
     values["cost"] = watts.cost_of(draws, unit.where)
     return [*remarks, watts.COST_NOTE]

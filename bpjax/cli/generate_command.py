@@ -11,6 +11,16 @@ from bpjax.cli.flags import AsJson, Force, number, whole
 from bpjax.cli.saving import Folder, save_and_summarise
 from bpjax.remarks import plain
 
+_EXAMPLES = {
+    "town": ({"--units": "sites.csv", "--users": "places.csv", "--history": "counts.csv"}, "-o town"),
+    "cells": ({"--units": "cells.csv", "--history": "counters.csv", "--neighbours": "neighbours.csv"}, "-o cells"),
+    "campus": (
+        {"--units": "aps.csv", "--history": "clients.csv", "--neighbours": "neighbours.csv"},
+        "--min-signal -67 -o campus",
+    ),
+}
+"""The files of each example, and the rest of the command that builds it."""
+
 
 def generate(
     scenario: Annotated[str, typer.Argument(metavar="s1|s2|s3", help="The paper's scenario.")],
@@ -36,11 +46,15 @@ def generate(
 
 
 def example(
+    kind: Annotated[str, typer.Argument(metavar="[town|cells|campus]", help="Which example to write.")] = "town",
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write the files.")] = Path(),
     force: Force = False,
 ) -> None:
-    """Write a made-up town to try: its sites, its places, and 16 weeks of hourly counts."""
-    bpjax.example(output, overwrite=force)
-    sites, places, counts = (shlex.quote(str(output / f"{name}.csv")) for name in ("sites", "places", "counts"))
-    typer.echo(plain(f"Wrote {sites}, {places} and {counts}. Next:"))
-    typer.echo(plain(f"  bpjax build --units {sites} --users {places} --history {counts} -o town"))
+    """Write made-up files to try: a town with counts by place, a mobile operator's cells, or a campus's Wi-Fi."""
+    bpjax.example(output, kind, overwrite=force)
+    inputs, options = _EXAMPLES[kind]
+    paths = {flag: shlex.quote(str(output / name)) for flag, name in inputs.items()}
+    first, second, third = paths.values()
+    flags = " ".join(f"{flag} {path}" for flag, path in paths.items())
+    typer.echo(plain(f"Wrote {first}, {second} and {third}. Next:"))
+    typer.echo(plain(f"  bpjax build {flags} {options}"))

@@ -17,20 +17,26 @@ _HEADINGS: dict[Level, str] = {"note": "How the input was read:", "assumption": 
 
 
 def save_and_summarise(
-    network: "Network", folder: Path, force: bool, as_json: bool, pages: Mapping[Path, str] | None = None
+    network: "Network",
+    folder: Path,
+    force: bool,
+    as_json: bool,
+    pages: Mapping[Path, str] | None = None,
+    beside: Mapping[str, bytes] | None = None,
 ) -> None:
-    """The `pages` are written with the network, or not at all."""
+    """The `pages` are written with the network, or not at all. So are the files `beside` it in its folder."""
     from bpjax.network.summary import summarise
-    from bpjax.store.folder import save
+    from bpjax.store.folder import save_with
     from bpjax.tables.files import staged
 
     with staged({path: page.encode() for path, page in (pages or {}).items()}):
-        save(network, folder, overwrite=force)
+        save_with(network, folder, force, beside or {})
     summary = summarise(network)
     if as_json:
         print_json({"folder": str(folder), **summary})
     else:
-        lines = [*_lines(network, folder, summary), *(f"Wrote {path}" for path in pages or ())]
+        written = [*(folder / name for name in beside or ()), *(pages or ())]
+        lines = [*_lines(network, folder, summary), *(f"Wrote {path}" for path in written)]
         typer.echo("\n".join(map(plain, lines)))
 
 
@@ -40,6 +46,9 @@ def _lines(network: "Network", folder: Path, summary: Mapping[str, Any]) -> list
     if summary["individuals"] != network.num_users:
         users += f" (up to {summary['individuals']:,} people)"
     lines = [f"Saved {folder}: {users}, {counted(network.num_units, 'unit')}, {counted(network.num_links, 'link')}."]
+    if network.from_neighbours:
+        pairs = counted(network.num_links - network.num_units, "link")
+        lines = [f"Saved {folder}: {counted(network.num_units, 'unit')}, with {pairs} to neighbours."]
     lines += [f"Warning: {warning}" for warning in summary["warnings"]] + _left_out(network, summary)
     if history := summary["history"]:
         span = f"{counted(history['times'], 'time')} from {history['first']} to {history['last']}"

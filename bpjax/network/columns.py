@@ -5,8 +5,8 @@ from typing import Any
 
 from bpjax.errors import InputError
 from bpjax.network.labels import by_label
-from bpjax.remarks import quote
-from bpjax.tables.column_names import is_taken
+from bpjax.remarks import quote, suggest
+from bpjax.tables.column_names import header_key, is_taken
 
 Columns = Mapping[str, tuple[str, ...]]
 
@@ -29,6 +29,26 @@ def as_columns(given: Any, ids: Sequence[str], role: str) -> dict[str, tuple[str
             raise InputError(f"{place} needs a value for each of the {len(ids):,} {role}s.")
         columns[header.strip()] = tuple(cell if type(cell) is str else _text(cell) for cell in cells)
     return columns
+
+
+def cells_of(columns: Columns, header: str, what: str) -> tuple[str, ...]:
+    """The cells of one of the units' columns, without padding. `what` is the flag that named it."""
+    found = [name for name in columns if name == header.strip()]
+    found = found or [name for name in columns if header_key(name.removeprefix("input_")) == header_key(header)]
+    if len(found) != 1:
+        hint = suggest(header, list(columns)) if columns else "Add it to the table of units, and build again."
+        raise InputError(f"{what}: the units have no column {quote(header)}. {hint}")
+    return tuple(cell.strip() for cell in columns[found[0]])
+
+
+def rows_with(columns: Columns, condition: str, what: str) -> list[int]:
+    """The units that meet a condition such as "layer=coverage". There must be at least one."""
+    header, _, value = condition.partition("=")
+    cells = cells_of(columns, header, what)
+    if not (rows := [row for row, cell in enumerate(cells) if cell == value.strip()]):
+        hint = suggest(value.strip(), list(dict.fromkeys(cells)))
+        raise InputError(f"{what}: no unit has {quote(value.strip())} in column {quote(header.strip())}. {hint}")
+    return rows
 
 
 def _text(cell: object) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,15 @@ class History:
         """In seconds."""
         return (self.times - self.dates).astype(np.int64)
 
+    @cached_property
+    def peak(self) -> Float[np.ndarray, " users"]:
+        return np.fmax.reduce(self.counts, axis=0)
+
+    @cached_property
+    def mean(self) -> Float[np.ndarray, " users"]:
+        """Over the times at which each user was counted."""
+        return np.nanmean(self.counts, axis=0) if np.isnan(self.counts).any() else self.counts.mean(axis=0)
+
     @property
     def step(self) -> float:
         """The seconds that a time stands for: the usual step, or an hour if only some hours of a day are on record."""
@@ -61,6 +71,10 @@ class History:
         return f"History({len(self):,} times from {clock(self.times[0])} to {clock(self.times[-1])})"
 
 
+class _CheckedHistory(History):
+    """Its arrays were checked and made read-only, so copies of a network can share it."""
+
+
 def clock(time: np.datetime64) -> str:
     """As 2022-05-19 17:00, with seconds only if it has any."""
     return str(np.datetime_as_string(time, "s")).replace("T", " ").removesuffix(":00")
@@ -68,6 +82,12 @@ def clock(time: np.datetime64) -> str:
 
 def as_history(given: Any, user_ids: Sequence[str]) -> History:
     """A checked copy of a history, or of a data frame with a row for each time and a column for each user."""
+    if (
+        isinstance(given, _CheckedHistory)
+        and given.counts.shape[1] == len(user_ids)
+        and not given.counts.flags.writeable
+    ):
+        return given
     if isinstance(given, History):
         times, counts = given.times, given.counts
     elif hasattr(given, "columns") and hasattr(given.index, "tz_localize"):
@@ -96,4 +116,4 @@ def as_history(given: Any, user_ids: Sequence[str]) -> History:
         times, counts = times[order], counts[order]
     times = times.copy()
     times.flags.writeable = counts.flags.writeable = False
-    return History(times, counts)
+    return _CheckedHistory(times, counts)

@@ -15,7 +15,7 @@ from bpjax import size_limits
 from bpjax.errors import InputError
 from bpjax.network import grid, labels
 from bpjax.network.chosen_times import as_date, as_when, chosen
-from bpjax.network.columns import Columns, as_columns
+from bpjax.network.columns import Columns, as_columns, rows_with
 from bpjax.network.cutoff import Cutoff
 from bpjax.network.demand import INDEPENDENT, Recorded
 from bpjax.network.game import Game, written_out
@@ -80,6 +80,9 @@ class Network:
     signal: Float[np.ndarray, " links"] | None = None
     cutoff: Cutoff | None = None
     """The limits that `build` put on each user's links."""
+    from_neighbours: bool = False
+    """Whether each user is the traffic of one unit, with the same id. Its best link is that unit, and the others are
+    the unit's neighbours. The history then holds the capacity in use, which is an amount and not a number of people."""
 
     def __post_init__(self) -> None:
         for name, value in _validated(self).items():
@@ -117,6 +120,7 @@ class Network:
         distance: ArrayLike | None = None,
         signal: ArrayLike | None = None,
         cutoff: Cutoff | None = None,
+        from_neighbours: bool = False,
     ) -> "Network":
         """Make a network from arrays.
 
@@ -150,6 +154,7 @@ class Network:
             distance: The length of each link, to show how far people move.
             signal: The signal of each link, likewise.
             cutoff: The limits that were put on each user's links. `build` sets it.
+            from_neighbours: Whether each user is the traffic of the unit with the same id, which is its best link.
         """
         if presence is None and history is None:
             raise InputError("A network needs presence, or a history.")
@@ -184,6 +189,7 @@ class Network:
                 "distance": distance,
                 "signal": signal,
                 "cutoff": cutoff,
+                "from_neighbours": from_neighbours,
             }
         )
         for ids, name in (("user_ids", "presence"), ("unit_ids", "capacity")):
@@ -305,7 +311,7 @@ class Network:
     @property
     def remarks(self) -> tuple[Remark, ...]:
         """What was assumed, how the input was read, and what looks wrong in it."""
-        if self.given_resolution is not None or not self.rounded:
+        if self.given_resolution is not None or self.from_neighbours or not self.rounded:
             return self.given_remarks
         rounding = "mirror and sampled round loads up and capacities down to that step (--resolution)"
         text = f"Resolution is {self.resolution:g}: {rounding}."
@@ -369,21 +375,27 @@ class Network:
         """The index of each of some units.
 
         Args:
-            ids: Their ids.
+            ids: Their ids. "COLUMN=VALUE" stands for all units with that value, unless it is an id itself.
             what: Where the ids came from, for an error's message.
         """
         names = [str(name) for name in ([ids] if isinstance(ids, str | int) else ids)]
         index = {name: position for position, name in enumerate(self.unit_ids)}
+        found: list[int] = []
         for name in names:
-            if name not in index:
-                hint = suggest(name, self.unit_ids)
-                raise InputError(f"{what}: no unit has the id {quote(name)}. {hint}")
-        return np.array([index[name] for name in names], dtype=np.int64)
+            if name in index:
+                found.append(index[name])
+            elif name.find("=") > 0:
+                found += rows_with(self.unit_columns, name, what)
+            else:
+                raise InputError(f"{what}: no unit has the id {quote(name)}. {suggest(name, self.unit_ids)}")
+        return np.array(found, dtype=np.int64)
 
     @cached_property
     def fingerprint(self) -> str:
         """A SHA-256 digest of all that the game depends on, and of the places. It survives saving and loading."""
         words = [self.user_ids, self.unit_ids, self.periods, self.geographic, self.resolution]
+        if self.from_neighbours:
+            words.append("from neighbours")
         digest = hashlib.sha256(json.dumps(words).encode())
         for field in dataclasses.fields(self):
             if field.name not in _DESCRIPTIVE and isinstance(value := getattr(self, field.name), np.ndarray):
@@ -391,7 +403,8 @@ class Network:
                 digest.update((value + 0.0).astype("<f8").tobytes())  # adding 0 turns -0.0 into 0.0
         if self.history is not None:
             digest.update(self.history.times.astype("<i8").tobytes())
-            digest.update((np.nan_to_num(self.history.counts, nan=-1) + 0.0).astype("<f8").tobytes())
+            counts = self.history.counts
+            digest.update(np.where(np.isnan(counts), -1, counts + 0.0).astype("<f8", copy=False).data)
         return digest.hexdigest()
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -440,8 +453,8 @@ def _validated(raw: Network) -> dict[str, Any]:
     count = validation.as_numbers("count", raw.count, users).astype(np.int64)
     history, presence = None if raw.history is None else as_history(raw.history, user_ids), raw.presence
     if history is not None:
-        count = np.maximum(count, np.ceil(np.nanmax(history.counts, axis=0))).astype(np.int64)
-        presence = np.minimum(np.nanmean(history.counts, axis=0) / np.maximum(count, 1), 1)
+        count = np.maximum(count, np.ceil(history.peak)).astype(np.int64)
+        presence = np.minimum(history.mean / np.maximum(count, 1), 1)
     if not count.any() or not units:
         raise InputError("A network needs at least one unit, and one user with a count above 0.")
 
@@ -451,7 +464,10 @@ def _validated(raw: Network) -> dict[str, Any]:
     if len(link_unit) != links:
         raise InputError(f"link_user has {links} entries and link_unit {len(link_unit)}. Give one per link.")
     size_limits.check_network_size(users, units, links)
-    size_limits.check_size(count.sum(), size_limits.MAX_USERS, "people", "Split the area.")
+    remedy = (
+        "Give capacities and traffic in a larger unit, such as Mbit/s." if raw.from_neighbours else "Split the area."
+    )
+    size_limits.check_size(count.sum(), size_limits.MAX_USERS, "people", remedy)
     validation.check_distinct_links(link_user, link_unit, "link {}".format)
 
     periods = validation.as_ids(raw.periods, "periods[{}]".format)
@@ -470,8 +486,12 @@ def _validated(raw: Network) -> dict[str, Any]:
     taken = {header_key(name) for name in WATTS if name in described}
     places = {"user_coordinates": users, "unit_coordinates": units}
     step = raw.given_resolution
+    numbers = {name: validation.as_numbers(name, getattr(raw, name), size) for name, size in sizes.items()}
+    if raw.from_neighbours:
+        _check_own_links(user_ids, unit_ids, link_user, link_unit, numbers["satisfaction"])
     return {
-        **{name: validation.as_numbers(name, getattr(raw, name), size) for name, size in sizes.items()},
+        **numbers,
+        "from_neighbours": bool(raw.from_neighbours),
         **{name: validation.as_coordinates(getattr(raw, name), n, raw.geographic, name) for name, n in places.items()},
         **described,
         "cost": validation.as_numbers("cost", saved if raw.cost is None else raw.cost, units),
@@ -492,6 +512,22 @@ def _validated(raw: Network) -> dict[str, Any]:
         "user_columns": as_columns(raw.user_columns, user_ids, "user"),
         "unit_columns": {"input_" * (header_key(name) in taken) + name: cells for name, cells in unit_columns.items()},
     }
+
+
+def _check_own_links(
+    user_ids: tuple[str, ...], unit_ids: tuple[str, ...], user: np.ndarray, unit: np.ndarray, satisfaction: np.ndarray
+) -> None:
+    opening = "In a network built from neighbours,"
+    if user_ids != unit_ids:
+        raise InputError(f"{opening} the users must have the ids of the units, in the same order. Build it again.")
+    own, best_other = np.full((2, len(unit_ids)), -1.0)
+    own[user[user == unit]] = satisfaction[user == unit]
+    np.maximum.at(best_other, user[user != unit], satisfaction[user != unit])
+    for index in np.flatnonzero(own <= best_other)[:1]:
+        raise InputError(
+            f"{opening} each user's best link must be its own unit. That is not so for {quote(unit_ids[index])}. "
+            "Give that link the highest satisfaction, or build the network again."
+        )
 
 
 def _descriptive(raw: Network, unit_ids: tuple[str, ...], links: int) -> dict[str, np.ndarray]:

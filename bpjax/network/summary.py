@@ -138,6 +138,7 @@ def summarise(network: Network) -> dict[str, Any]:
         "units": network.num_units,
         "links": network.num_links,
         "history": None if (history := network.history) is None else _span(history),
+        "from_neighbours": network.from_neighbours,
         "periods": list(network.periods),
         "resolution": network.resolution,
         "rounded": network.rounded,

@@ -1,4 +1,4 @@
-"""A made-up town to try bpjax on, as the three files that an operator might export."""
+"""Made-up networks to try bpjax on, each as the three files that an operator might export."""
 
 from pathlib import Path
 
@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bpjax.errors import InputError
-from bpjax.tables import files
+from bpjax.store import operator_examples
+from bpjax.tables import files, validation
 from bpjax.tables.table_files import csv_bytes
 
 _FIRST_DAY, _WEEKS = "2026-03-02", 16
@@ -22,16 +23,19 @@ _PLACES, _SITES = 5, 6
 """In each area."""
 
 
-def example(folder: files.PathLike, *, overwrite: bool = False) -> None:
-    """Write a made-up town: sites.csv, places.csv, and counts.csv with 16 weeks of hourly counts at its places.
-
-    The counts have a weekly rhythm, some busy days and a few gaps. `build` makes a network of the three.
+def example(folder: files.PathLike, kind: str = "town", *, overwrite: bool = False) -> None:
+    """Write the three files of a made-up network. `build` makes a network of them.
 
     Args:
         folder: Where to write them.
+        kind: "town" writes sites.csv, places.csv, and counts.csv with 16 weeks of hourly counts at the places. "cells"
+            writes a mobile operator's cells.csv, counters.csv and neighbours.csv. "campus" writes a Wi-Fi controller's
+            aps.csv, clients.csv and neighbours.csv.
         overwrite: Whether to replace other files of these names.
     """
-    content = {Path(folder) / f"{name}.csv": csv_bytes(table) for name, table in _tables().items()}
+    makers = {"town": _town, "cells": operator_examples.cells, "campus": operator_examples.campus}
+    tables = makers[validation.as_choice(kind, "The example", list(makers))]()
+    content = {Path(folder) / f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     with files.explained(Path(folder)):
         for path, data in content.items():
             if path.exists() and not overwrite and files.read_bytes(path) != data:
@@ -40,7 +44,7 @@ def example(folder: files.PathLike, *, overwrite: bool = False) -> None:
             files.write_whole(path, data)
 
 
-def _tables() -> dict[str, pd.DataFrame]:
+def _town() -> dict[str, pd.DataFrame]:
     rng = np.random.default_rng(0)
     places, sites = _scattered(rng, _PLACES, 0.08), _scattered(rng, _SITES, 0.1)
     places.insert(0, "id", [f"P{number:02}" for number in range(1, len(places) + 1)])

@@ -5,10 +5,12 @@ import io
 import json
 import math
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
 
 from bpjax import size_limits
@@ -18,18 +20,22 @@ from bpjax.network.history import History
 from bpjax.network.network import Network
 from bpjax.remarks import Level, Remark, announce, quote
 from bpjax.store import old_remarks
-from bpjax.tables import files, history_table, suspicious_rows, table_files, validation
+from bpjax.tables import files, history_parquet, history_table, suspicious_rows, table_files, validation
 from bpjax.tables.column_names import WATTS, free_header, is_taken
 from bpjax.tables.files import PathLike
 from bpjax.tables.network_tables import HEADERS, read_network
 from bpjax.tables.reference_systems import in_one_system
 from bpjax.tables.table import Table
 
-FORMAT = 3
-"""The newest, with a history. Format 2 has only `network.json` beside its tables, and format 1 not even that."""
-MANIFEST, HISTORY = "network.json", "history.csv"
+FORMAT = 4
+"""The newest. It can say that a network was built from neighbours, and can hold the history as Parquet."""
+_WITH_HISTORY = 3
+"""Format 3 adds history.csv. Format 2 has only `network.json` beside its tables, and format 1 not even that."""
+MANIFEST, HISTORY, LARGE_HISTORY = "network.json", "history.csv", "history.parquet"
 _TABLES = tuple(f"{name}.csv" for name in HEADERS)
-FILES = (*_TABLES, HISTORY, MANIFEST)
+FILES = (*_TABLES, HISTORY, LARGE_HISTORY, MANIFEST)
+_MOST_COUNTS_AS_CSV = 100_000
+"""In format 4. A larger history is saved as Parquet, which loads about ten times as fast."""
 
 _EDITED = Remark.note(
     "edited_tables", "The tables were edited after the network was saved, so the assumptions above may no longer hold."
@@ -39,6 +45,8 @@ _KINDS = {
     "assumptions": list,
     "remarks": list,
     "cutoff": dict,
+    "from_neighbours": bool,
+    "history": str,
     "guarded_ids": bool,
     "kept_columns": dict,
     "fingerprint": str,
@@ -50,6 +58,7 @@ def is_network_file(path: Path) -> bool:
     return path.name.lower() in {
         MANIFEST,
         HISTORY,
+        LARGE_HISTORY,
         *(name + suffix for name in HEADERS for suffix in table_files.SUFFIXES),
     }
 
@@ -58,7 +67,7 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     """Read a network's folder.
 
     Args:
-        path: The folder, with users.csv, units.csv and links.csv, and in format 3 history.csv.
+        path: The folder, with users.csv, units.csv and links.csv, and any history.
         resolution: The step that belief propagation rounds loads and capacities to, in place of the saved or automatic
             one.
     """
@@ -78,12 +87,13 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     for index, role in enumerate(("user", "unit")):
         parts[index], kept[role] = _set_aside(parts[index], manifest.get("kept_columns", {}).get(role))
     users, units = in_one_system(parts[:2], {})
-    has_history = manifest.get("format") == FORMAT
-    values = read_network(users, units, parts[2], has_history)
-    if has_history:
-        values["history"] = _read_history(folder, values, bool(manifest.get("guarded_ids")))
+    history_file = _history_file(manifest)
+    values = read_network(users, units, parts[2], history_file is not None)
+    if history_file is not None:
+        values["history"] = _read_history(folder / history_file, values, bool(manifest.get("guarded_ids")))
     elif (folder / HISTORY).exists():
-        remedy = f'To use it, put {{"format": {FORMAT}}} in {MANIFEST}. Otherwise move it out of the folder.'
+        entry = f'"history": "{HISTORY}"' if manifest.get("format") == FORMAT else f'"format": {_WITH_HISTORY}'
+        remedy = f"To use it, put {{{entry}}} in {MANIFEST}. Otherwise move it out of the folder."
         announce([Remark.warning("unused_history", f"{folder / HISTORY} is not used. {remedy}")])
     if set(WATTS) <= set(kept["unit"]):
         text = f"The watts in {folder} were saved as text, and are not used. Build it again to use them."
@@ -101,7 +111,8 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
     said = {remark.text.lower() for remark in saved}
     announce(remark for remark in values["assumptions"] + near if remark.text.lower() not in said)
     values["assumptions"] = saved + [remark for remark in values["assumptions"] if remark.text.lower() not in said]
-    network = Network.from_arrays(**values, resolution=manifest.get("resolution"), cutoff=cutoff)
+    values |= {"cutoff": cutoff, "from_neighbours": manifest.get("from_neighbours", False)}
+    network = Network.from_arrays(**values, resolution=manifest.get("resolution"))
     if "fingerprint" in manifest and manifest["fingerprint"] != network.fingerprint:
         others = [remark for remark in network.given_remarks if remark.code != _EDITED.code]
         network = network.replace(assumptions=[*others, _EDITED])
@@ -132,12 +143,23 @@ def _saved_remarks(manifest: dict[str, Any], path: Path) -> tuple[list[Remark], 
             raise InputError(f'{path}: "cutoff" cannot be {quote(other)}. Correct or delete it.')
 
 
-def _read_history(folder: Path, values: dict[str, Any], guarded: bool) -> History:
-    path = next((path for path in (folder / HISTORY, folder / f"{HISTORY}.gz") if path.exists()), None)
-    if path is None:
-        raise InputError(
-            f'{folder / HISTORY} is missing. Put it back, or set "format" to 2 in {MANIFEST} to do without a history.'
-        )
+def _history_file(manifest: Mapping[str, Any]) -> str | None:
+    """The name of the file that holds a saved network's history."""
+    if manifest.get("format") == _WITH_HISTORY:
+        return HISTORY
+    return manifest.get("history") if manifest.get("format") == FORMAT else None
+
+
+def _read_history(path: Path, values: dict[str, Any], guarded: bool) -> History:
+    packed = path.with_name(f"{HISTORY}.gz")
+    if not path.exists() and path.name == HISTORY and packed.exists():
+        path = packed
+    if not path.is_file():
+        raise InputError(f"{path} is missing. Put it back, or build the network again.")
+    if path.name == LARGE_HISTORY:
+        times, counts = history_parquet.read_history(path, values["user_ids"])
+        values["assumptions"] += history_table.summary_doubts(values, counts)
+        return History(times, counts)
     return History(*history_table.add_history(values, table_files.read_blocks(path, history_table.HEADERS), guarded))
 
 
@@ -149,36 +171,69 @@ def save(network: Network, path: PathLike, *, overwrite: bool = False) -> None:
         path: The folder. Other files in it are left alone.
         overwrite: Whether to replace a different network that is already there.
     """
-    folder = Path(path)
+    save_with(network, Path(path), overwrite, {})
+
+
+def save_with(network: Network, folder: Path, overwrite: bool, beside: Mapping[str, bytes]) -> None:
+    """`save`, with some more files in the folder."""
     kept = network.user_columns, network.unit_columns, ()
     content = dict(zip(_TABLES, map(table_files.csv_bytes, network.to_frames(measures=True), kept), strict=True))
-    if (manifest := _manifest(network)) or network.history is not None:
-        version = 2 if network.history is None else FORMAT
-        content[MANIFEST] = json.dumps({"format": version, **manifest}, indent=2).encode() + b"\n"
+    manifest, history_file = _manifest(network), _history_file_for(network)
+    if network.from_neighbours:
+        manifest = {"format": FORMAT, "from_neighbours": True, "history": history_file, **manifest}
+    elif manifest or history_file:
+        manifest = {"format": _WITH_HISTORY if history_file else 2, **manifest}
+    if manifest:
+        content[MANIFEST] = json.dumps(manifest, indent=2).encode() + b"\n"
     for name, data in content.items():
         size_limits.check_size(
             len(data), size_limits.MAX_FILE_BYTES, f"bytes for {name}", "Use shorter ids, or fewer links."
         )
     # The manifest goes last, as it ends the mark of an unfinished save.
-    written: dict[str, Iterable[bytes]] = {} if network.history is None else {HISTORY: _history_bytes(network)}
-    written |= {name: [data] for name, data in content.items()}
+    written: dict[str, Iterable[bytes]] = {history_file: _history_bytes(network)} if history_file else {}
+    written |= {name: [data] for name, data in {**beside, **content}.items()}
     with files.explained(folder):
         if not folder.exists():
             _create(folder, written)
         elif _needs_writing(folder, network, content, overwrite):
-            # Several files cannot be replaced at once, so the folder is marked until all are in place.
-            version = FORMAT if HISTORY in written or (folder / HISTORY).exists() else 2
-            with files.staged({folder / name: data for name, data in written.items()}):
-                files.write_whole(folder / MANIFEST, json.dumps({"format": version, "unfinished": True}))
-                if network.history is None:
-                    (folder / HISTORY).unlink(missing_ok=True)
-            if MANIFEST not in content:
-                (folder / MANIFEST).unlink()
+            _replace(folder, written, manifest.get("format", 2))
+        else:
+            for name, data in beside.items():
+                files.write_whole(folder / name, data)
 
 
-def _history_bytes(network: Network) -> Iterable[bytes]:
-    history = network.history
-    return () if history is None else history_table.write_history(history.times, history.counts, network.user_ids)
+def _replace(folder: Path, written: Mapping[str, Iterable[bytes]], version: int) -> None:
+    """Several files cannot be replaced at once, so the folder is marked as unfinished until all are in place."""
+    old = _read_manifest(folder)
+    mark = {"format": max(version, old.get("format", 2)), "unfinished": True}
+    with files.staged({folder / name: data for name, data in written.items()}):
+        files.write_whole(folder / MANIFEST, json.dumps(mark))
+        for name in _own_histories(old) - set(written):
+            (folder / name).unlink(missing_ok=True)
+    if MANIFEST not in written:
+        (folder / MANIFEST).unlink()
+
+
+def _own_histories(manifest: Mapping[str, Any]) -> set[str]:
+    """The files of history that an earlier save may have left in the folder."""
+    if manifest.get("unfinished") and manifest["format"] == FORMAT:
+        return {HISTORY, LARGE_HISTORY}
+    return {name for name in [_history_file(manifest)] if name}
+
+
+def _history_file_for(network: Network) -> str | None:
+    if network.history is None:
+        return None
+    return LARGE_HISTORY if network.from_neighbours and network.history.counts.size > _MOST_COUNTS_AS_CSV else HISTORY
+
+
+def _history_bytes(network: Network) -> Iterator[bytes]:
+    if (history := network.history) is None:
+        return
+    if _history_file_for(network) == LARGE_HISTORY:
+        yield history_parquet.history_bytes(history.times, history.counts, network.user_ids)
+    else:
+        yield from history_table.write_history(history.times, history.counts, network.user_ids)
 
 
 def _create(folder: Path, content: Mapping[str, Iterable[bytes]]) -> None:
@@ -198,8 +253,8 @@ def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], ov
         raise InputError(f"{folder} is a file. Give a folder to save the network in.")
     found = [path for name in HEADERS for path in _table_paths(folder, name)]
     manifest = _read_manifest(folder)
-    for path in (folder / HISTORY, folder / f"{HISTORY}.gz"):
-        if path.exists() and (manifest.get("format") != FORMAT or path.name != HISTORY):
+    for name in {HISTORY, f"{HISTORY}.gz", _history_file_for(network) or HISTORY} - _own_histories(manifest):
+        if (path := folder / name).exists():
             raise InputError(f"{path} is in the way, and bpjax did not save it. Move it, or choose another folder.")
     if manifest.get("unfinished") or not (found or manifest):
         return True
@@ -210,9 +265,10 @@ def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], ov
     old = {name: files.read_bytes(folder / name) for name in (*_TABLES, MANIFEST) if (folder / name).exists()}
     # The same tables are the same network, however the assumptions are worded.
     same = all(_same_table(old.get(name), content[name], name) for name in _TABLES) and all(
-        manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key) for key in ("resolution", "guarded_ids")
+        manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key)
+        for key in ("resolution", "guarded_ids", "from_neighbours")
     )
-    same = same and _same_history(folder / HISTORY, network)
+    same = same and _same_history(folder / (_history_file(manifest) or HISTORY), network)
     if not same and not overwrite:
         raise InputError(f"{folder} holds a different network. Choose another folder, or replace it with --force.")
     return not same or old != content
@@ -221,6 +277,12 @@ def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], ov
 def _same_history(path: Path, network: Network) -> bool:
     if not path.exists():
         return network.history is None
+    if path.name == LARGE_HISTORY and network.history is not None:
+        # Its bytes depend on the version of pyarrow.
+        with suppress(InputError):
+            times, counts = history_parquet.read_history(path, network.user_ids)
+            return np.array_equal(times, network.history.times) and np.array_equal(counts, network.history.counts, True)
+        return False
     with path.open("rb") as file:
         return all(file.read(len(block)) == block for block in _history_bytes(network)) and not file.read(1)
 
@@ -273,6 +335,8 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     for key, kind in _KINDS.items():
         if key in manifest and not isinstance(manifest[key], kind):  # type: ignore[arg-type]
             raise InputError(f'{path}: "{key}" cannot be {quote(manifest[key])}. Correct or delete it.')
+    if manifest.get("history", HISTORY) not in (HISTORY, LARGE_HISTORY):
+        raise InputError(f'{path}: "history" must be "{HISTORY}" or "{LARGE_HISTORY}". Correct it.')
     if "resolution" in manifest:
         validation.as_number("resolution", manifest["resolution"], f'{path}: "resolution"')
     return manifest

@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,7 @@ def add_history(
     first, ids = next(blocks), values["user_ids"]
     times, counts = _read(first, blocks, ids, guarded)
     values["assumptions"] += first.remarks
-    if "presence" in values:
-        values["assumptions"] += _summary_doubts(ids, values["presence"] * values.get("count", 1), counts)
+    values["assumptions"] += summary_doubts(values, counts)
     return times, counts
 
 
@@ -39,7 +39,8 @@ def _read(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A user's second row for a time is a second record of it."""
     time, user, count = map(network_tables.require_rows(first).require, HEADERS)
-    readings = read_readings(first, others, Layout([count], user, TimeColumns(time)))
+    layout = Layout([count], user, TimeColumns(time))
+    readings = read_readings(first, ((block, layout) for block in chain([first], others)))
     names = pd.Index(table_files.unguard(readings.places.to_series())) if guarded else readings.places
     user_of = network_tables.positions(names, user_ids)
     for place in np.flatnonzero(user_of < 0)[:1]:
@@ -73,16 +74,26 @@ def _read(
 def turns(time: np.ndarray, place: np.ndarray) -> np.ndarray:
     """For each reading, how many earlier ones have its time and place."""
     key = time * np.int64(place.max() + 1) + place
-    ordered, turn = np.sort(key), np.zeros(len(key), np.int32)
+    turn = np.zeros(len(key), np.int32)
+    if (size := key.max() + 1) <= 8 * len(key):  # marking is quicker than sorting
+        is_taken = np.zeros(size, bool)
+        is_taken[key] = True
+        if np.count_nonzero(is_taken) == len(key):
+            return turn
+    ordered = np.sort(key)
     if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         rows = np.flatnonzero(pd.Series(key, copy=False).isin(repeated))
         turn[rows] = pd.Series(rows).groupby(key[rows], sort=False).cumcount()
     return turn
 
 
-def _summary_doubts(ids: Sequence[str], stated: np.ndarray, counts: np.ndarray) -> list[Remark]:
+def summary_doubts(values: dict[str, Any], counts: np.ndarray) -> list[Remark]:
     """A warning where presence times count is not the mean of the history, rounding apart."""
-    mean = np.nanmean(counts, axis=0)
+    if "presence" not in values:
+        return []
+    ids, stated = values["user_ids"], values["presence"] * values.get("count", 1)
+    known = ~np.isnan(counts)
+    mean = counts.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
     if not (off := np.flatnonzero(np.abs(stated - mean) > 0.05 * mean + 0.01)).size:
         return []
     shown = some([f"{quote(ids[user])} ({stated[user]:.4g}, not {mean[user]:.4g})" for user in off.tolist()], 3)

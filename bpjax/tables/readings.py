@@ -1,5 +1,6 @@
-"""Counts by time and place, gathered block by block from a long or a wide table."""
+"""Counts by time and place, gathered block by block from long or wide tables."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from bpjax import size_limits
 from bpjax.errors import InputError
-from bpjax.tables.number_grid import read_grid
+from bpjax.tables.percentages import CountReader
 from bpjax.tables.table import Table
 from bpjax.tables.times import TimeColumns, Times, read_times
 from bpjax.tables.zones import HOUR
@@ -24,12 +25,20 @@ class Layout(NamedTuple):
     counts: list[int]
     place: int | None
     time: TimeColumns | None
-    hours_across: bool = False
+    hours: tuple[str, ...] = ()
+    """The time of day of each column of counts, if the rows are days."""
+
+    @property
+    def time_columns(self) -> list[int]:
+        """The date before the time of day, where they are apart."""
+        return (
+            [] if self.time is None else [column for column in (self.time.date, self.time.time) if column is not None]
+        )
 
 
 @dataclass(frozen=True)
 class Readings:
-    """One entry for each count of a table, in its order."""
+    """One entry for each count of the tables, in their order."""
 
     places: pd.Index
     place_rows: np.ndarray
@@ -41,45 +50,43 @@ class Readings:
     place: np.ndarray
     count: np.ndarray
     """NaN for an empty cell."""
+    moved_to_start: bool
+    """Whether the hours ran from 1 to 24, and so were moved back by one."""
+    has_hour_24: bool
 
 
 def read_readings(
-    first: Table, others: Iterable[Table], layout: Layout, order: str | None = None, zone: ZoneInfo | None = None
+    first: Table,
+    blocks: Iterable[tuple[Table, Layout]],
+    order: str | None = None,
+    zone: ZoneInfo | None = None,
+    reader: CountReader | None = None,
 ) -> Readings:
-    """`others` are the blocks that follow the `first`, which takes the remarks."""
-    stamps, names, size = _Distinct(), _Distinct(), 0
+    """The `first` block takes the remarks. All `blocks` have the same form, though their columns may differ."""
+    stamps, names, size, reader = _Distinct(), _Distinct(), 0, reader or CountReader()
     parts: tuple[list[np.ndarray], ...] = [], [], []
-    headers = pd.DataFrame({"header": [first.headers[column] for column in layout.counts]}, dtype=str)
-    headers = headers.set_axis(np.add(layout.counts, 1))
-    time = layout.time
-    dated_by = [] if time is None else [time.time] if time.date is None else [time.date, time.time]
-    for block in (block for blocks in ([first], others) for block in blocks if len(block)):
-        size += len(block) * len(layout.counts)
-        size_limits.check_history_size(size, 1)
-        when = stamps.add(*_distinct_rows(block, dated_by))[:, None] if dated_by else np.int32(0)
-        if time is None or layout.hours_across:
-            when = when * len(headers) + np.arange(len(headers), dtype=np.int32)
-        if layout.place is None:
-            where = names.add(headers, np.arange(len(headers)))
-        else:
-            block.text(layout.place)
-            where = names.add(*_distinct_rows(block, [layout.place]))[:, None]
-        counts = read_grid(block, layout.counts, "recorded")
-        for part, values in zip(parts, np.broadcast_arrays(when, where, counts), strict=True):
+    row_word = first.row_word
+    for block, layout in blocks:
+        if not len(block):
+            continue
+        size_limits.check_history_size(size := size + len(block) * len(layout.counts), 1)
+        other_file = "" if block.source == first.source else block.source
+        when = stamps.add(*_stamps_of(block, layout), other_file)
+        where = names.add(*_places_of(block, layout), other_file)
+        for part, values in zip(
+            parts, np.broadcast_arrays(when, where, reader.read(block, layout.counts)), strict=True
+        ):
             part.append(values.ravel())
+        row_word = "column" if layout.time is None else block.row_word
+    if not size:
+        raise InputError(f"{first.source} has no rows with counts. Check that it is the right file.")
 
-    first.used.update(dated_by)
-    written = Table(headers, first.source, "column", remarks=first.remarks)
-    if dated_by:
-        frame = stamps.rows.set_axis([first.headers[column] for column in dated_by], axis=1)
-        if layout.hours_across:
-            hours = np.tile(headers["header"].str.replace(r"^\D+", "", regex=True), len(frame))
-            frame = frame.iloc[np.repeat(np.arange(len(frame)), len(headers))].assign(**{"hour above": hours})
-        written = replace(written, frame=frame, row_word=first.row_word)
-    places, place_rows = pd.Index(names.rows.iloc[:, 0]), names.rows.index.to_numpy()
+    written = Table(stamps.rows, first.source, row_word, remarks=first.remarks, choices=first.choices)
     when, where, counts = map(_joined, parts)
-    times = _read_stamps(written, order, zone)
-    return Readings(places, place_rows, times, written.frame.index.to_numpy(), when, where, counts)
+    times, moved = _read_stamps(written, order, zone)
+    has_hour_24 = any(re.search(r"(^|[ T])24:00", text) for text in stamps.rows.iloc[:2000, -1].tolist())
+    places, rows = pd.Index(names.rows.iloc[:, 0]), names.rows.index.to_numpy()
+    return Readings(places, rows, times, stamps.rows.index.to_numpy(), when, where, counts, moved, has_hour_24)
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
@@ -88,32 +95,74 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
     return whole
 
 
-def _read_stamps(written: Table, order: str | None, zone: ZoneInfo | None) -> Times:
+def _headers_as_rows(block: Table, layout: Layout) -> tuple[pd.DataFrame, np.ndarray]:
+    headers = pd.DataFrame({"header": [block.headers[column] for column in layout.counts]}, dtype=str)
+    return headers.set_axis(np.add(layout.counts, 1)), np.arange(len(headers))[None]
+
+
+def _stamps_of(block: Table, layout: Layout) -> tuple[pd.DataFrame, np.ndarray]:
+    """The times as they are written, and an index into them that broadcasts to [rows, columns of counts]."""
+    if layout.time is None:
+        return _headers_as_rows(block, layout)
+    block.used.update(layout.time_columns)
+    rows, codes = distinct_rows(block, layout.time_columns)
+    if not (hours := len(layout.hours)):
+        return rows, codes[:, None]
+    by_hour = rows.iloc[np.repeat(np.arange(len(rows)), hours)].assign(**{"hour above": layout.hours * len(rows)})
+    return by_hour, codes[:, None] * hours + np.arange(hours)
+
+
+def _places_of(block: Table, layout: Layout) -> tuple[pd.DataFrame, np.ndarray]:
+    if layout.place is None:
+        return _headers_as_rows(block, layout)
+    block.used.add(layout.place)
+    rows, codes = distinct_rows(block, [layout.place])
+    try:
+        replace(block, frame=rows, used=set()).text(0)
+    except InputError:
+        block.text(layout.place)  # the same error, from the whole row, which may be a total
+    return rows, codes[:, None]
+
+
+def _read_stamps(written: Table, order: str | None, zone: ZoneInfo | None) -> tuple[Times, bool]:
     has_hours = len(written.headers) == 2
     (times,) = read_times(written, [TimeColumns(1, 0) if has_hours else TimeColumns(0)], order, zone)
     if not times.dated:
-        raise InputError(f"{written.source} has times of day with no date. Add a column 'date'.")
+        raise no_dates(written.source, written.headers[0])
+    # A spreadsheet that adds up hours drifts by milliseconds, and 01:59:59.998 is meant as 02:00.
+    minutes = np.rint(times.clock / 60) * 60
+    times = times._replace(clock=np.where(np.abs(times.clock - minutes) <= 0.5, minutes, times.clock))
     hours = set(written.cells(1).unique().to_pylist()) if has_hours else set()
     if "24" in hours and not hours & {"0", "00"}:
         written.note(
             "hours_from_one", f"Hours in {written.name} run from 1 to 24, so 1 is taken as the hour from 00:00."
         )
-        return times._replace(clock=times.clock - HOUR)
-    return times
+        return times._replace(clock=times.clock - HOUR), True
+    return times, False
 
 
-def _distinct_rows(block: Table, columns: list[int]) -> tuple[pd.DataFrame, np.ndarray]:
+def no_dates(source: str, header: str) -> InputError:
+    return InputError(
+        f"{source}: column {header!r} has times of day but no dates, and a history needs both. Add a column 'date'. "
+        "If the table describes a typical day, give the presence by period instead: as columns such as presence_night "
+        "in a table of users."
+    )
+
+
+def distinct_rows(block: Table, columns: list[int]) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct rows of some columns as text, each under the number of its first row, and each row's index."""
-    key = np.zeros(len(block), np.int64)
+    codes = None
     for column in columns:
         series = block.frame.iloc[:, column]
-        codes, distinct = pd.factorize(block.cells(column).to_pandas() if series.dtype == object else series)
-        key = key * (len(distinct) + 1) + codes + 1
-    codes = pd.factorize(key)[0]
+        own, distinct = pd.factorize(
+            block.cells(column).to_pandas() if series.dtype == object else series, False, False
+        )
+        codes = own if codes is None else pd.factorize(codes * len(distinct) + own)[0]
+    assert codes is not None
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     rows = Table(block.frame.iloc[firsts, columns], block.source)
     cells = {column: rows.cells(column).to_pandas().array for column in range(len(columns))}
-    return pd.DataFrame(cells, rows.frame.index), codes
+    return pd.DataFrame(cells, rows.frame.index).set_axis(rows.headers, axis=1), codes
 
 
 class _Distinct:
@@ -123,10 +172,13 @@ class _Distinct:
         self.rows = pd.DataFrame()
         self._keys = pa.array([], pa.large_string())
 
-    def add(self, rows: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
+    def add(self, rows: pd.DataFrame, codes: np.ndarray, other_file: str) -> np.ndarray:
         """`codes` index a block's `rows`. The result indexes those of all blocks."""
         keys = pa.array(rows.iloc[:, 0].str.cat(rows.iloc[:, -1], sep="\0").tolist(), pa.large_string())
-        new = ~np.asarray(pc.is_in(keys, self._keys))
-        self.rows = pd.concat([self.rows, rows[new]]) if len(self.rows) else rows
-        self._keys = pa.concat_arrays([self._keys, keys.filter(new)])
+        new = rows[~np.asarray(pc.is_in(keys, self._keys))]
+        if other_file:
+            new = new.set_axis([f"{number} of the later file {other_file}" for number in new.index])
+        if len(new):
+            self._keys = pa.concat_arrays([self._keys, keys.filter(pc.invert(pc.is_in(keys, self._keys)))])
+            self.rows = pd.concat([self.rows, new.set_axis(self.rows.columns, axis=1)]) if len(self.rows) else new
         return pc.index_in(keys, self._keys).to_numpy()[codes]

@@ -52,6 +52,8 @@ def in_digits(cells: pa.Array, quantity: str) -> pa.Array:
         return pc.replace_substring_regex(cells, r"(?i)\s*(°|deg\w*)\s*$|^\s*(omni\w*|nd)\s*$", "")
     if quantity in ("signal", "level"):
         return pc.replace_substring_regex(cells, r"(?i)\s*(dBm?|%)\s*$", "")
+    if quantity == "utilisation":
+        return pc.replace_substring_regex(cells, r"^\s*%\s*(\d.*)$|^(.*\d)[\s\p{Zs}]*%\s*$", r"\1\2")
     readers = {
         "hours": hours,
         "clock": hours,

@@ -6,7 +6,7 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import closing
 from decimal import Decimal
 from typing import Any
@@ -33,26 +33,32 @@ _COMPARISONS = {
 }
 
 
-def read_spreadsheet(data: bytes, source: str, expected: Collection[str], sheet: str | None) -> Table:
-    """The named sheet, or else the only one that has any of the `expected` headers."""
+def read_spreadsheet(
+    data: bytes, source: str, expected: Collection[str], sheet: str | None, fits: Callable[[Table], bool] | None = None
+) -> Table:
+    """The named sheet. Or else the only one that `fits`, or that has any of the `expected` headers."""
     sheets = _read_sheets(data, source, sheet)
-    matches = {name: find_header(rows[:SEARCHED_ROWS], expected)[1] for name, rows in sheets.items()}
-    names = [name for name in sheets if matches[name]] or list(sheets)
+    names = list(sheets)
+    if fits is not None and len(names) > 1:
+        names = [name for name in names if fits(_as_table(sheets[name], source, expected))] or names
+    names = [name for name in names if find_header(sheets[name][:SEARCHED_ROWS], expected)[1]] or names
     if len(names) > 1:
         raise several(source, "sheets", names)
-    rows = sheets[names[0]] if names else []
-    source = source if sheet is None else f"{source}#{sheet}"
+    # Where there is a choice, every later message names the sheet.
+    part = names[0] if len(sheets) > 1 else sheet
+    table = _as_table(sheets[names[0]] if names else [], source if part is None else f"{source}#{part}", expected)
+    if others := [quote(name) for name in sheets if name != names[0]]:
+        text = f"Sheet {quote(names[0])} of {os.path.basename(source)} was read, and not {some(others, 8)}."
+        table.note("chosen_sheet", text)
+        table.choices["sheet"] = names[0]
+    return table
+
+
+def _as_table(rows: list[list[Any]], source: str, expected: Collection[str]) -> Table:
     index, _ = find_header(rows[:SEARCHED_ROWS], expected)
     header = header_names(rows, index, source)
     width = len(header)
     remarks = skipped_title(rows, index, source)
-    if others := [quote(name) for name in sheets if name != names[0]]:
-        remarks.append(
-            Remark.note(
-                "chosen_sheet",
-                f"Sheet {quote(names[0])} of {os.path.basename(source)} was read, and not {some(others, 8)}.",
-            )
-        )
     if beside := [str(number) for number, row in enumerate(rows[index:], index + 1) if _filled(row[width:])]:
         remarks.append(
             Remark.note(

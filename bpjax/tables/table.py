@@ -43,6 +43,8 @@ class Table:
     """The reference system of `geometry`, or of x and y once they are taken from it."""
     keeps_flat: bool = False
     """Whether projected x and y stay as they are, unless another table needs them in degrees."""
+    choices: dict[str, Any] = field(default_factory=dict)
+    """What was guessed about this table, under the names of the options that could have said it."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, name: str) -> "Table":

@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from itertools import chain
 
@@ -23,12 +23,14 @@ from bpjax.tables.table import Table
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson")
 _BLOCK_BYTES = 2**24
+SheetTest = Callable[[Table], bool] | None
+"""Says whether a sheet of a workbook may be the one that is wanted."""
 
 # Apostrophes count as part of a formula, so that guarding can always be undone.
 _FORMULA = r"'*(?:[\t\r]|[ \t\r\n]*[=+@-])"
 
 
-def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
+def read_table(path: PathLike, expected: Collection[str] = (), fits: SheetTest = None) -> Table:
     """Read delimited text, .xlsx, Parquet, GeoJSON, a GeoPackage or a shapefile, told apart by content.
 
     `expected` names headers that may be there: they tell the header from a title above it.
@@ -36,12 +38,12 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     """
     source, part = split_sheet(path)
     file = archives.unpacked(archives.on_disk(source, part))
-    table = _read(file, expected)
+    table = _read(file, expected, fits)
     table.remarks.extend(file.remarks)
     return table
 
 
-def read_blocks(path: PathLike, expected: Collection[str]) -> Iterator[Table]:
+def read_blocks(path: PathLike, expected: Collection[str], fits: SheetTest = None) -> Iterator[Table]:
     """`read_table` in runs of rows, so that a long history in CSV need not fit in memory as text."""
     source, part = split_sheet(path)
     blocks, start = archives.blocks_of(source, _BLOCK_BYTES), b""
@@ -49,17 +51,17 @@ def read_blocks(path: PathLike, expected: Collection[str]) -> Iterator[Table]:
         with suppress(OSError):  # read_table explains it
             start = next(blocks, b"")
     if len(start) < _BLOCK_BYTES or b"\0" in start or re.match(rb"\W*[\[{]|PAR1", start[:100]):
-        yield read_table(path, expected)
+        yield read_table(path, expected, fits)
         return
     refused_formats.refuse_unsupported(start, source)
     yield from read_in_blocks(chain([start], blocks), source, expected)
 
 
-def _read(file: archives.File, expected: Collection[str]) -> Table:
+def _read(file: archives.File, expected: Collection[str], fits: SheetTest) -> Table:
     data, source = file.data, file.source
     refused_formats.refuse_unsupported(data, source)
     if data.startswith(archives.ZIP):
-        return read_spreadsheet(data, source, expected, file.part)
+        return read_spreadsheet(data, source, expected, file.part, fits)
     if data.startswith(layers.SQLITE):
         return layers.read_geopackage(file)
     if file.part is not None:

@@ -77,17 +77,27 @@ def find_time(table: Table, name: str | None) -> TimeColumns | None:
     return TimeColumns(first["clock"], first["date"]) if "clock" in first else TimeColumns(first["date"])
 
 
-def with_joined_parts(table: Table) -> Table:
-    """Columns of the year, month and day as one of dates, and those of the hour and minute as one of times."""
-    for header, mark, parts in (
-        ("year-month-day", "-", (("year",), ("month",), ("mdate", "day of month", "day"))),
-        ("hour:minute time", ":", (("hour",), ("minute", "min"))),
-    ):
+def with_joined_parts(table: Table, name: str | None) -> Table:
+    """Columns of the year, month and day as one of dates, and those of the hour and minute as one of times.
+
+    `name` may list them in that order. If it is None they are found by their headers, unless a column has whole times.
+    """
+    if name is None:
+        if not {"year", "minute", "min"} & set(table.keys) or "stamp" in times_in(table).values():
+            return table
+        parts = [("year",), ("month",), ("mdate", "day of month", "day"), ("hour",), ("minute", "min")]
+    elif name.count(",") in (2, 3, 4) and name not in table.headers:
+        parts = [(header.strip(),) for header in name.split(",")]
+        for (header,) in parts:
+            table.require(header, remedy="Correct --time-column")
+    else:
+        return table
+    for header, mark, group in (("year-month-day", "-", parts[:3]), ("hour:minute time", ":", parts[3:])):
         with suppress(InputError):
-            columns = [column for names in parts if (column := table.find(*names)) is not None]
-            if len(columns) == len(parts):
+            columns = [column for names in group if (column := table.find(*names)) is not None]
+            if columns and len(columns) == len(group):
                 first, *others = (table.cells(column).to_pandas().str.strip().str.zfill(2) for column in columns)
                 table.used.update(columns)
-                joined = {header: first.str.cat(others, sep=mark).array}
-                table = table.with_columns(joined, hidden=table.hidden | set(columns))
+                joined = first.str.cat(others, sep=mark) if others else first
+                table = table.with_columns({header: joined.array}, hidden=table.hidden | set(columns))
     return table

@@ -27,7 +27,7 @@ _ZONE = r"\s*(?:h|uhr|(?P<zone>[a-z+\[-].*))?"
 _STAMP = rf"^(?:(?P<date>{_DATE})(?:[t\s,_:]+|\s-\s|$))?(?:{_CLOCK}{_ZONE})?$"
 _HOUR = rf"^(?P<date>){_CLOCK}{_ZONE}$"
 _DATE_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d")
-_ORDERS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
+_ORDERS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d", "%y %b %d")}
 _CLOCK_FORMATS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H", "%I:%M%p", "%I:%M:%S%p", "%I:%M:%S.%f%p", "%I%p")
 _NO_TIME = (
     r"^(0+|-1|0000-00-00.*|((0001|1601|1753|1900|1970)-01-01|1899-12-3[01])([t ]0\d:00.*)?|[2-9]999-12-31.*"
@@ -65,6 +65,8 @@ def read_times(
     """
     parts = [_parts(table, source) for source in columns]
     order = order or _order(pd.concat([part.date for part in parts]).drop_duplicates(), table, any_day)
+    if order is not None:
+        table.choices["date_order"] = order
     found = [_times(table, source, part, order, zone) for source, part in zip(columns, parts, strict=True)]
     offsets = np.concatenate([times.offset[np.isfinite(times.clock)] for times in found])
     if zone is None and (offsets == 0).all():
@@ -129,10 +131,25 @@ def _as_floats(cells: pa.Array) -> np.ndarray:
     return pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(zero_copy_only=False)
 
 
+def _serial_seconds(cells: pa.Array) -> np.ndarray:
+    """A spreadsheet's days as seconds. Their decimals are cut, so 0.04167 and 0.0417 are both meant as one hour.
+
+    All are rounded to the longest round unit that none misses by more than its last decimal.
+    """
+    seconds = DAY * _as_floats(cells)
+    decimals = pc.max(pc.utf8_length(pc.replace_substring_regex(cells, r"^\d*[.,]?", ""))).as_py() or 0
+    precision = max(DAY * 10.0**-decimals, 0.5)
+    for unit in (3600, 1800, 900, 300, 60):
+        rounded = np.rint(seconds / unit) * unit
+        if 2 * precision < unit and not (np.abs(rounded - seconds) > precision).any():
+            return rounded
+    return seconds
+
+
 def _from_hours(cells: pa.Array) -> pa.Array:
     """A range such as 08:00-09:00 stands for its start, and 830 for 08:30. So does a spreadsheet's 0.354166."""
     if _all_match(cells, r"^0([.,]\d+)?$") and not _all_match(cells, r"^0([.,][0-5]\d)?$"):
-        return pa.array(pd.to_datetime(np.rint(DAY * _as_floats(cells)), unit="s").strftime("%H:%M:%S"), cells.type)
+        return pa.array(pd.to_datetime(np.rint(_serial_seconds(cells)), unit="s").strftime("%H:%M:%S"), cells.type)
     if _all_match(cells, r"^\d{1,4}$") and np.nanmax(_as_floats(cells)) >= 100:
         return pc.utf8_lpad(cells, 4, "0")
     return pc.replace_substring_regex(cells, r"^(\d\d?(?:[:.]\d\d)?) ?(?:-|\x{2013}|to) ?\d\d?(?:[:.]\d\d)?$", r"\1")
@@ -146,7 +163,7 @@ def _from_numbers(table: Table, column: int, cells: pa.Array) -> pa.Array:
         return pc.replace_substring_regex(cells, compact, r"\1 \2")
     values = _as_floats(cells)
     if 32_000 < np.nanmin(values) <= np.nanmax(values) < 60_000:
-        seconds, zone = (values - 25_569) * DAY, ""
+        seconds, zone = _serial_seconds(cells) - 25_569 * DAY, ""
     else:
         scale = 1000.0 ** np.clip(np.log10(np.clip(np.nanmedian(values), 1, 1e20) / 3e8) // 3, 0, 3)
         seconds, zone = values / scale, "z"
@@ -170,7 +187,7 @@ def _days(dates: pd.Series, order: str | None) -> np.ndarray:
     codes, distinct = pd.factorize(dates.fillna(""))
     # The numbers, and the first three letters of a month.
     words = [" ".join(re.findall(r"\d+|(?<![a-z])[a-z]{3}", date)) for date in distinct.tolist()]
-    return _seconds(np.array(words, object), (*_DATE_FORMATS, *_ORDERS.get(order or "", ())), "1970")[codes]
+    return _seconds(np.array(words, object), (*_ORDERS.get(order or "", ()), *_DATE_FORMATS), "1970")[codes]
 
 
 def _time_of_day(clocks: pd.Series) -> np.ndarray:
@@ -191,11 +208,13 @@ def _time_of_day(clocks: pd.Series) -> np.ndarray:
 
 
 def _order(dates: pd.Series, table: Table, any_day: bool) -> str | None:
-    """Of the dates that end with the year. None if there are none."""
-    dates = dates[dates.fillna("").str.match(r"\d\d?[-/.] ?\d").to_numpy(bool)]
+    """The order of the dates that do not start with a year of four digits. None if none needs an order."""
+    texts = dates.fillna("")
+    _check_not_year_first(dates[texts.str.fullmatch(r"\d\d\W*(\d\d?|[a-z]+)\W+\d\d\.?").to_numpy(bool)], table, any_day)
+    dates = dates[texts.str.match(r"\d\d?[-/.] ?\d").to_numpy(bool)]
     if not len(dates):
         return None
-    by_day, by_month = (_days(dates, order) for order in _ORDERS)
+    by_day, by_month = _days(dates, "dmy"), _days(dates, "mdy")
     misfits = np.isnan(by_day).sum(), np.isnan(by_month).sum()
     if misfits[0] != misfits[1]:
         return "dmy" if misfits[0] < misfits[1] else "mdy"
@@ -206,6 +225,26 @@ def _order(dates: pd.Series, table: Table, any_day: bool) -> str | None:
         f"{table.source}: dates such as {quote(dates[by_day != by_month].iloc[0])} may have the day or the month "
         "first. Give --date-order dmy or --date-order mdy."
     )
+
+
+def _check_not_year_first(dates: pd.Series, table: Table, any_day: bool) -> None:
+    """For dates with two digits at both ends. An export covers days that follow each other, not years that do."""
+    if not len(dates) or (any_day and len(dates) == 1) or np.isnan(by_year := _days(dates, "ymd")).any():
+        return
+    others = {order: days for order in ("dmy", "mdy") if not np.isnan(days := _days(dates, order)).any()}
+    if others and all((days == by_year).all() for days in others.values()):
+        return
+    shortest = min((np.ptp(days) for days in others.values()), default=np.inf)
+    is_like_iso = dates.str.fullmatch(r"\d\d-\d\d-\d\d").all()
+    if np.ptp(by_year) < shortest or (np.ptp(by_year) == shortest and is_like_iso):
+        readings = {"ymd": by_year} | others
+        ways = [
+            f"--date-order {order} for {np.datetime64(int(days[0]), 's').item().date()}"
+            for order, days in readings.items()
+        ]
+        raise InputError(
+            f"{table.source}: dates such as {quote(dates.iloc[0])} may have the year first. Give {', or '.join(ways)}."
+        )
 
 
 def _times(table: Table, source: TimeColumns, part: pd.DataFrame, order: str | None, zone: ZoneInfo | None) -> Times:

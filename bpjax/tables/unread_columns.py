@@ -12,6 +12,7 @@ from bpjax.tables.table import Table
 
 _OTHER_WORDS = {
     "count": r"^(people|persons|population|pop\d*|inhabitants|residents|subscribers|demand|weight|n|num(ber)?)$",
+    "capacity": r"^(n|num|total|max|avail\w*)?(dl)?p?rbs?$|^max(imum)?(clients|users|ues?)|^(client|user)limit",
     "load": r"^(traffic|throughput|mbps)",
     "cost": r"^(power|energy|watts?|kwh?|price|opex)",
     "presence": r"^(prob(ability)?|occupancy|activity)$",
@@ -41,13 +42,19 @@ def near_match(table: Table, name: str) -> int | None:
     return found[0] if found else None
 
 
-def unused_columns(table: Table, wanted: Mapping[str, str]) -> list[Remark]:
-    """Sentences on the unread columns. `wanted` maps each quantity that no column gave to the way to give it."""
+def unused_columns(table: Table, wanted: Mapping[str, str], are_labels: bool = False) -> list[Remark]:
+    """Remarks on the unread columns. `wanted` maps each quantity that no column gave to the way to give it.
+
+    Columns that `are_labels` are expected to be there, for choosing units by.
+    """
     columns = unread(table)
     names = [quote(table.headers[column]) for column in columns if table.headers[column]]
     if len(names) < len(columns):
         names.append("a column with no header")
     remarks = [Remark.note("unused_columns", f"Not used in {table.name}: {some(names, 60)}.")] if names else []
+    if names and are_labels:
+        text = f"These columns of {table.name} are kept as text, for choosing and grouping units: {some(names, 60)}."
+        remarks = [Remark.note("kept_columns", text)]
     for name, remedy in wanted.items():
         if (column := near_match(table, name)) is not None:
             text = f"Column {quote(table.headers[column])} of {table.name} is not used. Is it the {name}? {remedy}"

@@ -136,7 +136,7 @@ def test_the_skipped_hour_is_no_gap_but_another_is():
 def test_repeats():
     copies = build(units=UNITS, history=pd.concat([LONG, LONG[:2]]))
     assert_wide(copies)
-    assert "Warning: the history frame repeats a place and time in 2 counts" in said(copies)
+    assert "Warning: The history repeats a place and time in 2 counts" in said(copies)
     bands = pd.concat([LONG.assign(count=LONG["count"] * share) for share in (0.25, 0.75)])
     with pytest.raises(InputError, match=r"repeats sum .* repeats mean"):
         build(units=UNITS, history=bands)
@@ -168,7 +168,7 @@ def test_days_of_zeros_are_warned_of_but_a_weekend_is_not():
         (hourly("2024-03-12 08:00,b,1", "2024-03-12 08:30,b,1", "2024-02-30 09:00,b,1"), {}, "row 4, .*no day"),
         (hourly("01/02/2024 08:00,b,1"), {}, "day or the month first"),
         (hourly("2024-03-12 08:00,z,1"), {}, "names no place"),
-        (hourly("08:00,b,1"), {}, "no column of dates"),
+        (hourly("08:00,b,1"), {}, "times of day but no dates"),
         (hourly("2024-03-12 08:00 IST,b,1"), {}, "IST is the name of several zones"),
         (hourly("2024-03-12 08:00,b,1,2", header="time,unit,up,down"), {}, "count_column. Is it 'up' or 'down'"),
         (FORMS["long"], {"timezone": "Zurich"}, "Did you mean 'Europe/Zurich'"),

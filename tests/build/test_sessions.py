@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpjax.build import occupancy
 from bpjax.build.builder import build
+from bpjax.build.logs import occupancy
 from bpjax.errors import InputError
 from tests.tables.sample_files import built, said, workbook, write
 

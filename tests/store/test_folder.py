@@ -84,7 +84,7 @@ def test_edits_cast_doubt_on_assumptions(tmp_path):
         ("users.csv", "id,presence\n", "no rows"),
         ("units.csv", 'id,capacity\n"Süd, 2",1\n060750479.10,2\nTotal,3', "row 4 is a total"),
         ("units.xlsx", "", r"both units\.csv and units\.xlsx"),
-        ("network.json", '{"format": 4}', "Upgrade bpjax"),
+        ("network.json", '{"format": 5}', "Upgrade bpjax"),
         ("network.json", '{"format": 3}', r"history\.csv is missing"),
         ("network.json", '{"format": 2, "assumptions": 1}', '"assumptions" cannot be'),
         ("network.json", '{"format": 2, "resolution": NaN}', '"resolution" is nan'),

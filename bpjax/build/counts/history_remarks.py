@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from bpjax.build.counts import blanks, running_totals
+from bpjax.build.recipe import Recipe
 from bpjax.network.history import History, clock
 from bpjax.remarks import Remark, counted, quote, some
 from bpjax.tables import zones
@@ -12,17 +14,23 @@ from bpjax.tables.zones import DAY
 
 _FILLED = Remark.note(
     "gaps_filled_later",
-    "A gap is not 0: when times are chosen it is filled from that place's like times, or the time is dropped.",
+    "A gap is not 0: when times are chosen, it is filled from the same place and hour on similar days, "
+    "or its time is left out.",
 )
 _SILENT_DAYS = 3
 """Longer than a weekend."""
 _OVERFLOWS = (999, 9_999, 99_999, 999_999, 2**15 - 1, 2**16 - 1)
 
 
-def about(history: History, ids: Sequence[str], zone: ZoneInfo | None) -> list[Remark]:
-    seconds = history.times.astype(np.int64)
-    remarks = _gaps(history, ids) + _absent_times(np.unique(seconds), zone)
+def about(history: History, ids: Sequence[str], recipe: Recipe, is_staggered: bool) -> list[Remark]:
+    """`is_staggered` says that the places are read at different moments."""
+    seconds, zone, missing = history.times.astype(np.int64), recipe.zone, np.isnan(history.counts)
+    remarks = _gaps(history, missing, ids) + _absent_times(np.unique(seconds), zone)
     remarks += [_FILLED] if remarks else []
+    if missing.any() and (recipe.blank is None or is_staggered):
+        remarks += blanks.signs(history, missing, ids, is_staggered)
+    if recipe.values_are is None:
+        remarks += running_totals.signs(history, ids)
     if not (seconds % DAY).any():
         remarks.append(
             Remark.note(
@@ -41,8 +49,7 @@ def about(history: History, ids: Sequence[str], zone: ZoneInfo | None) -> list[R
     return remarks + _silences(history, ids) + _odd_counts(history, ids)
 
 
-def _gaps(history: History, ids: Sequence[str]) -> list[Remark]:
-    missing = np.isnan(history.counts)
+def _gaps(history: History, missing: np.ndarray, ids: Sequence[str]) -> list[Remark]:
     if not missing.any():
         return []
     shares = missing.mean(axis=0)
@@ -50,32 +57,27 @@ def _gaps(history: History, ids: Sequence[str]) -> list[Remark]:
         f"{quote(ids[user])} ({shares[user]:.1%}, first at {clock(history.times[missing[:, user].argmax()])})"
         for user in np.argsort(-shares, kind="stable")[: min(3, np.count_nonzero(shares))]
     ]
-    sentence = (
-        f"history lacks {missing.sum():,} of its {missing.size:,} counts ({missing.mean():.1%}), at "
+    text = (
+        f"The history lacks {missing.sum():,} of its {missing.size:,} counts ({missing.mean():.1%}), at "
         f"{counted((shares > 0).sum(), 'place')}. Most are at {', '.join(worst)}."
     )
-    if missing.mean() > 0.25:
-        advice = "If places are read at different moments, give --step. If a missing row means nobody, write its 0."
-        return [Remark.warning("missing_counts", f"The {sentence} {advice}")]
-    return [Remark.note("missing_counts", f"The {sentence}")]
+    return [Remark.note("missing_counts", text)]
 
 
 def _absent_times(seconds: np.ndarray, zone: ZoneInfo | None) -> list[Remark]:
-    """Times of the usual step with no count at all. Hours and weekdays that are never on record are not meant to be."""
+    """Times of the usual step with no count at all. Hours and weekdays that are never on record are no gap."""
     steps, often = np.unique(np.diff(seconds), return_counts=True)
     if not steps.size or np.ptp(seconds) / (step := steps[often.argmax()]) > 10**7:
         return []
     grid, cycle = np.arange(seconds[0], seconds[-1], step), 7 * DAY if np.ptp(seconds) > 14 * DAY else DAY
     absent = ~np.isin(grid, seconds) & np.isin(grid % cycle, seconds % cycle)
-    if zone is None:
-        absent &= ~(zones.lone_hours(grid, absent) & zones.may_change(grid))
-    else:
-        absent &= ~np.isnan(zones.offsets_on(grid, zone)[0])
+    absent &= ~blanks.is_skipped(grid, absent, zone)
     if not absent.any():
         return []
-    starts, ends = _runs(absent)
-    longest = (ends - starts).argmax()
-    first, last = (clock(time) for time in grid[[starts[longest], ends[longest]]].astype("datetime64[s]"))
+    # A gap runs from one recorded time to the next, also through hours that are never on record.
+    following = np.searchsorted(seconds, grid[absent])
+    longest = grid[absent][following == np.bincount(following).argmax()]
+    first, last = map(clock, longest[[0, -1]].astype("datetime64[s]"))
     return [
         Remark.note(
             "missing_times",
@@ -113,24 +115,13 @@ def _silences(history: History, ids: Sequence[str]) -> list[Remark]:
 
 
 def _odd_counts(history: History, ids: Sequence[str]) -> list[Remark]:
-    counts, remarks = history.counts, []
-    early = np.diff(counts[:500], axis=0)
-    if 2 * (((early > 0).sum(axis=0) >= 20) & ~(early < 0).any(axis=0)).sum() > len(ids):
-        remarks.append(
-            Remark.warning(
-                "running_totals",
-                "The counts only ever rise, as running totals do. Give the people present at each time.",
-            )
-        )
-    for user in np.flatnonzero(np.isin(peak := np.nanmax(counts, axis=0), _OVERFLOWS)).tolist():
+    counts, peak = history.counts, history.peak
+    for user in np.flatnonzero(np.isin(peak, _OVERFLOWS)).tolist():
         if 0 < 10 * counts[counts[:, user] < peak[user], user].max(initial=0) < peak[user]:
             when = clock(history.times[np.nanargmax(counts[:, user])])
-            return [
-                *remarks,
-                Remark.warning(
-                    "overflow_value",
-                    f"{quote(ids[user])} has a count of {peak[user]:g} at {when}, far above its others. "
-                    "If that stands for no reading, empty such cells.",
-                ),
-            ]
-    return remarks
+            text = (
+                f"{quote(ids[user])} has a count of {peak[user]:g} at {when}, far above its others. "
+                "If that stands for no reading, empty such cells."
+            )
+            return [Remark.warning("overflow_value", text)]
+    return []

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from bpjax.build import session_columns
-from bpjax.build.build_options import BuildOptions
-from bpjax.build.local_clock import LocalClock
+from bpjax.build.logs import session_columns
+from bpjax.build.logs.local_clock import LocalClock
+from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.remarks import Remark, counted, quote, suggest
 from bpjax.tables import zones
@@ -25,10 +25,13 @@ class Spans(NamedTuple):
     dated: bool
 
 
-def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Spans:
+def read_spans(log: Table, named: dict[str, str], recipe: Recipe) -> Spans:
     edges, duration = _columns(log, named)
-    times = read_times(log, edges, options.date_order, options.zone, any_day=options.step is None and not options.zone)
-    dated, zone = times[0].dated, options.zone if times[0].dated else None
+    for edge in edges:
+        headers = [log.headers[column] for column in (edge.date, edge.time) if column is not None]
+        log.choices["end_column" if edge.may_be_empty else "start_column"] = ",".join(headers)
+    times = read_times(log, edges, recipe.date_order, recipe.zone, any_day=recipe.step is None and not recipe.zone)
+    dated, zone = times[0].dated, recipe.zone if times[0].dated else None
     if any(edge.dated != dated and np.isfinite(edge.clock).any() for edge in times):
         raise InputError(
             f"{log.source} has a date in only one of its start and end columns. Give both, or a column 'date'."
@@ -45,7 +48,7 @@ def read_spans(log: Table, named: dict[str, str], options: BuildOptions) -> Span
     if duration is None:
         length = _lengths(log, edges, times[1], instants, zone)
     else:
-        length = session_columns.read_durations(log, duration, options.duration_unit)
+        length = session_columns.read_durations(log, duration, recipe.duration_unit)
         log.refuse(length > 3650 * DAY, duration, "That is over ten years. Correct it, or give --duration-unit")
         if edges[0].may_be_empty:  # it is the end
             log.refuse(np.isnan(start + length), edges[0].time, "Give its end and its length, or name --start-column")

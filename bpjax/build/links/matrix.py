@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bpjax import size_limits
-from bpjax.build import id_columns, matrix_columns
-from bpjax.build.roster import QUANTITIES
+from bpjax.build.links import matrix_columns
+from bpjax.build.places import id_columns
+from bpjax.build.places.roster import QUANTITIES
 from bpjax.errors import InputError
 from bpjax.remarks import counted, quote, some
 from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows, time_columns

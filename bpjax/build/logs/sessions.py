@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bpjax import size_limits
-from bpjax.build import log_window, occupancy
-from bpjax.build.build_options import BuildOptions
 from bpjax.build.inputs import Inputs
-from bpjax.build.local_clock import Pieces
-from bpjax.build.session_owners import Owners, homes_of, read_owners
-from bpjax.build.session_spans import Spans, read_spans
+from bpjax.build.logs import log_window, occupancy
+from bpjax.build.logs.local_clock import Pieces
+from bpjax.build.logs.session_owners import Owners, homes_of, read_owners
+from bpjax.build.logs.session_spans import Spans, read_spans
+from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.network.history import History
 from bpjax.remarks import Remark, counted, quote
@@ -19,22 +19,22 @@ from bpjax.tables import network_tables, validation
 from bpjax.tables.table import Table
 
 
-def sum_sessions(inputs: Inputs, log: Table, options: BuildOptions) -> tuple[Table, History | None]:
+def sum_sessions(inputs: Inputs, log: Table, recipe: Recipe) -> tuple[Table, History | None]:
     """A row for each device or place, and with a step their history. A table of users gets their presence added."""
     users, named = inputs.own.get("user"), inputs.named
-    periods = 6 if options.periods is None else options.periods
+    periods = 6 if recipe.periods is None else recipe.periods
     if validation.as_whole(periods, "--periods") > 96 or 1440 % periods:
         raise InputError(f"--periods is {periods}. Give a number up to 96 that divides the day evenly, such as 24.")
     for name in named.keys() & ({"presence", "count"} if users is None else {"presence"}):
         raise InputError(f"--{name}-column cannot go with --sessions, whose times give the {name}. Leave it out.")
-    spans, window = log_window.covered(log, read_spans(log, named, options), options.covered)
+    spans, window = log_window.covered(log, read_spans(log, named, recipe), recipe.covered)
     length = spans.end - spans.start
-    owners = read_owners(inputs, log, options.per)
+    owners = read_owners(inputs, log, recipe.per)
     size_limits.check_size(
         len(owners.ids) * periods, size_limits.MAX_CELLS, "users times periods", "Take fewer --periods."
     )
     columns = _presence(log, owners, spans, window, periods)
-    history = None if options.step_seconds is None else _history(log, owners, spans, window, options.step_seconds)
+    history = None if recipe.step_seconds is None else _history(log, owners, spans, window, recipe.step_seconds)
     if (column := log.find(name := named.get("load", "load"))) is not None:
         columns[name] = _mean_load(log, column, owners, length)
     if "area" in named and (column := log.find(named["area"])) is not None:

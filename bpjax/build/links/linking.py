@@ -1,22 +1,82 @@
 """Which pairs become links, and the count of those that do not."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bpjax.build.pairs import Pairs
-from bpjax.build.roster import Roster
-from bpjax.build.signals import Signal
+from bpjax.build.links import distance_rule, fill_values
+from bpjax.build.links.pairs import Pairs
+from bpjax.build.links.sectors import Sectors
+from bpjax.build.links.signals import Signal, read_signal
+from bpjax.build.places.roster import Roster
+from bpjax.build.recipe import MAX_LOAD, NEAREST, Recipe
 from bpjax.errors import InputError
 from bpjax.network import geometry
+from bpjax.network.cutoff import Cutoff
 from bpjax.network.geometry import Reach
-from bpjax.remarks import Remark, counted, quote
+from bpjax.remarks import Remark, counted, not_used, quote
 from bpjax.tables import coordinates, unread_columns, validation
 from bpjax.tables.table import Table
 
 
-def check_places(values: dict[str, Any], own: dict[str, Table], named: dict[str, str], remarks: list[Remark]) -> None:
+def by_distance_or_signal(
+    values: dict[str, Any],
+    sectors: Sectors | None,
+    pairs: Pairs | None,
+    rosters: tuple[Roster, Roster],
+    kept: np.ndarray,
+    recipe: Recipe,
+    remarks: list[Remark],
+) -> dict[str, Any]:
+    """The links of the `kept` users. `values` has the coordinates, and any load of the users' own."""
+    nearest, signal, users = recipe.nearest or NEAREST, None, values["user_coordinates"]
+    if sectors is not None:
+        reach = sectors.nearest(users, nearest)
+    elif pairs is None:
+        reach = geometry.nearest_with_ties(users, values["unit_coordinates"], nearest, values["geographic"])
+    else:
+        if recipe.by_signal:
+            signal = read_signal(pairs, recipe)
+            remarks += signal.remarks
+        else:
+            pairs = replace(
+                pairs, values=fill_values.without_false_zeros(pairs.values, pairs.table, *rosters, recipe.zero)
+            )
+        reach = _reach_by_pairs(pairs, *rosters, nearest, signal, remarks)
+    farthest = np.inf if recipe.by_signal or recipe.max_distance is None else recipe.max_distance
+    metres = " m" if pairs is None and values["geographic"] else ""
+    cutoff = Cutoff(nearest, farthest, by_places=pairs is None)
+    remarks.append(cutoff.remark(metres, recipe.by_signal))
+    reach = _within(reach.select(kept[reach.user]), farthest, nearest, remarks)
+
+    load = values.get("load")
+    if recipe.load is not None and load is not None:
+        remarks.append(not_used("load", recipe.load, "a column gives the load of every user"))
+    elif recipe.load is not None:
+        load = np.full(len(kept), recipe.load)
+        remarks.append(Remark.assumption("given_load", f"Load is {recipe.load:.12g} for every user (from --load)."))
+    scaled = sectors.on_scale(reach, users) if sectors else reach
+    links = (
+        signal.links(reach, load)
+        if signal
+        else distance_rule.by_distance(scaled, recipe.max_load or MAX_LOAD, load, metres)
+    )
+    remarks += links.remarks
+    return {
+        "link_user": np.cumsum(kept)[reach.user] - 1,
+        "cutoff": cutoff,
+        "link_unit": reach.unit,
+        "load": links.load,
+        "satisfaction": links.satisfaction,
+        **({"signal": -reach.distance} if signal else {"distance": reach.distance}),
+    }
+
+
+def check_places(
+    values: dict[str, Any], own: dict[str, Table], named: dict[str, str], is_by_unit: bool, remarks: list[Remark]
+) -> None:
     """`values` has the coordinates."""
     for role, table in own.items():
         if values[f"{role}_coordinates"] is None:
@@ -24,6 +84,8 @@ def check_places(values: dict[str, Any], own: dict[str, Table], named: dict[str,
             near = [unread_columns.near_match(table, axis) for axis in ("latitude", "longitude")]
             guess = " and ".join(quote(table.headers[column]) for column in near if column is not None)
             hint = f"It has: {', '.join(map(quote, table.headers[:12]))}." if None in near else f"Did you mean {guess}?"
+            if is_by_unit:
+                hint += " With a table of neighbouring units (--neighbours), no coordinates are needed."
             raise InputError(
                 f"{table.source} needs the columns latitude and longitude, or x and y. Name others with "
                 f"--latitude-column and --longitude-column, --x-column and --y-column, or --coordinates-column. {hint}"
@@ -57,7 +119,7 @@ def _look_like_degrees(values: dict[str, Any]) -> bool:
     return bool(fits and (points % 0.5 != 0).mean() > 0.5 and away > max(3, 4 * extent))
 
 
-def reach_by_pairs(
+def _reach_by_pairs(
     pairs: Pairs, user: Roster, unit: Roster, nearest: int, signal: Signal | None, remarks: list[Remark]
 ) -> Reach:
     """A signal is negated, so that the strongest is the nearest."""
@@ -125,7 +187,7 @@ def _medians(reach: Reach, remarks: list[Remark]) -> Reach:
     return Reach(user, unit, medians.to_numpy())
 
 
-def within(reach: Reach, max_distance: float, nearest: int, remarks: list[Remark]) -> Reach:
+def _within(reach: Reach, max_distance: float, nearest: int, remarks: list[Remark]) -> Reach:
     if (far := reach.distance > max_distance).any():
         remarks.append(Remark.note("beyond_max_distance", f"Left out by --max-distance: {counted(far.sum(), 'link')}."))
     reach = reach.select(~far)

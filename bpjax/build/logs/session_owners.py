@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bpjax.build import id_columns
 from bpjax.build.inputs import Inputs
-from bpjax.build.roster import ids_in, own_ids
+from bpjax.build.places import id_columns
+from bpjax.build.places.roster import ids_in, own_ids
 from bpjax.errors import InputError
 from bpjax.remarks import counted, quote
 from bpjax.tables import coordinates, network_tables
@@ -58,6 +58,8 @@ def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
         key = site if key is None else key
         ids, owner = _ids_of_points(log, points) if key is None else ids_in(log, key)
     per = per or ("place" if key is None or key == site or re.search(_NO_DEVICE, log.keys[key]) else "device")
+    if key is not None and key != site and users is None and inputs.pairs is None:
+        log.choices.update(user_column=log.headers[key], per=per)
     by = "their coordinates" if key is None else f"column {quote(log.headers[key])}"
     log.note(
         "session_owner",

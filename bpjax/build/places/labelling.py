@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bpjax.build.roster import Roster
+from bpjax.build.places.roster import Roster
 from bpjax.errors import InputError
 from bpjax.remarks import quote, some
 from bpjax.tables import suspicious_rows, unread_columns

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpjax.build.build_options import BuildOptions
-from bpjax.build.distance_rule import Links
-from bpjax.build.pairs import Pairs
+from bpjax.build.links.distance_rule import Links
+from bpjax.build.links.pairs import Pairs
+from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.network.geometry import Reach
 from bpjax.remarks import Remark, not_used, quote, suggest
@@ -60,10 +60,10 @@ class Signal:
         return Links(load, np.round(shannon, 6), remarks)
 
 
-def read_signal(pairs: Pairs, options: BuildOptions) -> Signal:
+def read_signal(pairs: Pairs, recipe: Recipe) -> Signal:
     remarks: list[Remark] = []
-    label, noise, floor = pairs.label.lower().replace("_", " "), options.noise, options.min_signal
-    values, unit = _levels(pairs, label, options, remarks)
+    label, noise, floor = pairs.label.lower().replace("_", " "), recipe.noise, recipe.min_signal
+    values, unit = _levels(pairs, label, recipe, remarks)
     if unit == "percent" and (most := np.nanmax(values)) <= 5:
         remarks.append(
             Remark.warning(
@@ -95,10 +95,10 @@ def read_signal(pairs: Pairs, options: BuildOptions) -> Signal:
     return Signal(values, unit, noise, least if floor is None else max(floor, least), remarks)
 
 
-def _levels(pairs: Pairs, label: str, options: BuildOptions, remarks: list[Remark]) -> tuple[np.ndarray, str]:
+def _levels(pairs: Pairs, label: str, recipe: Recipe, remarks: list[Remark]) -> tuple[np.ndarray, str]:
     """The values, and their unit: dBm, dB or percent."""
-    values, power = pairs.values, options.transmit_power
-    unit = None if options.signal_unit is None else _checked_unit(options.signal_unit)
+    values, power = pairs.values, recipe.transmit_power
+    unit = None if recipe.signal_unit is None else _checked_unit(recipe.signal_unit)
     watts = re.search(r"\b(m|milli)?w(atts?)?\b", label) if np.nanmin(values) >= 0 else None
     if watts and power is None and unit in (None, "linear"):
         remarks.append(
@@ -118,6 +118,7 @@ def _levels(pairs: Pairs, label: str, options: BuildOptions, remarks: list[Remar
     if power is not None:
         unit = unit or ("linear" if np.nanmin(values) >= 0 else "dB")
     unit = unit or _guess_unit(pairs, label, remarks)
+    pairs.table.choices["signal_unit"] = unit
     ranges = {"dBm": (-300, -1e-9), "dB": (-300, 100), "percent": (0, 100), "linear": (0, 1e30)}
     low, high = ranges[unit]
     if (outside := (values < low) | (values > high)).any():

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from bpjax.build import fill_values, id_columns
-from bpjax.build.build_options import BuildOptions
-from bpjax.build.matrix import find_matrix
+from bpjax.build.links import fill_values
+from bpjax.build.links.matrix import find_matrix
+from bpjax.build.places import id_columns
+from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.remarks import quote
 from bpjax.tables import spelling, suspicious_rows
@@ -39,17 +40,17 @@ def _words(header: str) -> str:
     return header.lower().replace("_", " ")
 
 
-def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], options: BuildOptions) -> Pairs:
+def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], recipe: Recipe) -> Pairs:
     """`own` has the tables of users and units that were given, under "user" and "unit"."""
-    is_signal = options.by_signal
+    is_signal = recipe.by_signal
     kind = "signal" if is_signal else "distance"
     keys = {role: named.get(role) for role in id_columns.IDS}
     # A matrix may have the word in its corner, above the ids.
     found = table.find(kind) if kind not in named else None
     if kind not in named and (found is None or (found == 0 and not spelling.readings(table.cells(0)[0].as_py()))):
         if (matrix := find_matrix(table, own, named, is_signal)) is not None:
-            matrix, values = matrix.read(options.signal_unit)
-            values = _checked(values, matrix.table, matrix.columns, options)
+            matrix, values = matrix.read(recipe.signal_unit)
+            values = _checked(values, matrix.table, matrix.columns, recipe)
             long, keys = matrix.as_pairs(values, own, named)
             label = _label(table, matrix.columns[0]).removeprefix(table.headers[matrix.columns[0]])
             return Pairs(long, values.ravel(), None, label, keys)
@@ -59,9 +60,8 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], optio
                 f"{table.source} has no column 'distance'. Name it with --distance-column, "
                 f"or give --signal-column {quote(signals[0])} if a higher value is better."
             )
-    column = table.require(
-        named.get(kind, kind), remedy=f"Name it with --{kind}-column, or give a matrix with one row for each user"
-    )
+    remedy = f"Name it with --{kind}-column, or give a matrix with one row for each user"
+    column = table.require(named.get(kind, kind), remedy=f"Correct --{kind}-column" if kind in named else remedy)
     suspicious_rows.check_totals(table, "pair")
     header = table.headers[column]
     if not is_signal and re.search(_SIGNAL, _words(header)) and not re.search(_SHORTER_IS_BETTER, _words(header)):
@@ -70,7 +70,7 @@ def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], optio
             f"Column {quote(header)} of {table.name} is taken as a distance, so users prefer its lowest "
             "value. If higher is better, give it as --signal-column.",
         )
-    values = _checked(read_grid(table, [column], "level" if is_signal else "way"), table, [column], options)
+    values = _checked(read_grid(table, [column], "level" if is_signal else "way"), table, [column], recipe)
     return Pairs(table, values[:, 0], column, _label(table, column), keys)
 
 
@@ -79,10 +79,10 @@ def _label(table: Table, column: int) -> str:
     return " ".join([table.headers[column], *units[:1].to_pylist()])
 
 
-def _checked(values: np.ndarray, table: Table, columns: list[int], options: BuildOptions) -> np.ndarray:
+def _checked(values: np.ndarray, table: Table, columns: list[int], recipe: Recipe) -> np.ndarray:
     """With NaN for a fill value."""
-    values = fill_values.without_fills(values, table, options)
-    if not options.by_signal:
+    values = fill_values.without_fills(values, table, recipe)
+    if not recipe.by_signal:
         _check_distances(values, table, columns)
     if np.isnan(values).all():
         raise InputError(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpjax.build import occupancy
-from bpjax.build.session_spans import Spans
+from bpjax.build.logs import occupancy
+from bpjax.build.logs.session_spans import Spans
 from bpjax.network.history import clock
 from bpjax.remarks import counted
 from bpjax.tables.table import Table
@@ -54,6 +54,7 @@ def covered(log: Table, spans: Spans, how: str | None) -> tuple[Spans, Window]:
                 f"{log.name} seems to cover only {between}, and the rest of the day is taken to be alike. "
                 "If nobody came then, give --covered days.",
             )
+        log.choices["covered"] = "span"
         return spans, Window(spans.start.min(), spans.end.max(), f"the log's time from {between}")
     if how is None and is_short:
         log.warn(
@@ -61,6 +62,7 @@ def covered(log: Table, spans: Spans, how: str | None) -> tuple[Spans, Window]:
             f"The sessions run only from {between}, and the rest of the day counts as empty. If the log "
             "covers no more, give --covered span.",
         )
+    log.choices["covered"] = "days"
     first, last = spans.clock.instants(DAY * (started[0] + np.array([0, days])))
     return spans, Window(first, last, f"the log's {counted(days, 'whole day')}")
 

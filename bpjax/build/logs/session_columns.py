@@ -7,7 +7,7 @@ import pandas as pd
 
 from bpjax.errors import InputError
 from bpjax.remarks import Remark, quote
-from bpjax.tables import spelling
+from bpjax.tables import spelling, time_lengths
 from bpjax.tables.table import Table, header_key
 from bpjax.tables.time_columns import date_and_hour, kind_of, times_in
 from bpjax.tables.times import TimeColumns
@@ -102,7 +102,7 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
     is_short = given.str.fullmatch(r"\d+:\d\d").any()
     if is_short and (style := re.search(r"h:mm|m:ss", header.lower())):
         unit = "h" if style[0] == "h:mm" else "min"
-    if not is_short and given.str.contains(r":|\d ?[dhms]").mean() > 0.5:
+    if not is_short and given.str.contains(r":|\d ?[wdhms]").mean() > 0.5:
         unit = "written out"
     if unit is None or (is_short and unit not in ("h", "min")):
         ways = "h for hours:minutes, or min for minutes:seconds" if is_short else "s, min, h or ms"
@@ -111,12 +111,12 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
         "duration_column",
         f"A session's length is column {quote(header)}, {'in ' * (unit in SECONDS)}{unit} (--duration-unit).",
     )
+    log.choices.update({"duration_column": header}, **({"duration_unit": unit} if unit in SECONDS else {}))
     if unit in SECONDS and not is_short:
         return log.numbers(column, "duration", gaps=True) * SECONDS[unit]
     log.used.add(column)
     texts = texts.str.replace(r"^(\d+:\d\d)$", r"\1:00" if unit == "h" else r"0:\1", regex=True)
-    texts = texts.str.replace(r"(\d) ?d\b", r"\1 days", regex=True).str.replace(r"(min|sec|hr)s\b", r"\1", regex=True)
-    texts = texts.mask(texts.str.match(r"p(t|\d)", na=False), cells.to_pandas().str.strip().str.upper())  # ISO 8601
-    seconds = pd.to_timedelta(texts.where(texts.str.contains("[:a-zP]")), errors="coerce").dt.total_seconds().to_numpy()
+    codes, distinct = pd.factorize(texts)
+    seconds = np.array([*map(time_lengths.seconds_in, distinct), None], float)[codes]
     log.refuse(texts.notna().to_numpy() & ~(seconds >= 0), column, "Give a length such as 1:30:00 or 90 min")
     return seconds

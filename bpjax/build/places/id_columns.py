@@ -19,8 +19,8 @@ IDS = {
 }
 
 
-def remedy(role: str) -> str:
-    return f"Name the column of ids with --{role}-column"
+def remedy(role: str, given: str | None = None) -> str:
+    return f"Correct --{role}-column" if given else f"Name the column of ids with --{role}-column"
 
 
 def id_column(table: Table, role: str) -> int | None:
@@ -67,7 +67,7 @@ def key_columns(
     if name is not None and len(both := split_names(name, (pairs, own))) == 2:
         if pairs.find(both[0]) is None or own.find(both[1]) is None:
             both = both[::-1] if pairs.find(both[1]) is not None else both
-        return pairs.require(both[0], remedy=remedy(role)), own.require(both[1], remedy=remedy(role))
+        return pairs.require(both[0], remedy=remedy(role, name)), own.require(both[1], remedy=remedy(role, name))
     pair_names = IDS[role] if name is None else (name,)
     own_names = (name or "id", "id", *IDS[role], "name")
     key, ids = pairs.find(*pair_names), own.find(*own_names)
@@ -105,7 +105,7 @@ def key_columns(
                 raise InputError(
                     f"{pairs.source} and {own.source} can be joined in several ways. Give --{role}-column {ways}."
                 )
-    advice = f"{remedy(role)}, as in A=B if it is A in {pairs.name} and B in {own.name}"
+    advice = f"{remedy(role, name)}, as in A=B if it is A in {pairs.name} and B in {own.name}"
     return pairs.require(*pair_names, remedy=advice), own.require(*own_names, remedy=advice)
 
 

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from bpjax.build.inputs import Inputs
-from bpjax.build.pairs import Pairs
+from bpjax.build.links.pairs import Pairs
+from bpjax.build.recipe import Recipe
 from bpjax.network.network import Network
 from bpjax.network.summary import best_links, first_choice_load
 from bpjax.remarks import Remark, quote
@@ -14,6 +15,9 @@ from bpjax.tables.table import Table
 
 _DIRECTIONS = r"azimut|bearing|heading|direction|orientation|^(az|azi|dir)$"
 _OF_THE_RECORD = r"creat|updat|modif|edit|install|commission|seen|licen|built|survey|valid|duration|length|sessiontime"
+_FLOORS = (
+    r"(building)?(floor|storey|story|level|etage|étage|stockwerk|geschoss|piso|planta)(no|nr|number|id|name|level)?"
+)
 _NO_LIMIT = 1e9
 
 
@@ -57,7 +61,9 @@ def _demand_and_capacity(network: Network) -> list[Remark]:
     scale = "--count-column" if network.history is None else "--history-scale"
     figures = f"the mean load is {demand:,.6g} and the capacity within reach {capacity:,.6g}"
     remedy = f"Check that they are in one unit, and set --capacity, --load or {scale}."
-    if demand > 3 * capacity:
+    if network.from_neighbours:
+        remedy = "Check that the counters and the capacities are in one unit, or set --history-scale."
+    if demand > (1 if network.from_neighbours else 3) * capacity:
         return [
             Remark.warning(
                 "demand_above_capacity",
@@ -74,16 +80,19 @@ def _demand_and_capacity(network: Network) -> list[Remark]:
     return []
 
 
-def about_columns(inputs: Inputs, pairs: Pairs | None, by_signal: bool) -> list[Remark]:
+def about_columns(inputs: Inputs, pairs: Pairs | None, recipe: Recipe) -> list[Remark]:
     """Call it once all is read."""
+    by_signal = recipe.by_signal
     remedy = "If each row is a visit, give the table as --sessions; if it is a count at that time, as --history."
     tables = [*inputs.own.values(), *([] if pairs is None or by_signal else [pairs.table])]
     found = [_unused_times(table, ("stamp", "date", "clock"), remedy) for table in tables]
     if inputs.log is not None:
         remedy = "If it belongs to the start or the end, name it with --start-column or --end-column."
         found.append(_unused_times(inputs.log, ("clock",), remedy))
-    if "unit" in inputs.own and not by_signal:
+    if "unit" in inputs.own and not by_signal and recipe.neighbours is None:
         found.append(_unused_directions(inputs.own["unit"], pairs is None))
+    if pairs is None and recipe.neighbours is None:
+        found.append([remark for table in inputs.own.values() for remark in _unused_floors(table)])
     return [remarks[0] for remarks in found if remarks]
 
 
@@ -98,6 +107,19 @@ def _unused_times(table: Table, kinds: tuple[str, ...], remedy: str) -> list[Rem
         and (kind := time_columns.kind_of(table, column)) in kinds
         and (kind != "clock" or ":" in table.cells(column)[0].as_py() or table.keys[column].endswith("hour"))
         and len(table.cells(column).unique()) > 1
+    ]
+
+
+def _unused_floors(table: Table) -> list[Remark]:
+    return [
+        Remark.warning(
+            "unused_floors",
+            f"Column {quote(table.headers[column])} of {table.name} is not used. Links come from flat coordinates, so "
+            "units on different floors count as if they stood side by side. Give the signal between the units as "
+            "--neighbours, or measured signal as --distances, or build each floor by itself.",
+        )
+        for column in unread_columns.unread(table)
+        if re.fullmatch(_FLOORS, table.keys[column]) and len(table.cells(column).unique()) > 1
     ]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bpjax.build import id_columns
+from bpjax.build.places import id_columns
 from bpjax.errors import InputError
 from bpjax.remarks import Remark, quote
 from bpjax.tables import network_tables, suspicious_rows, validation, watts
@@ -28,6 +28,8 @@ class Roster:
     pairs: Table | None
     of_pair: np.ndarray
     """For each row of `pairs`, the index of its id."""
+    is_numbered: bool = False
+    """Whether the ids are row numbers, because no column holds any."""
 
     @property
     def tables(self) -> list[Table]:
@@ -132,15 +134,19 @@ def read_roster(
     """`name` is that of the column of ids, if it was given. `taken` are columns of `pairs` that hold something else."""
     if pairs is None:
         assert own is not None
-        return Roster(role, _ids_of_places(own, role, name, remarks), own, None, np.zeros(0, np.int64))
+        given = _ids_of_places(own, role, name, remarks)
+        ids = given or tuple(map(str, range(len(own))))
+        return Roster(role, ids, own, None, np.zeros(0, np.int64), is_numbered=given is None)
     if own is None:
-        key = pairs.require(*([name] if name else id_columns.IDS[role]), remedy=id_columns.remedy(role))
+        key = pairs.require(*([name] if name else id_columns.IDS[role]), remedy=id_columns.remedy(role, name))
         ids, of_pair = ids_in(pairs, key)
         return Roster(role, ids, None, pairs, of_pair)
     key, column = id_columns.key_columns(pairs, own, role, name, taken)
     ids = own_ids(own, column)
     if own.keys[column] != pairs.keys[key] and (own.keys[column], pairs.keys[key]) != ("id", role):
         remarks.append(id_columns.join_note(pairs, key, own, column, role))
+    if own.keys[column] != pairs.keys[key] and key < len(pairs.headers) - 1 and name is None:
+        own.choices[f"{role}_column"] = f"{pairs.headers[key]}={own.headers[column]}"
     source = f"column {quote(own.headers[column])} of {own.source}"
     return Roster(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
 
@@ -152,17 +158,19 @@ def users_at(units: Roster, area: str) -> Roster:
     return Roster("user", units.ids, Table(table.frame.iloc[:, columns], table.source), None, units.of_pair)
 
 
-def _ids_of_places(table: Table, role: str, name: str | None, remarks: list[Remark]) -> tuple[str, ...]:
-    column = table.require(name, remedy=id_columns.remedy(role)) if name else id_columns.id_column(table, role)
+def _ids_of_places(table: Table, role: str, name: str | None, remarks: list[Remark]) -> tuple[str, ...] | None:
+    column = table.require(name, remedy=f"Correct --{role}-column") if name else id_columns.id_column(table, role)
     if column is None:
         remarks.append(
             Remark.note("ids_by_row", f"Ids of {role}s are 0, 1, 2, ... in the order of their rows (--{role}-column).")
         )
-        return tuple(map(str, range(len(table))))
+        return None
     if not name and table.keys[column] != "id":
         remarks.append(
             Remark.note(
                 "id_column", f"Ids of {role}s come from column {quote(table.headers[column])} (--{role}-column)."
             )
         )
+    if table.keys[column] != "id":
+        table.choices[f"{role}_column"] = table.headers[column]
     return own_ids(table, column)

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bpjax.build.build_options import BuildOptions
-from bpjax.build.roster import Roster
+from bpjax.build.places.roster import Roster
+from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.remarks import Remark, counted, not_used, quote
 from bpjax.tables.table import Table
@@ -14,29 +14,31 @@ from bpjax.tables.table import Table
 _LARGEST_OF_A_TYPE = {2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1}
 
 
-def without_fills(values: np.ndarray, table: Table, options: BuildOptions) -> np.ndarray:
+def without_fills(values: np.ndarray, table: Table, recipe: Recipe) -> np.ndarray:
     """NaN in their place."""
-    given = options.fill_value
+    given, is_signal = recipe.fill_value, recipe.by_signal or recipe.neighbours is not None
     if given == "none" or np.isnan(values).all():
         return values
     levels, often = np.unique(values[~np.isnan(values)], return_counts=True)
     if given is not None and given not in levels:
         table.remarks.append(not_used("fill_value", given, f"no cell of {table.name} holds it"))
         return values
-    guess, meaning = (_not_heard, "not heard") if options.by_signal else (_no_route, "no route")
+    guess, meaning = (_not_heard, "not heard") if is_signal else (_no_route, "no route")
     fills = guess(levels, often) if given is None else [float(given)]
-    if not fills and not options.by_signal and len(levels) > 5 and often[-1] > 3 and _spikes(often)[-1]:
+    if not fills and not is_signal and len(levels) > 5 and often[-1] > 3 and _spikes(often)[-1]:
         table.warn(
             "possible_fill_value",
             f"The longest distance in {table.name}, {levels[-1]:.12g}, fills {counted(often[-1], 'cell')}. "
             f'If it means "no route" or "farther than this", give --fill-value {levels[-1]:.12g}.',
         )
-    zero_is_nothing = str(options.signal_unit).lower() in ("percent", "%", "linear")
+    zero_is_nothing = str(recipe.signal_unit).lower() in ("percent", "%", "linear")
+    if len(fills) == 1:
+        table.choices["fill_value"] = float(fills[0])
     for fill in fills:
         filled = values == fill
         sentence = f'{fill:.12g} is taken to mean "{meaning}", in {counted(filled.sum(), "cell")} of {table.name}'
         overrule = Remark.warning("fill_value", f"{sentence}. If it is a measurement, give --fill-value none.")
-        is_possible = given is None and (-200 < fill <= 0 if options.by_signal else fill > 0)
+        is_possible = given is None and (-200 < fill <= 0 if is_signal else fill > 0)
         is_possible = is_possible and not zero_is_nothing
         table.remarks.append(overrule if is_possible else Remark.note("fill_value", f"{sentence} (--fill-value)."))
         values = np.where(filled, np.nan, values)

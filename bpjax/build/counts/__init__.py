@@ -1,0 +1,1 @@
+"""A history from tables of counts or counters."""

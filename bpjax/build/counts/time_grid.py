@@ -1,0 +1,208 @@
+"""Readings into one count for each time and user: the hour that stands twice, repeats, blanks and longer steps."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from bpjax import size_limits
+from bpjax.build.counts import blanks, repeats, running_totals, stamps
+from bpjax.build.recipe import Recipe
+from bpjax.errors import InputError
+from bpjax.network.history import History
+from bpjax.remarks import counted, quote
+from bpjax.tables import zones
+from bpjax.tables.history_table import as_text, turns
+from bpjax.tables.readings import Readings
+from bpjax.tables.table import Table
+from bpjax.tables.zones import HOUR
+
+DescribeRepeat = Callable[[int, int], repeats.Difference | None]
+"""Takes a time in seconds and a user."""
+
+
+class _Cells(NamedTuple):
+    slot: np.ndarray
+    """Twice the index of its time on the clock, and 1 more for the second pass through an hour."""
+    user: np.ndarray
+    value: np.ndarray
+
+    def select(self, which: np.ndarray) -> "_Cells":
+        return self if which.all() else _Cells(*(part[which] for part in self))
+
+
+class _Slots(NamedTuple):
+    """The slots that are in use, with the start of each."""
+
+    used: np.ndarray
+    times: np.ndarray
+    passes: np.ndarray
+
+    def spread(self, values: np.ndarray, cells: _Cells) -> np.ndarray:
+        """From a value for each slot in use to one for each cell."""
+        by_slot = np.zeros(self.used[-1] + 1, values.dtype)
+        by_slot[self.used] = values
+        return by_slot[cells.slot]
+
+
+def on_grid(
+    readings: Readings,
+    user_of: np.ndarray,
+    ids: Sequence[str],
+    table: Table,
+    recipe: Recipe,
+    describe_repeat: DescribeRepeat,
+) -> tuple[History, bool]:
+    """The history, and whether its places are read at different moments.
+
+    `user_of` has the index of each place among the `ids`, or -1. `table` takes the remarks.
+    """
+    clocks, first, index = np.unique(readings.times.clock.astype(np.int64), return_index=True, return_inverse=True)
+    may_repeat = _may_repeat(clocks, recipe.zone)
+    ahead = pd.Series(readings.times.offset)
+    is_second = (ahead < ahead.groupby(index).transform("max")).to_numpy() & may_repeat[index]
+    slot = (2 * index + is_second).astype(np.int32)
+    cells = _Cells(slot[readings.time], user_of.astype(np.int32)[readings.place], readings.count)
+    cells = cells.select(cells.user >= 0)
+    if has_repeats := (turn := turns(cells.slot, cells.user)).any():
+        cells = cells._replace(slot=cells.slot + _second_pass(cells.slot, turn, clocks, may_repeat))
+    del turn
+    interval = stamps.reading_interval(clocks.repeat(2), cells.slot, cells.user)
+    fills_blanks = recipe.blank in ("zero", "unchanged")
+    with_blanks, cells = cells.slot, cells.select(~np.isnan(cells.value))
+    if has_repeats:
+        cells = _merged(cells, clocks, readings.time_rows[first], ids, table, recipe.repeats, describe_repeat)
+    if recipe.history_unit == "total":
+        cells = _increases(cells, clocks, interval, ids, table)
+
+    used = np.flatnonzero(np.bincount(with_blanks if fills_blanks and recipe.history_unit != "total" else cells.slot))
+    times, passes = clocks[used // 2], used % 2
+    if passes.any():
+        text = f"The clocks go back at {as_text(times[passes > 0][:1])[0]} in {table.name}, so that hour stands twice."
+        table.note("repeated_hour", text)
+    times = stamps.on_time(times, interval, table, recipe)
+    if recipe.stamps == "end" and not readings.moved_to_start and recipe.history_unit != "total":
+        times, passes = stamps.starts_of(times, passes, interval, table, recipe)
+    is_staggered = recipe.step is None and _is_staggered(times, interval)
+    if is_staggered and fills_blanks:
+        raise InputError(
+            f"The places of {table.source} are read at different moments, so it is not clear which rows are absent. "
+            "Give the length of a step as well, such as --step 1h."
+        )
+    return _averaged(cells, _Slots(used, times, passes), interval, len(ids), table, recipe), is_staggered
+
+
+def _is_staggered(times: np.ndarray, interval: int | None) -> bool:
+    steps = np.diff(np.unique(times))
+    return interval is not None and steps.size > 0 and bool(np.quantile(steps, 0.25) < interval / 2)
+
+
+def _averaged(cells: _Cells, slots: _Slots, interval: int | None, users: int, table: Table, recipe: Recipe) -> History:
+    times, passes, step = slots.times, slots.passes, recipe.step_seconds
+    if step is not None:
+        times, passes = times // step * step, passes * (step <= HOUR)
+    fills_blanks = recipe.blank in ("zero", "unchanged")
+    added = blanks.absent_times(np.unique(times), users, recipe) if fills_blanks else times[:0]
+    rows, row_of = np.unique(np.concatenate([2 * times + passes, 2 * added]), return_inverse=True)
+    size_limits.check_history_size(len(rows), users)
+    starts, shape = rows // 2, (len(rows), users)
+    at = slots.spread(row_of[: len(times)] * users, cells) + cells.user
+    counts = np.bincount(at, cells.value, len(rows) * users).astype(np.float64, copy=False).reshape(shape)
+    readings = np.bincount(at, minlength=len(rows) * users).reshape(shape)
+    del at
+    if readings.max() > 1:
+        table.note("averaged_counts", "A count is the mean of a place's readings within each step (--step).")
+
+    filled = int((readings == 0).sum()) if fills_blanks else 0
+    if recipe.blank == "zero":
+        expected = np.ones(len(rows))
+        if step is not None and interval is not None:
+            # A reading that is absent from a longer step counts as 0 in its mean.
+            covered = np.minimum(starts + step, slots.times.max() + interval) - np.maximum(starts, slots.times.min())
+            expected = np.maximum(np.rint(covered / interval), 1)
+        readings = np.maximum(readings, expected[:, None])
+    with np.errstate(invalid="ignore"):
+        counts /= readings
+    if recipe.blank == "unchanged" and step is not None:
+        counts = blanks.mean_over_time(slots.spread(slots.times, cells), cells.user, cells.value, starts, step)
+    elif recipe.blank == "unchanged":
+        counts = blanks.carried_on(counts)
+    if fills_blanks:
+        blanks.note_filled(table, filled - int(np.isnan(counts).sum()), times, added, str(recipe.blank))
+    return History(starts.astype("datetime64[s]"), counts)
+
+
+def _increases(cells: _Cells, clocks: np.ndarray, interval: int | None, ids: Sequence[str], table: Table) -> _Cells:
+    # In the hour that stands twice, the clock does not give the order of the readings.
+    twice = np.zeros(len(clocks), bool)
+    twice[cells.slot[cells.slot % 2 == 1] // 2] = True
+    value = running_totals.increases(clocks[cells.slot // 2], cells.user, cells.value, interval, twice[cells.slot // 2])
+    cells = cells._replace(value=value).select(~np.isnan(value))
+    for user in np.flatnonzero(np.bincount(cells.user, minlength=len(ids)) == 0)[:1]:
+        raise InputError(
+            f"{table.source} has no two totals in a row for {quote(ids[user])} that give an increase. Check that the "
+            "values are running totals, or leave that place out."
+        )
+    table.note(
+        "increases",
+        "The values are running totals, so each count is the increase until the next reading. It is missing where a "
+        "counter restarts (--history-unit).",
+    )
+    return cells
+
+
+def _may_repeat(clocks: np.ndarray, zone: ZoneInfo | None) -> np.ndarray:
+    return zones.may_change(clocks) if zone is None else np.greater(*zones.offsets_on(clocks, zone))
+
+
+def _second_pass(slot: np.ndarray, turn: np.ndarray, clocks: np.ndarray, may_repeat: np.ndarray) -> np.ndarray:
+    """The readings after the clocks went back: in an hour that may repeat, and that alone has twice the usual rows."""
+    rows = np.ones(len(clocks), np.int32)
+    np.maximum.at(rows, slot[turn > 0] // 2, turn[turn > 0] + 1)
+    usual = int(np.median(rows))
+    doubled = zones.lone_hours(clocks, rows == 2 * usual) & may_repeat
+    return doubled[slot // 2] & (turn >= usual) & (slot % 2 == 0)
+
+
+def _merged(
+    cells: _Cells,
+    clocks: np.ndarray,
+    rows: np.ndarray,
+    ids: Sequence[str],
+    table: Table,
+    how: str | None,
+    describe_repeat: DescribeRepeat,
+) -> _Cells:
+    """One reading for each time and user."""
+    if not len(cells.slot) or not (again := turns(cells.slot, cells.user) > 0).any():
+        return cells
+    key = cells.slot * np.int64(len(ids)) + cells.user
+    repeated = np.flatnonzero(pd.Series(key).isin(key[again]))
+    groups = pd.Series(cells.value[repeated]).groupby(key[repeated])
+    differs = (groups.transform("min") < groups.transform("max")).to_numpy() & again[repeated]
+    one = repeated[differs.argmax()]
+    time, user = cells.slot[one] // 2, cells.user[one]
+    example = f"{quote(ids[user])} at {as_text(clocks[[time]])[0]} (a time first in row {rows[time]})"
+    difference = describe_repeat(clocks[time], user) if differs.any() else None
+    mixes_metrics = difference is not None and difference.names_metrics
+    advice = "" if difference is None else f" {difference.advice()}"
+    if how is None and (mixes_metrics or differs.sum() > max(len(key) / 20, 2)):
+        if not mixes_metrics:
+            advice += (
+                " Give --repeats sum if they are parts, such as bands or entrances, or --repeats mean if each is the "
+                "whole."
+            )
+        raise InputError(f"{table.source} has several counts for one place and time, as for {example}.{advice}")
+    opening = f"The history repeats a place and time in {counted(again.sum(), 'count')}, as for {example}."
+    if how is None:
+        taken = "Their mean is taken" if differs.any() else "They agree, and count once"
+        table.warn("repeated_counts", f"{opening} {taken}.{advice} If they are parts, give --repeats sum.")
+    else:
+        table.note("repeated_counts", f"{opening} Their {how} is taken (--repeats).")
+        if difference is not None and mixes_metrics:
+            repeats.warn_of_mixed_metrics(table, difference)
+    count = cells.value.copy()
+    count[repeated] = groups.transform(how or ("mean" if differs.any() else "first"))
+    return cells._replace(value=count).select(~again)

@@ -1,0 +1,1 @@
+"""Users and their presence from a log of sessions."""

@@ -1,0 +1,1 @@
+"""The tables of users and units: their ids, coordinates and other columns."""

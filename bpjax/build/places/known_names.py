@@ -1,0 +1,63 @@
+"""The names by which another table may refer to the users or the units: their ids, or another column of theirs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bpjax.build.links.matrix import numeric_share
+from bpjax.build.places import id_columns
+from bpjax.build.places.roster import Roster
+from bpjax.remarks import quote
+from bpjax.tables import network_tables, unread_columns
+from bpjax.tables.table import Table
+
+_SEARCHED_COLUMNS, _SAMPLED_ROWS = 50, 50_000
+
+
+@dataclass(frozen=True)
+class KnownNames:
+    roster: Roster
+    by_column: dict[str | None, tuple[str, ...]]
+    """The ids under None, and under its header each other column whose cells could name the rows."""
+
+    @classmethod
+    def of(cls, roster: Roster, with_row_numbers: bool = False) -> "KnownNames":
+        """Ids that are only row numbers count `with_row_numbers`, since any column of small numbers matches them."""
+        names: dict[str | None, tuple[str, ...]] = {}
+        if with_row_numbers or not roster.is_numbered:
+            names[None] = roster.ids
+        if (own := roster.own) is not None:
+            for column in unread_columns.unread(own)[:_SEARCHED_COLUMNS]:
+                cells = id_columns.distinct_cells(own, column)
+                is_name = numeric_share(own, column) != 1 or own.keys[column].endswith(("id", "code", "name", "number"))
+                if is_name and len(cells) == len(own) and cells.is_unique:
+                    names[own.headers[column]] = tuple(cells)
+        return cls(roster, names)
+
+    @cached_property
+    def all(self) -> pd.Index:
+        return network_tables.loosely(pd.Index([name for each in self.by_column.values() for name in each], dtype=str))
+
+    @property
+    def source(self) -> str:
+        return self.roster.tables[0].name
+
+    def share_in(self, table: Table, column: int) -> float:
+        """Which share of a column's distinct cells are known names."""
+        rows = table.frame.iloc[:: 1 + len(table) // _SAMPLED_ROWS, [column]]
+        cells = id_columns.distinct_cells(Table(rows.set_axis(["id"], axis=1), table.source), 0)
+        return float(cells.isin(self.all).mean()) if len(cells) else 0.0
+
+    def look_up(self, names: pd.Index, table: Table) -> np.ndarray:
+        """The index in the roster of each name, or -1. The column that matches most of them is used."""
+        joins = {header: network_tables.positions(names, cells) for header, cells in self.by_column.items()}
+        if not joins:
+            return np.full(len(names), -1)
+        header = max(joins, key=lambda header: (joins[header] >= 0).sum())
+        if header is not None and (joins[header] >= 0).any():
+            table.note(
+                "joined_columns", f"The names in {table.name} are those in column {quote(header)} of {self.source}."
+            )
+        return joins[header]
