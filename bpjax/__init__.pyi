@@ -3,12 +3,16 @@
 from .api.entropy import entropy_curve as entropy_curve
 from .api.evaluate import evaluate as evaluate
 from .api.evaluate_many import evaluate_many as evaluate_many
+from .api.one_pattern import extremes as extremes
+from .api.one_pattern import sample_equilibria as sample_equilibria
 from .api.plan import plan as plan
 from .api.plan import trade_off as trade_off
 from .api.relaxation import relaxed_objective as relaxed_objective
 from .api.relaxation import relaxed_totals as relaxed_totals
 from .api.schedule import schedule as schedule
 from .api.sensitivities import sensitivities as sensitivities
+from .api.solver import find_fixed_points as find_fixed_points
+from .api.solver import solve as solve
 from .api.verify import verify as verify
 from .batch.study import sweep as sweep
 from .build.builder import build as build

@@ -15,6 +15,8 @@ from bpjax.bp.polynomial import stored, total, unshared
 MEMORY = 5
 TRACE = 256
 """The sweeps whose residuals are kept."""
+NEVER_ADAPT = -1.0
+"""As `Pace.accelerate_below`, it gives plain iteration at exactly the given damping."""
 
 _FOLD = 16
 """Rows of lanes that are taken as one."""
@@ -142,7 +144,7 @@ def _step(
     damping = jnp.where(resting, jnp.maximum(past.damping, _REST_DAMPING), past.damping)
     # A lane stays by a step of length 0: choosing the old point afterwards would not be vectorised.
     target = point + _along(jnp.where(moves, 1 - damping, 0), point) * change
-    patient = (past.clock < _STALL + _REST) | (pace.accelerate_below == 0)
+    patient = (past.clock < _STALL + _REST) | (pace.accelerate_below <= 0)
     allowed = ~resting & ((residual < pace.accelerate_below) | ~patient)
     slot = past.clock % MEMORY
     targets, changes = _put(past.targets, stored(target), slot, 0), _put(past.changes, change, slot, 0)
@@ -161,7 +163,7 @@ def _step(
     record = jnp.where(resting | headway, size, past.record)
     # Some fixed points repel at any usual damping, and the history is forgotten before it can help.
     before = (slot - 1) % MEMORY
-    overshot = (past.length == 1) & (products[before] < -_SWING * gram[before, before])
+    overshot = (pace.accelerate_below >= 0) & (past.length == 1) & (products[before] < -_SWING * gram[before, before])
     calmer = jnp.maximum(damping, jnp.minimum(1 - _SHORTER * (1 - damping), _MOST_DAMPING))
     usual = past.usual
     damping = jnp.where(overshot, calmer, past.damping + _EASING * (usual - past.damping))

@@ -73,8 +73,8 @@ class Equilibria:
         presence: Float[np.ndarray, "cases users"],
         running: Bool[np.ndarray, "cases units"],
         budget: Budget,
-    ) -> Float[np.ndarray, "cases links"]:
-        """The probability that each of `links` is used, in each case.
+    ) -> tuple[Float[np.ndarray, "cases links"], Float[np.ndarray, " cases"]]:
+        """The probability that each of `links` is used, and the mean entropy of a pattern's equilibria, in each case.
 
         A case gives the presence of each of `users`, and which of `units` are on and working.
         Presence between 0 and 1 must be the same in all cases; every pattern of it is enumerated.
@@ -187,7 +187,7 @@ def _trim(layers: list[_Layer]) -> list[_Layer]:
 
 def _count(
     layers: list[_Layer], presence: np.ndarray, random: np.ndarray, weights: np.ndarray, budget: Budget
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Weigh the paths of each pattern forwards, then share its probability among them backwards.
 
     `paths` and `share` are [states, patterns of the random users so far]. A random user doubles the
@@ -207,6 +207,7 @@ def _count(
             chance = np.outer([1 - presence[0, layer.user], presence[0, layer.user]], chance).ravel()
 
     use, share = np.zeros((cases, len(weights) - 2)), chance / paths
+    log_weight = np.log(paths) @ chance
     for layer, row, edges, paths in reversed(steps):
         share = share.reshape(-1, paths.shape[1])
         served, at_once = np.flatnonzero(layer.choice >= 0), max(1, 2**16 // paths.shape[1])
@@ -215,4 +216,5 @@ def _count(
             flow = np.einsum("ep,ep->e", paths[layer.source[edge]], share[row[edge]])
             np.add.at(use, (layer.case[edge], layer.choice[edge]), flow * weights[layer.choice[edge]])
         share = edges.T @ share
-    return use
+    unserved = presence.sum(axis=1) - use.sum(axis=1)
+    return use, log_weight - use @ np.log(weights[:ABSENT]) - unserved * np.log(weights[UNSERVED])

@@ -89,10 +89,11 @@ class Exact(Estimator):
         running[:, failing] = (np.arange(len(running))[:, None] >> np.arange(len(failing))) & 1
         chance = np.where(running, works, 1 - works).prod(axis=1)
         presence = np.broadcast_to(game.presence[users], (len(running), len(users)))
-        use = np.zeros(len(self._equilibria.links))
-        for cases, uses in self._uses(presence, running, work):
+        use, entropy = np.zeros(len(self._equilibria.links)), 0.0
+        for cases, uses, entropies in self._uses(presence, running, work):
+            entropy += chance[cases] @ entropies
             use += chance[cases] @ uses
-        return self._result(use, game.presence, {}, ())
+        return self._result(use, entropy, game.presence, {}, ())
 
     def _over_samples(self, on: np.ndarray) -> Estimate:
         game, counted = self.game, self._equilibria
@@ -101,8 +102,9 @@ class Exact(Estimator):
         distinct, which, times = np.unique(patterns, axis=0, return_inverse=True, return_counts=True)
         presence, running = np.hsplit(distinct, [len(counted.users)])
         worth = np.array([game.satisfaction, game.load, np.ones(game.num_links)])[:, counted.links]
-        use, totals = np.zeros(len(counted.links)), np.empty((3, len(distinct)))
-        for cases, uses in self._uses(presence, running, _SAMPLED_WORK):
+        use, entropy, totals = np.zeros(len(counted.links)), 0.0, np.empty((3, len(distinct)))
+        for cases, uses, entropies in self._uses(presence, running, _SAMPLED_WORK):
+            entropy += times[cases] @ entropies
             use += times[cases] @ uses
             totals[:, cases] = worth @ uses.T
         satisfaction, load, served = totals[:, which.ravel()]
@@ -110,13 +112,16 @@ class Exact(Estimator):
         warning = f"There are too many patterns to enumerate, so this is the mean of {len(present):,} random ones."
         warnings = () if self.samples else (warning,)
         return replace(
-            self._result(use / len(present), present.mean(axis=0), summarise(game.demand, days), warnings), days=days
+            self._result(
+                use / len(present), entropy / len(present), present.mean(axis=0), summarise(game.demand, days), warnings
+            ),
+            days=days,
         )
 
     def _uses(self, presence: np.ndarray, running: np.ndarray, work: float) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield some cases and their link use, in chunks that fit in memory, until all are done.
+        """Yield some cases with their link use and entropy, in chunks that fit in memory, until all are done.
 
-        The budget is granted as the cases get done, in an order that mixes cheap and dear ones, so that
+        The budget is granted as the cases get done, in an order that mixes cheap and expensive ones, so that
         hopeless work is refused near its start.
         """
         todo = np.random.default_rng(0).permutation(len(presence))
@@ -124,17 +129,19 @@ class Exact(Estimator):
         while len(todo):
             cases = todo[:size]
             try:
-                uses = self._equilibria.use(presence[cases], running[cases], budget)
+                uses, entropies = self._equilibria.use(presence[cases], running[cases], budget)
             except TooLarge:
                 if len(cases) == 1 or budget.cells < 0:
                     raise
                 size = most = max(1, len(cases) // 4)
                 continue
-            yield cases, uses
+            yield cases, uses, entropies
             budget.cells += work * len(cases) / len(presence)
             todo, size = todo[size:], min(most, 16 * size)
 
-    def _result(self, use: np.ndarray, presence: np.ndarray, details: dict, warnings: tuple[str, ...]) -> Estimate:
+    def _result(
+        self, use: np.ndarray, entropy: float, presence: np.ndarray, details: dict, warnings: tuple[str, ...]
+    ) -> Estimate:
         game = self.game
         link_use = np.zeros(game.num_links)
         link_use[self._equilibria.links] = np.minimum(use, 1)
@@ -148,7 +155,7 @@ class Exact(Estimator):
             converged,
             link_use,
             user_unserved,
-            details,
+            details | {"entropy": max(float(entropy), 0.0)},
             warnings,
         )
 

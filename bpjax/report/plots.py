@@ -11,6 +11,7 @@ from bpjax.report.maps import draw_bars, draw_places
 from bpjax.report.style import BLUE, axis_or_new, mark_failure, tidy
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Plan
+from bpjax.results.solver_state import SolverState
 from bpjax.settings import Settings
 
 
@@ -50,15 +51,16 @@ def plot_curve(curve_or_plan: Plan, chosen: Plan | None = None, ax: Axes | None 
     return ax
 
 
-def plot_convergence(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
+def plot_convergence(evaluation: Evaluation | SolverState, ax: Axes | None = None) -> Axes:
     """The residual of belief propagation after each sweep, from the start that gave the answer.
 
     Args:
-        evaluation: One under mirror.
+        evaluation: An evaluation under mirror, or a state from `solve`.
         ax: The matplotlib axis to draw on. By default a new figure's.
     """
-    _expect(Evaluation, evaluation)
-    if not evaluation.residuals:
+    if not isinstance(evaluation, SolverState):
+        _expect(Evaluation, evaluation)
+    if isinstance(evaluation, Evaluation) and not evaluation.residuals:
         raise InputError(f'Method {evaluation.method} has no residuals to plot. Evaluate with method="mirror".')
     ax = axis_or_new(ax, (6, 4))
     ax.semilogy(range(1, len(evaluation.residuals) + 1), evaluation.residuals, ".-", color=BLUE)

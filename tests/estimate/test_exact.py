@@ -24,7 +24,7 @@ def test_matches_brute_force(case):
     assert estimate.user_unserved == pytest.approx(unserved)
     assert totals(estimate) == pytest.approx([use @ game.satisfaction, use @ game.load, unserved.sum()])
     assert estimate.converged
-    assert estimate.details == {}
+    assert list(estimate.details) == ["entropy"]
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
