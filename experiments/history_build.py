@@ -1,6 +1,14 @@
-"""How long `build --history` takes beside `pandas.read_csv`, and its peak memory, on made-up hourly counts by unit."""
+"""How long `build --history` takes beside `pandas.read_csv`, and its peak memory, on made-up hourly counts by unit.
 
+Run as a script, it times the whole command on a year of counters for 1,440 cells.
+"""
+
+import argparse
+import os
 import resource
+import subprocess
+import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
@@ -69,3 +77,69 @@ def report(*files: Path, apart: bool) -> str:
     return markdown(
         "Building a history", ["rows", "read_csv, s", "build and save, s", "ratio", "peak, GB", "load, s"], [row]
     )
+
+
+def ring_of_cells(folder: Path, cells: int) -> tuple[Path, Path]:
+    """The files of made-up cells and of their neighbours: the three cells on each side, in a ring."""
+    sites = pd.read_csv(made_up_sites(folder / "cells.csv", cells))
+    sites = sites.assign(id=[f"C{number:05}" for number in range(cells)], capacity=1000)
+    sites.to_csv(folder / "cells.csv", index=False)
+    pairs = [
+        (sites.id[cell], sites.id[(cell + offset) % cells], 600 // abs(offset))
+        for cell in range(cells)
+        for offset in (-3, -2, -1, 1, 2, 3)
+    ]
+    pd.DataFrame(pairs, columns=["cell", "neighbour", "handovers"]).to_csv(folder / "neighbours.csv", index=False)
+    return folder / "cells.csv", folder / "neighbours.csv"
+
+
+def whole_command(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak memory in GB of a Python process, with its start and its imports."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"This failed: {arguments}")
+    return time.perf_counter() - start, gigabytes(usage.ru_maxrss)
+
+
+def call_alone(statement: str) -> float:
+    """The seconds of one statement in a new process, after the imports."""
+    program = "import pandas, bpjax; from time import perf_counter as now; bpjax.build; start = now(); "
+    program += f"{statement}; print(now() - start)"
+    return float(subprocess.check_output([sys.executable, "-c", program], stderr=subprocess.DEVNULL))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cells", type=int, default=1440)
+    parser.add_argument("--weeks", type=int, default=52)
+    size, table = parser.parse_args(), []
+    # The large tables are held by another process, since a child starts with its parent's peak memory.
+    with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1, get_context("spawn")) as other:
+        folder = Path(name)
+        cells, neighbours = ring_of_cells(folder, size.cells)
+        counts = other.submit(write_counts, cells, folder / "counters.csv", size.weeks).result()
+        read = f"pandas.read_csv({str(counts)!r})"
+        for links, option, value in (("neighbours", "neighbours", str(neighbours)), ("coordinates", "load", 1)):
+            command = ["-m", "bpjax", "build", "--units", cells, "--history", counts, f"--{option}", value]
+            call = f"bpjax.build(units={str(cells)!r}, history={str(counts)!r}, {option}={value!r})"
+            runs = [
+                (
+                    whole_command("-c", f"import pandas; {read}")[0],
+                    *whole_command(*command, "-o", folder / f"{links}{run}"),
+                    call_alone(read),
+                    call_alone(call),
+                )
+                for run in range(3)
+            ]
+            pandas_whole, whole, peak, pandas_call, own_call = np.median(runs, axis=0)
+            table.append([links, "whole process", pandas_whole, whole, whole / pandas_whole, peak])
+            table.append([links, "the call alone", pandas_call, own_call, own_call / pandas_call, ""])
+    rows = [[f"{cell:.2f}" if isinstance(cell, float) else cell for cell in row] for row in table]
+    headers = ["links from", "timed", "read_csv, s", "build, s", "ratio", "peak, GB"]
+    print(markdown(f"Building {size.cells * size.weeks * 168:,} rows: medians of three runs", headers, rows))
+
+
+if __name__ == "__main__":
+    main()

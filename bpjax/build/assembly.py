@@ -105,7 +105,10 @@ def _history(description: Description, counts: recorded.Counts | None, capacity:
     if counts.in_percent:
         load = 1.0 if description.neighbours or recipe.load is None else recipe.load
         capacity = np.broadcast_to(capacity, counts.has_counts.shape)[counts.has_counts]
-        history = History(counts.history.times, counts.history.counts * capacity / (100 * load))
+        in_use = counts.history.counts * capacity
+        in_use /= 100 * load
+        in_use.flags.writeable = False
+        history = History(counts.history.times, in_use)
     else:
         history = recorded.in_people(counts.history, recipe, description.remarks)
     if description.neighbours is None or counts.has_counts.all():

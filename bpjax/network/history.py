@@ -52,7 +52,9 @@ class History:
     @cached_property
     def mean(self) -> Float[np.ndarray, " users"]:
         """Over the times at which each user was counted."""
-        return np.nanmean(self.counts, axis=0) if np.isnan(self.counts).any() else self.counts.mean(axis=0)
+        if not np.isnan(mean := self.counts.mean(axis=0)).any():
+            return mean
+        return np.nanmean(self.counts, axis=0)
 
     @property
     def step(self) -> float:
@@ -80,6 +82,13 @@ def clock(time: np.datetime64) -> str:
     return str(np.datetime_as_string(time, "s")).replace("T", " ").removesuffix(":00")
 
 
+def _is_frozen(counts: Any) -> bool:
+    """Whether an array has the form that a history needs, and is read-only, so that it needs no copy."""
+    if not isinstance(counts, np.ndarray) or counts.dtype != np.float64:
+        return False
+    return counts.flags.c_contiguous and counts.flags.owndata and not counts.flags.writeable
+
+
 def as_history(given: Any, user_ids: Sequence[str]) -> History:
     """A checked copy of a history, or of a data frame with a row for each time and a column for each user."""
     if (
@@ -100,16 +109,19 @@ def as_history(given: Any, user_ids: Sequence[str]) -> History:
         )
     size_limits.check_history_size(len(times), len(user_ids))
     # In one memory order, so that sums, and with them the fingerprint, do not depend on where the counts came from.
-    times, counts = np.asarray(times, "datetime64[s]"), np.ascontiguousarray(validation.as_array(counts, "history"))
+    if not _is_frozen(counts):
+        counts = np.ascontiguousarray(validation.as_array(counts, "history"))
+    times = np.asarray(times, "datetime64[s]")
     if not len(times) or np.isnat(times).any() or counts.shape != (len(times), len(user_ids)):
         raise InputError(f"history needs at least one row, a time for each, and {len(user_ids):,} columns of counts.")
-    missing, users = np.isnan(counts), len(user_ids)
-    validation.check_range(
-        "recorded",
-        np.where(missing, 0, counts),
-        lambda at: f"The history of user {quote(user_ids[at % users])} at {clock(times[at // users])}",
-    )
-    for user in np.flatnonzero(missing.all(axis=0))[:1]:
+    users, lowest = len(user_ids), np.fmin.reduce(counts, axis=0)
+    if (lowest < 0).any() or np.fmax.reduce(counts, axis=None) > size_limits.MAX_USERS:
+        validation.check_range(
+            "recorded",
+            np.where(np.isnan(counts), 0, counts),
+            lambda at: f"The history of user {quote(user_ids[at % users])} at {clock(times[at // users])}",
+        )
+    for user in np.flatnonzero(np.isnan(lowest))[:1]:
         raise InputError(f"The history has no count for user {quote(user_ids[user])}. Add some, or leave the user out.")
     if (np.diff(times) < np.timedelta64(0)).any():
         order = np.argsort(times, kind="stable")

@@ -403,8 +403,8 @@ class Network:
                 digest.update((value + 0.0).astype("<f8").tobytes())  # adding 0 turns -0.0 into 0.0
         if self.history is not None:
             digest.update(self.history.times.astype("<i8").tobytes())
-            counts = self.history.counts
-            digest.update(np.where(np.isnan(counts), -1, counts + 0.0).astype("<f8", copy=False).data)
+            for counts in np.array_split(self.history.counts, 1 + self.history.counts.size // 2**18):
+                digest.update(np.where(np.isnan(counts), -1, counts + 0.0).astype("<f8", copy=False).data)
         return digest.hexdigest()
 
     def __reduce__(self) -> tuple[type, tuple]:

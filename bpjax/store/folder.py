@@ -34,8 +34,11 @@ _WITH_HISTORY = 3
 MANIFEST, HISTORY, LARGE_HISTORY = "network.json", "history.csv", "history.parquet"
 _TABLES = tuple(f"{name}.csv" for name in HEADERS)
 FILES = (*_TABLES, HISTORY, LARGE_HISTORY, MANIFEST)
-_MOST_COUNTS_AS_CSV = 100_000
-"""In format 4. A larger history is saved as Parquet, which loads about ten times as fast."""
+_MOST_COUNTS_AS_CSV = {3: 5_000_000, 4: 100_000}
+"""By the format that the network needs anyway. A larger history is saved as Parquet, which is many times as fast.
+
+The limit is higher in format 3, because older releases can read that.
+"""
 
 _EDITED = Remark.note(
     "edited_tables", "The tables were edited after the network was saved, so the assumptions above may no longer hold."
@@ -179,8 +182,8 @@ def save_with(network: Network, folder: Path, overwrite: bool, beside: Mapping[s
     kept = network.user_columns, network.unit_columns, ()
     content = dict(zip(_TABLES, map(table_files.csv_bytes, network.to_frames(measures=True), kept), strict=True))
     manifest, history_file = _manifest(network), _history_file_for(network)
-    if network.from_neighbours:
-        manifest = {"format": FORMAT, "from_neighbours": True, "history": history_file, **manifest}
+    if network.from_neighbours or history_file == LARGE_HISTORY:
+        manifest = {"format": FORMAT, "from_neighbours": network.from_neighbours, "history": history_file, **manifest}
     elif manifest or history_file:
         manifest = {"format": _WITH_HISTORY if history_file else 2, **manifest}
     if manifest:
@@ -224,7 +227,8 @@ def _own_histories(manifest: Mapping[str, Any]) -> set[str]:
 def _history_file_for(network: Network) -> str | None:
     if network.history is None:
         return None
-    return LARGE_HISTORY if network.from_neighbours and network.history.counts.size > _MOST_COUNTS_AS_CSV else HISTORY
+    most = _MOST_COUNTS_AS_CSV[FORMAT if network.from_neighbours else _WITH_HISTORY]
+    return LARGE_HISTORY if network.history.counts.size > most else HISTORY
 
 
 def _history_bytes(network: Network) -> Iterator[bytes]:
@@ -265,7 +269,7 @@ def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], ov
     old = {name: files.read_bytes(folder / name) for name in (*_TABLES, MANIFEST) if (folder / name).exists()}
     # The same tables are the same network, however the assumptions are worded.
     same = all(_same_table(old.get(name), content[name], name) for name in _TABLES) and all(
-        manifest.get(key) == json.loads(content.get(MANIFEST, b"{}")).get(key)
+        (manifest.get(key) or None) == (json.loads(content.get(MANIFEST, b"{}")).get(key) or None)
         for key in ("resolution", "guarded_ids", "from_neighbours")
     )
     same = same and _same_history(folder / (_history_file(manifest) or HISTORY), network)
@@ -275,16 +279,17 @@ def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], ov
 
 
 def _same_history(path: Path, network: Network) -> bool:
-    if not path.exists():
-        return network.history is None
-    if path.name == LARGE_HISTORY and network.history is not None:
-        # Its bytes depend on the version of pyarrow.
+    if (history := network.history) is None or not path.exists():
+        return history is None and not path.exists()
+    if path.name == LARGE_HISTORY:
+        # Its bytes depend on the version of pyarrow, so the values are compared.
         with suppress(InputError):
             times, counts = history_parquet.read_history(path, network.user_ids)
-            return np.array_equal(times, network.history.times) and np.array_equal(counts, network.history.counts, True)
+            return np.array_equal(times, history.times) and np.array_equal(counts, history.counts, equal_nan=True)
         return False
     with path.open("rb") as file:
-        return all(file.read(len(block)) == block for block in _history_bytes(network)) and not file.read(1)
+        blocks = history_table.write_history(history.times, history.counts, network.user_ids)
+        return all(file.read(len(block)) == block for block in blocks) and not file.read(1)
 
 
 def _same_table(old: bytes | None, new: bytes, name: str) -> bool:

@@ -4,7 +4,9 @@ import codecs
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import NamedTuple
@@ -31,6 +33,8 @@ _MARKS = {
 _SEPARATORS = ",;\t|"
 _CHUNK_CELLS = 200_000
 _LARGE_BYTES = 2**16
+_BLOCKS_AHEAD = 2
+"""So many blocks of a long file are parsed in other threads while the caller works on one."""
 _TEXT = {pa.large_string(): pd.StringDtype("pyarrow")}.get
 
 
@@ -43,6 +47,8 @@ class _Dialect(NamedTuple):
 
 def detect_encoding(data: bytes, source: str) -> str:
     """The encoding that the data marks, else UTF-8 if it fits, else Windows-1252."""
+    if data.isascii() and b"\0" not in data:
+        return "utf-8"
     candidates = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
     if not candidates and b"\0" in data[:2]:
         candidates = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
@@ -64,33 +70,68 @@ def read_delimited(data: bytes, source: str, expected: Collection[str]) -> Table
 
 def read_in_blocks(blocks: Iterable[bytes], source: str, expected: Collection[str]) -> Iterator[Table]:
     """A table for each block of a file in UTF-8 or Windows-1252. The first has the header."""
-    first, lines, size = None, 0, 0
-    for data in _whole_rows(blocks, source):
-        size_limits.check_size(
-            size := size + len(data), size_limits.MAX_HISTORY_BYTES, f"bytes in {source}", "Split it."
-        )
-        if first is None:
-            first, dialect = _read(data, source, expected)
-            yield first
-        else:
-            frame = _body(data, detect_encoding(data, source), dialect, source, 0, lines)
+    parts = _whole_rows(blocks, source)
+    data = next(parts)
+    first, dialect = _read(data, source, expected)
+    lines, repeating = _count_lines(data), _repeating_columns(first)
+
+    def parse(data: bytes) -> tuple[bytes, pd.DataFrame | None, int]:
+        is_utf8 = detect_encoding(data, source).startswith("utf-8")
+        return data, _regular_body(data, dialect, 0, repeating) if is_utf8 else None, _count_lines(data)
+
+    with ThreadPoolExecutor(_BLOCKS_AHEAD) as threads:
+        waiting = deque(threads.submit(parse, data) for data in islice(parts, _BLOCKS_AHEAD))
+        yield first
+        while waiting:
+            waiting.extend(threads.submit(parse, data) for data in islice(parts, 1))
+            data, frame, more_lines = waiting.popleft().result()
+            if frame is None:
+                frame = _body(data, detect_encoding(data, source), dialect, source, 0, lines)
+            else:
+                frame = frame.set_axis(frame.index + lines + 1)
             yield Table(frame, source, decimal_mark=first.decimal_mark, remarks=first.remarks)
-        lines += data.count(b"\n") or data.count(b"\r")
+            lines += more_lines
+
+
+def _count(data: bytes, character: bytes, end: int | None = None) -> int:
+    """As `bytes.count`, and several times as fast."""
+    if character not in data:
+        return 0
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8)[:end] == ord(character)))
+
+
+def _count_lines(data: bytes) -> int:
+    return _count(data, b"\n") or _count(data, b"\r")
+
+
+def _repeating_columns(table: Table) -> list[int]:
+    """The columns of a long table that have few distinct cells, such as times and names."""
+    sample = Table(table.frame.iloc[:200_000], table.source)
+    columns = range(len(table.headers) if len(table) >= 10_000 else 0)
+    return [column for column in columns if 10 * len(sample.distinct(column)) < len(sample)]
+
+
+def _end_of_rows(block: bytes, quotes_before: int) -> int:
+    """Where the last whole row of a block ends, or 0 if none does."""
+    end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r") + 1)
+    if (quotes_before + _count(block, b'"', end)) % 2 == 0:
+        return end
+    # A line break inside quotes ends no row. If none is outside, the quote is a stray one.
+    cut = block.rfind(b"\n", 0, max(block.rfind(b'"', 0, end), 0)) + 1
+    return cut if end - cut < size_limits.MAX_LINE_BYTES else end
 
 
 def _whole_rows(blocks: Iterable[bytes], source: str) -> Iterator[bytes]:
-    rest = b""
+    rest, size = b"", 0
     for block in blocks:
-        data = rest + block
-        _check_lines(data, source)
-        end = cut = (data.rfind(b"\n") + 1) or (data.rfind(b"\r") + 1)
-        # A line break inside quotes ends no row. If none is outside, the quote is a stray one.
-        if data.count(b'"', 0, end) % 2:
-            cut = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
-            cut = cut if end - cut < size_limits.MAX_LINE_BYTES else end
-        if cut:
-            yield data[:cut]
-        rest = data[cut:]
+        size_limits.check_size(
+            size := size + len(block), size_limits.MAX_HISTORY_BYTES, f"bytes in {source}", "Split it."
+        )
+        cut = _end_of_rows(block, _count(rest, b'"'))
+        data, rest = (b"".join([rest, memoryview(block)[:cut]]), block[cut:]) if cut else (b"", rest + block)
+        _check_lines(data or rest, source)
+        if data:
+            yield data
     if rest:
         yield rest
 
@@ -148,7 +189,7 @@ def _read(data: bytes, source: str, expected: Collection[str]) -> tuple[Table, _
 @_long_cells()
 def _body(data: bytes, encoding: str, dialect: _Dialect, source: str, skipped: int, before: int = 0) -> pd.DataFrame:
     """The rows after the first `skipped`. `before` rows of the file lie before the data."""
-    if len(data) > _LARGE_BYTES and encoding.startswith("utf-8") and not dialect.padded:
+    if len(data) > _LARGE_BYTES and encoding.startswith("utf-8"):
         frame = _regular_body(data, dialect, skipped)
         if frame is not None:
             return frame.set_axis(frame.index + before + skipped + 1)
@@ -156,27 +197,38 @@ def _body(data: bytes, encoding: str, dialect: _Dialect, source: str, skipped: i
     return _to_frame(islice(rows, skipped, None), dialect.names, dialect.separator, source)
 
 
-def _regular_body(data: bytes, dialect: _Dialect, skipped: int) -> pd.DataFrame | None:
-    """Ten times as fast, by Arrow. None unless every line is one row of the header's width."""
-    names = list(map(str, range(len(dialect.names))))
+def _regular_body(data: bytes, dialect: _Dialect, skipped: int, repeating: Collection[int] = ()) -> pd.DataFrame | None:
+    """Ten times as fast, by Arrow. None unless every line is one row of the header's width.
+
+    The `repeating` columns become categories, so that each of their texts is looked at once.
+    """
+    if dialect.padded or (quotes := _count(data, b'"')) % 2:
+        return None
+    names, category = list(map(str, range(len(dialect.names)))), pa.dictionary(pa.int32(), pa.large_string())
+    types = {name: category if column in repeating else pa.large_string() for column, name in enumerate(names)}
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=2**24, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=dialect.separator, newlines_in_values=True, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=2**25, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=dialect.separator, newlines_in_values=quotes > 0, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=types),
         )
     except pa.ArrowInvalid:
         return None
-    if skipped + len(table) != data.count(b"\n") + (not data.endswith(b"\n")) or data.count(b'"') % 2:
+    if skipped + len(table) != _count(data, b"\n") + (not data.endswith(b"\n")):
         return None
-    blank = np.ones(len(table), bool)
-    for column in table.columns:
-        blank &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy()
+    frame = table.to_pandas(types_mapper=_TEXT, use_threads=False).set_axis(dialect.names, axis=1)
+    cells, blank = Table(frame, ""), np.ones(len(frame), bool)
+    for column in range(len(names)):
+        texts = cells.distinct(column) if column in repeating else cells.cells(column)
+        if not pc.any(pc.equal(pc.utf8_trim_whitespace(texts), "")).as_py():
+            return frame
+        blank &= np.asarray(pc.equal(pc.utf8_trim_whitespace(cells.cells(column)), ""))
         if not blank.any():
-            break
-    frame = table.to_pandas(types_mapper=_TEXT).set_axis(dialect.names, axis=1)
-    return frame[~blank] if blank.any() else frame
+            return frame
+    return frame[~blank]
 
 
 def _check_lines(data: bytes, source: str) -> None:

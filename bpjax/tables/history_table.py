@@ -15,7 +15,7 @@ from bpjax import size_limits
 from bpjax.errors import InputError
 from bpjax.remarks import Remark, counted, quote, some, suggest
 from bpjax.tables import network_tables, table_files, unread_columns, zones
-from bpjax.tables.readings import Layout, read_readings
+from bpjax.tables.readings import Entries, Layout, read_readings
 from bpjax.tables.table import Table
 from bpjax.tables.times import TimeColumns
 
@@ -50,13 +50,15 @@ def _read(
         )
     clocks, slot = np.unique(readings.times.clock.astype(np.int64), return_inverse=True)
     size_limits.check_history_size(len(clocks), len(user_ids))
-    row, column = slot.astype(np.int32)[readings.time], user_of.astype(np.int32)[readings.place]
+    entries = Entries.joined(readings.entries)
+    readings.entries.clear()
+    row, column = slot.astype(np.int32)[entries.time], user_of.astype(np.int32)[entries.place]
     turn = turns(row, column)
     records = np.ones(len(clocks), np.int64)
     np.maximum.at(records, row[turn > 0], turn[turn > 0] + 1)
     size_limits.check_history_size(int(records.sum()), len(user_ids))
     counts = np.full((records.sum(), len(user_ids)), np.nan)
-    counts[(np.cumsum(records) - records).astype(np.int32)[row] + turn, column] = readings.count
+    counts[(np.cumsum(records) - records).astype(np.int32)[row] + turn, column] = entries.value
     for absent in np.flatnonzero(np.isnan(counts).all(axis=0))[:1].tolist():
         raise InputError(
             f"{first.source} has no count for user {quote(user_ids[absent])}. Add some, or delete the user."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -36,9 +37,25 @@ class Layout(NamedTuple):
         )
 
 
+class Entries(NamedTuple):
+    """One entry for each count of a block, in its order."""
+
+    time: np.ndarray
+    place: np.ndarray
+    value: np.ndarray
+    """NaN for an empty cell."""
+
+    def select(self, which: np.ndarray) -> "Entries":
+        return self if which.all() else Entries(*(part[which] for part in self))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Entries"]) -> "Entries":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 @dataclass(frozen=True)
 class Readings:
-    """One entry for each count of the tables, in their order."""
+    """The counts of all tables, with the times and places that they index."""
 
     places: pd.Index
     place_rows: np.ndarray
@@ -46,10 +63,8 @@ class Readings:
     times: Times
     """Of each way in which a time was written. Two may be the same."""
     time_rows: np.ndarray
-    time: np.ndarray
-    place: np.ndarray
-    count: np.ndarray
-    """NaN for an empty cell."""
+    entries: list[Entries]
+    """They stay in blocks, because arrays as long as the whole history are slow to allocate."""
     moved_to_start: bool
     """Whether the hours ran from 1 to 24, and so were moved back by one."""
     has_hour_24: bool
@@ -64,7 +79,7 @@ def read_readings(
 ) -> Readings:
     """The `first` block takes the remarks. All `blocks` have the same form, though their columns may differ."""
     stamps, names, size, reader = _Distinct(), _Distinct(), 0, reader or CountReader()
-    parts: tuple[list[np.ndarray], ...] = [], [], []
+    entries = []
     row_word = first.row_word
     for block, layout in blocks:
         if not len(block):
@@ -73,26 +88,23 @@ def read_readings(
         other_file = "" if block.source == first.source else block.source
         when = stamps.add(*_stamps_of(block, layout), other_file)
         where = names.add(*_places_of(block, layout), other_file)
-        for part, values in zip(
-            parts, np.broadcast_arrays(when, where, reader.read(block, layout.counts)), strict=True
-        ):
-            part.append(values.ravel())
+        entries.append(Entries(*map(np.ravel, np.broadcast_arrays(when, where, _counts_of(block, layout, reader)))))
         row_word = "column" if layout.time is None else block.row_word
     if not size:
         raise InputError(f"{first.source} has no rows with counts. Check that it is the right file.")
 
     written = Table(stamps.rows, first.source, row_word, remarks=first.remarks, choices=first.choices)
-    when, where, counts = map(_joined, parts)
     times, moved = _read_stamps(written, order, zone)
     has_hour_24 = any(re.search(r"(^|[ T])24:00", text) for text in stamps.rows.iloc[:2000, -1].tolist())
     places, rows = pd.Index(names.rows.iloc[:, 0]), names.rows.index.to_numpy()
-    return Readings(places, rows, times, stamps.rows.index.to_numpy(), when, where, counts, moved, has_hour_24)
+    return Readings(places, rows, times, stamps.rows.index.to_numpy(), entries, moved, has_hour_24)
 
 
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    whole = np.concatenate(parts)
-    parts.clear()
-    return whole
+def _counts_of(block: Table, layout: Layout, reader: CountReader) -> np.ndarray:
+    if len(layout.counts) > 1 or not isinstance(block.frame.dtypes.iloc[layout.counts[0]], pd.CategoricalDtype):
+        return reader.read(block, layout.counts)
+    firsts, codes = _first_rows(block, layout.counts)
+    return reader.read(replace(block, frame=block.frame.iloc[firsts]), layout.counts).take(codes, axis=0)
 
 
 def _headers_as_rows(block: Table, layout: Layout) -> tuple[pd.DataFrame, np.ndarray]:
@@ -105,7 +117,7 @@ def _stamps_of(block: Table, layout: Layout) -> tuple[pd.DataFrame, np.ndarray]:
     if layout.time is None:
         return _headers_as_rows(block, layout)
     block.used.update(layout.time_columns)
-    rows, codes = distinct_rows(block, layout.time_columns)
+    rows, codes = _distinct_rows(block, layout.time_columns)
     if not (hours := len(layout.hours)):
         return rows, codes[:, None]
     by_hour = rows.iloc[np.repeat(np.arange(len(rows)), hours)].assign(**{"hour above": layout.hours * len(rows)})
@@ -116,7 +128,7 @@ def _places_of(block: Table, layout: Layout) -> tuple[pd.DataFrame, np.ndarray]:
     if layout.place is None:
         return _headers_as_rows(block, layout)
     block.used.add(layout.place)
-    rows, codes = distinct_rows(block, [layout.place])
+    rows, codes = _distinct_rows(block, [layout.place])
     try:
         replace(block, frame=rows, used=set()).text(0)
     except InputError:
@@ -149,17 +161,26 @@ def no_dates(source: str, header: str) -> InputError:
     )
 
 
-def distinct_rows(block: Table, columns: list[int]) -> tuple[pd.DataFrame, np.ndarray]:
-    """The distinct rows of some columns as text, each under the number of its first row, and each row's index."""
-    codes = None
+def _first_rows(block: Table, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The position at which each distinct row of some columns first stands, and each row's index among those."""
+    key = np.zeros(0, np.int64)
     for column in columns:
         series = block.frame.iloc[:, column]
-        own, distinct = pd.factorize(
-            block.cells(column).to_pandas() if series.dtype == object else series, False, False
-        )
-        codes = own if codes is None else pd.factorize(codes * len(distinct) + own)[0]
-    assert codes is not None
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            codes, size = np.add(series.array.codes, 1, dtype=np.int64), len(series.cat.categories) + 1
+        else:
+            codes, distinct = pd.factorize(block.cells(column).to_pandas() if series.dtype == object else series)
+            codes, size = codes + 1, len(distinct) + 1
+        key = pd.factorize(key * size + codes)[0] if len(key) else codes
+    first = np.full(key.max() + 1, len(key), np.int32)
+    np.minimum.at(first, key, np.arange(len(key), dtype=np.int32))
+    firsts = np.sort(first[first < len(key)])
+    return firsts, np.searchsorted(firsts, first).astype(np.int32).take(key)
+
+
+def _distinct_rows(block: Table, columns: list[int]) -> tuple[pd.DataFrame, np.ndarray]:
+    """The distinct rows of some columns as text, each under the number of its first row, and each row's index."""
+    firsts, codes = _first_rows(block, columns)
     rows = Table(block.frame.iloc[firsts, columns], block.source)
     cells = {column: rows.cells(column).to_pandas().array for column in range(len(columns))}
     return pd.DataFrame(cells, rows.frame.index).set_axis(rows.headers, axis=1), codes
@@ -169,16 +190,22 @@ class _Distinct:
     """The distinct rows of text of all blocks so far."""
 
     def __init__(self) -> None:
-        self.rows = pd.DataFrame()
+        self._parts: list[pd.DataFrame] = []
         self._keys = pa.array([], pa.large_string())
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Ask for them once all blocks are added."""
+        return pd.concat(self._parts)
 
     def add(self, rows: pd.DataFrame, codes: np.ndarray, other_file: str) -> np.ndarray:
         """`codes` index a block's `rows`. The result indexes those of all blocks."""
-        keys = pa.array(rows.iloc[:, 0].str.cat(rows.iloc[:, -1], sep="\0").tolist(), pa.large_string())
-        new = rows[~np.asarray(pc.is_in(keys, self._keys))]
-        if other_file:
-            new = new.set_axis([f"{number} of the later file {other_file}" for number in new.index])
-        if len(new):
-            self._keys = pa.concat_arrays([self._keys, keys.filter(pc.invert(pc.is_in(keys, self._keys)))])
-            self.rows = pd.concat([self.rows, new.set_axis(self.rows.columns, axis=1)]) if len(self.rows) else new
-        return pc.index_in(keys, self._keys).to_numpy()[codes]
+        cells = Table(rows, "")
+        keys = pc.binary_join_element_wise(cells.cells(0), cells.cells(-1), pa.scalar("\0", pa.large_string()))
+        if (is_new := ~np.asarray(pc.is_in(keys, self._keys))).any():
+            new = rows[is_new]
+            if other_file:
+                new = new.set_axis([f"{number} of the later file {other_file}" for number in new.index])
+            self._keys = pa.concat_arrays([self._keys, keys.filter(is_new)])
+            self._parts.append(new.set_axis(self._parts[0].columns, axis=1) if self._parts else new)
+        return pc.index_in(keys, self._keys).to_numpy().take(codes)

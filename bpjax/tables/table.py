@@ -43,6 +43,8 @@ class Table:
     """The reference system of `geometry`, or of x and y once they are taken from it."""
     keeps_flat: bool = False
     """Whether projected x and y stay as they are, unless another table needs them in degrees."""
+    added_columns: int = 0
+    """How many columns at the end were worked out from the others."""
     choices: dict[str, Any] = field(default_factory=dict)
     """What was guessed about this table, under the names of the options that could have said it."""
 
@@ -65,7 +67,7 @@ class Table:
         frame = self.frame.copy(deep=False)
         for name, values in columns.items():
             frame.insert(frame.shape[1], name, values, allow_duplicates=True)
-        return replace(self, frame=frame, **changes)
+        return replace(self, frame=frame, added_columns=self.added_columns + len(columns), **changes)
 
     def with_cells(self, column: int, cells: pd.Series) -> "Table":
         """Other text in one column. The copy shares `used` and `remarks`."""
@@ -77,6 +79,11 @@ class Table:
     def name(self) -> str:
         """The source without its folder, for sentences that are saved with a network."""
         return os.path.basename(self.source)
+
+    @property
+    def own_columns(self) -> int:
+        """How many columns come from the source."""
+        return len(self.headers) - self.added_columns
 
     def warn(self, code: str, text: str) -> None:
         self.remarks.append(Remark.warning(code, text))
@@ -210,7 +217,8 @@ class Table:
         """The decimal marks of the columns that leave no doubt."""
         sample, found = Table(self.frame.head(1000), self.source), set()
         for column, header in enumerate(self.headers):
-            is_text = pd.api.types.is_string_dtype(sample.frame.iloc[:, column])
+            series = sample.frame.iloc[:, column]
+            is_text = pd.api.types.is_string_dtype(getattr(series.dtype, "categories", series))
             if is_text and header_key(header) not in ("id", "user", "unit"):
                 readable = spelling.readable(spelling.tidy(sample.cells(column)))
                 if len(marks := [mark for mark in ".," if readable[mark].all()]) == 1:
@@ -238,6 +246,13 @@ class Table:
                 f"{self.source}: column {quote(self.headers[column])} is neither text nor numbers. Export it again."
             ) from None
         return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+    def distinct(self, column: int) -> pa.Array:
+        """Each text of a column once. A column of categories may have more than its rows use."""
+        series = self.frame.iloc[:, column]
+        if isinstance(series.dtype, pd.CategoricalDtype) and not series.hasnans:
+            return Table(series.cat.categories.to_frame(), self.source).cells(0)
+        return self.cells(column).unique()
 
     def refuse(self, bad: np.ndarray | pa.Array, column: int, remedy: str) -> None:
         if (rows := np.flatnonzero(np.asarray(bad))).size:

@@ -25,6 +25,8 @@ def kind_of(table: Table, column: int) -> Literal["stamp", "date", "clock"] | No
     except InputError:
         return None
     key, texts = table.keys[column], [text for cell in cells.to_pylist() if (text := cell.strip())]
+    if re.search(_TIMELIKE, key):  # words there are titles or more header rows
+        texts = [text for text in texts if re.search(r"\d", text)]
 
     def mostly(pattern: str) -> bool:
         return 2 * sum(re.match(pattern, text) is not None for text in texts) > len(texts)
@@ -92,7 +94,7 @@ def with_joined_parts(table: Table, name: str | None) -> Table:
             table.require(header, remedy="Correct --time-column")
     else:
         return table
-    for header, mark, group in (("year-month-day", "-", parts[:3]), ("hour:minute time", ":", parts[3:])):
+    for header, mark, group in (("year-month-day date", "-", parts[:3]), ("hour:minute time", ":", parts[3:])):
         with suppress(InputError):
             columns = [column for names in group if (column := table.find(*names)) is not None]
             if columns and len(columns) == len(group):

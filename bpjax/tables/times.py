@@ -276,7 +276,8 @@ def _offsets(table: Table, column: int, labels: pd.Series, clock: np.ndarray, zo
             continue
         meanings = zones.written_offsets(label, clock[rows], names, zone)
         if len(meanings) > 1:
-            table.refuse(rows, column, f"{label.upper()} is the name of several zones. Give its {zones.EXAMPLE}")
+            remedy = f"Give its {zones.EXAMPLE}" if zone is None else f"{zone} does not use it. Correct --timezone"
+            table.refuse(rows, column, f"{label.upper()} is the name of several zones. {remedy}")
         if not meanings:
             table.refuse(rows, column, f"{quote(label)} is no time zone. Write an offset such as +01:00, or none")
         offset[rows] = meanings.pop()

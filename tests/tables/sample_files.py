@@ -147,6 +147,11 @@ def said(network):
     return "\n".join(network.assumptions)
 
 
+def remarks_of(network, level=None):
+    """The text of each remark, by its code."""
+    return {remark.code: remark.text for remark in network.remarks if level in (None, remark.level)}
+
+
 def links(network):
     return {(user, unit): (load, gain) for user, unit, load, gain, *_ in network.to_frames()[2].to_numpy().tolist()}
 

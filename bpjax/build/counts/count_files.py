@@ -101,7 +101,7 @@ class CountFiles:
         for header, values in self._conditions.items():
             column = block.require(header, remedy="Correct --where")
             cells = pc.utf8_trim_whitespace(block.cells(column))
-            distinct = cells.unique()
+            distinct = pc.utf8_trim_whitespace(block.distinct(column))
             present = distinct.filter(pc.is_in(distinct, pa.array(values, cells.type)))
             self._seen.setdefault(header, {}).update(dict.fromkeys([*distinct[:50].to_pylist(), *present.to_pylist()]))
             kept &= np.asarray(pc.is_in(cells, present))
@@ -188,10 +188,10 @@ class DescribedCounts:
         while True:
             table = self._with_dates(block)
             if (headers := tuple(table.headers)) not in self._layouts:
-                is_joined = len(table.headers) > len(block.headers)
-                self._layouts[headers] = find_layout(
-                    table, self.known, named._replace(time=None) if is_joined else named
-                )
+                # Parts of a date that were named are now one column, the first that was added.
+                is_joined = named.time is not None and len(headers) > len(block.headers)
+                time = headers[len(block.headers)] if is_joined else named.time
+                self._layouts[headers] = find_layout(table, self.known, named._replace(time=time))
             layout = self._layouts[headers]
             if (start := header_rows.find_other_rows(table, layout).second_header) is None:
                 return table, layout, is_cut
@@ -229,19 +229,20 @@ def describe_counts(files: CountFiles, known: KnownNames, named: Named) -> Descr
             "their order. To be sure of that, give it a column 'id'.",
         )
     counts = DescribedCounts(files, known, named)
-    _record_layout(counts.first, counts.layout, len(files.first.headers), named)
+    _record_layout(counts.first, counts.layout, named)
     if len(files.sources) > 1:
         names = [quote(os.path.basename(str(source))) for source in files.sources]
         counts.first.note("several_files", f"The history is read from {counted(len(names), 'file')}: {some(names, 3)}.")
     return counts
 
 
-def _record_layout(table: Table, layout: Layout, own_columns: int, named: Named) -> None:
-    """As a remark and as choices. Only the first `own_columns` come from the file."""
+def _record_layout(table: Table, layout: Layout, named: Named) -> None:
+    """As a remark and as choices."""
     times = [table.headers[column] for column in layout.time_columns]
 
     def can_be_named(column: int) -> bool:
-        return column < own_columns and bool(table.keys[column]) and table.headers.count(table.headers[column]) == 1
+        is_unique = bool(table.keys[column]) and table.headers.count(table.headers[column]) == 1
+        return is_unique and column < table.own_columns
 
     if times and all(map(can_be_named, layout.time_columns)):
         table.choices["time_column"] = ",".join(times)

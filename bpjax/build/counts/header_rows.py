@@ -28,14 +28,13 @@ def find_other_rows(table: Table, layout: Layout) -> OtherRows:
     assert marker is not None
     if table.frame.dtypes.iloc[marker].kind in "iufM":
         return OtherRows(np.zeros(0, int), None)
-    cells = table.cells(marker)
-    distinct = cells.unique()
+    distinct = table.distinct(marker)
     if layout.time is None:
         words = distinct.filter(pc.equal(pc.utf8_trim_whitespace(distinct), table.headers[marker]))
     else:
         words = distinct.filter(pc.invert(pc.match_substring_regex(distinct, r"^\s*\d")))
         words = words.filter((split_cells(words).date.fillna("") == "").to_numpy(bool)) if len(words) else words
-    rows = np.flatnonzero(pc.is_in(cells, words)) if len(words) else np.zeros(0, int)
+    rows = np.flatnonzero(pc.is_in(table.cells(marker), words)) if len(words) else np.zeros(0, int)
     if not len(rows):
         return OtherRows(rows, None)
 
@@ -47,6 +46,10 @@ def find_other_rows(table: Table, layout: Layout) -> OtherRows:
         is_header &= np.asarray(pc.equal(texts, table.headers[column]))
         has_number |= readable["."] | readable[","]
         has_word |= ~np.asarray(spelling.is_gap(texts))
+    for column in layout.time_columns + ([] if layout.place is None else [layout.place]):
+        # A column that was joined from several has no header in the file.
+        if column < table.own_columns:
+            is_header &= np.asarray(pc.equal(pc.utf8_trim_whitespace(odd.cells(column)), table.headers[column]))
     kept = is_header | ~has_number
     rows, is_header, has_word = rows[kept], is_header[kept], has_word[kept]
     for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1):

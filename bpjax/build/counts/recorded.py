@@ -86,7 +86,9 @@ def _join(counts: DescribedCounts, readings: Readings, recipe: Recipe) -> tuple[
     table, known, roster = counts.first, counts.known, counts.known.roster
     index = known.look_up(readings.places, table)
     is_counted = np.full(len(index), recipe.blank == "zero")
-    is_counted[readings.place[~np.isnan(readings.count)]] = True
+    for entries in readings.entries:
+        if not is_counted.all():
+            is_counted[entries.place[~np.isnan(entries.value)]] = True
     has_counts = np.isin(np.arange(len(roster.ids)), index[is_counted])
     if not has_counts.any():
         raise InputError(

@@ -48,4 +48,8 @@ def _rises(counts: np.ndarray, hours: float) -> bool:
     if falls.sum() > rises / 10 or (counts[1:][falls] > counts[:-1][falls] / 2).any():
         return False
     # Real demand also rises for a morning. A short run counts only if it is small beside the total.
-    return rises >= 20 or (rises >= 10 and hours >= 12) or (rises >= 3 and counts[0] > max(1000, 3 * changes.max()))
+    return (
+        rises >= 20
+        or (rises >= max(10, 0.8 * len(changes)) and hours >= 12)
+        or (rises >= 3 and counts[0] > max(1000, 3 * changes.max()))
+    )

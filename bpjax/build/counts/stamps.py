@@ -9,7 +9,7 @@ from bpjax.errors import InputError
 from bpjax.remarks import counted, quote
 from bpjax.tables import zones
 from bpjax.tables.history_table import as_text
-from bpjax.tables.readings import Layout, Readings
+from bpjax.tables.readings import Entries, Layout, Readings
 from bpjax.tables.table import Table
 from bpjax.tables.zones import DAY, HOUR
 
@@ -26,7 +26,7 @@ _USUAL_INTERVALS = np.array(
         DAY,
     ]
 )
-_SAMPLE = 200_000
+_SAMPLE = 100_000
 _END = r"\b(end|ending|ended|stop|until|to|bis|ende|fin|he)\b|(end|stop)(time|ts|zeit)|(period|interval|hour|time)end"
 
 
@@ -48,10 +48,11 @@ def check_for_end_stamps(table: Table, layout: Layout, readings: Readings, recip
         )
 
 
-def reading_interval(seconds: np.ndarray, slot: np.ndarray, user: np.ndarray) -> int | None:
-    """The usual time between two readings of one place, or None if each has one. `slot` indexes the `seconds`."""
-    sample = user <= user.min() + (user.max() - user.min()) * min(1, _SAMPLE / len(user))
-    times, owner = seconds[slot[sample]], user[sample]
+def reading_interval(seconds: np.ndarray, parts: list[Entries], users: int) -> int | None:
+    """The usual time between two readings of one place, or None if each has one. The entries index the `seconds`."""
+    sampled_users = max(1, users * _SAMPLE // sum(len(part.time) for part in parts))
+    sample = Entries.joined(part.select(part.place < sampled_users) for part in parts)
+    times, owner = seconds[sample.time], sample.place
     order = np.lexsort((times, owner))
     steps = np.diff(times[order])[np.diff(owner[order]) == 0]
     if not (steps := steps[steps > 0]).size:

@@ -1,4 +1,8 @@
-"""Readings into one count for each time and user: the hour that stands twice, repeats, blanks and longer steps."""
+"""Readings into one count for each time and user: the hour that stands twice, repeats, blanks and longer steps.
+
+Here the place of an entry is a user, and its time is a slot: twice the index of its time on the clock, and 1 more for
+the second pass through an hour when the clocks go back.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,22 +19,12 @@ from bpjax.network.history import History
 from bpjax.remarks import counted, quote
 from bpjax.tables import zones
 from bpjax.tables.history_table import as_text, turns
-from bpjax.tables.readings import Readings
+from bpjax.tables.readings import Entries, Readings
 from bpjax.tables.table import Table
 from bpjax.tables.zones import HOUR
 
 DescribeRepeat = Callable[[int, int], repeats.Difference | None]
 """Takes a time in seconds and a user."""
-
-
-class _Cells(NamedTuple):
-    slot: np.ndarray
-    """Twice the index of its time on the clock, and 1 more for the second pass through an hour."""
-    user: np.ndarray
-    value: np.ndarray
-
-    def select(self, which: np.ndarray) -> "_Cells":
-        return self if which.all() else _Cells(*(part[which] for part in self))
 
 
 class _Slots(NamedTuple):
@@ -40,11 +34,11 @@ class _Slots(NamedTuple):
     times: np.ndarray
     passes: np.ndarray
 
-    def spread(self, values: np.ndarray, cells: _Cells) -> np.ndarray:
-        """From a value for each slot in use to one for each cell."""
-        by_slot = np.zeros(self.used[-1] + 1, values.dtype)
-        by_slot[self.used] = values
-        return by_slot[cells.slot]
+    def by_slot(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each slot in use to an array that slots index."""
+        spread = np.zeros(self.used[-1] + 1, values.dtype)
+        spread[self.used] = values
+        return spread
 
 
 def on_grid(
@@ -64,20 +58,25 @@ def on_grid(
     ahead = pd.Series(readings.times.offset)
     is_second = (ahead < ahead.groupby(index).transform("max")).to_numpy() & may_repeat[index]
     slot = (2 * index + is_second).astype(np.int32)
-    cells = _Cells(slot[readings.time], user_of.astype(np.int32)[readings.place], readings.count)
-    cells = cells.select(cells.user >= 0)
-    if has_repeats := (turn := turns(cells.slot, cells.user)).any():
-        cells = cells._replace(slot=cells.slot + _second_pass(cells.slot, turn, clocks, may_repeat))
-    del turn
-    interval = stamps.reading_interval(clocks.repeat(2), cells.slot, cells.user)
-    fills_blanks = recipe.blank in ("zero", "unchanged")
-    with_blanks, cells = cells.slot, cells.select(~np.isnan(cells.value))
-    if has_repeats:
-        cells = _merged(cells, clocks, readings.time_rows[first], ids, table, recipe.repeats, describe_repeat)
+    users = user_of.astype(np.int32)
+    parts = [Entries(_mapped(slot, each.time), _mapped(users, each.place), each.value) for each in readings.entries]
+    parts = [part.select(part.place >= 0) for part in parts]
+    parts, doubled = _split_off_repeats(parts, 2 * len(clocks), len(ids))
+    if len(doubled.time):
+        second = _second_pass(doubled.time, turns(doubled.time, doubled.place), clocks, may_repeat)
+        doubled = doubled._replace(time=doubled.time + second)
+    interval = stamps.reading_interval(clocks.repeat(2), [*parts, doubled], len(ids))
+    with_blanks = [*parts, doubled]
+    *parts, doubled = (part.select(~np.isnan(part.value)) for part in with_blanks)
+    size = sum(len(part.time) for part in (*parts, doubled))
+    parts.append(_merged(doubled, size, clocks, readings.time_rows[first], ids, table, recipe.repeats, describe_repeat))
     if recipe.history_unit == "total":
-        cells = _increases(cells, clocks, interval, ids, table)
+        with_blanks = parts = [_increases(Entries.joined(parts), clocks, interval, ids, table)]
 
-    used = np.flatnonzero(np.bincount(with_blanks if fills_blanks and recipe.history_unit != "total" else cells.slot))
+    fills_blanks, is_used = recipe.blank in ("zero", "unchanged"), np.zeros(2 * len(clocks), bool)
+    for part in with_blanks if fills_blanks else parts:
+        is_used[part.time] = True
+    used = np.flatnonzero(is_used)
     times, passes = clocks[used // 2], used % 2
     if passes.any():
         text = f"The clocks go back at {as_text(times[passes > 0][:1])[0]} in {table.name}, so that hour stands twice."
@@ -91,7 +90,29 @@ def on_grid(
             f"The places of {table.source} are read at different moments, so it is not clear which rows are absent. "
             "Give the length of a step as well, such as --step 1h."
         )
-    return _averaged(cells, _Slots(used, times, passes), interval, len(ids), table, recipe), is_staggered
+    return _averaged(parts, _Slots(used, times, passes), interval, len(ids), table, recipe), is_staggered
+
+
+def _mapped(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return index if np.array_equal(values, np.arange(len(values))) else values.take(index)
+
+
+def _split_off_repeats(parts: list[Entries], slots: int, users: int) -> tuple[list[Entries], Entries]:
+    """The entries of the slots in which each user has at most one, and all the others."""
+    size = sum(len(part.time) for part in parts)
+    if slots * users > 16 * size:  # too sparse to mark
+        return [], Entries.joined(parts)
+    is_taken, entries = np.zeros(slots * users, bool), np.zeros(slots, np.int64)
+    for part in parts:
+        slot = part.time.astype(np.int64)
+        entries += np.bincount(slot, minlength=slots)
+        is_taken[slot * users + part.place] = True
+    if np.count_nonzero(is_taken) == size:
+        return parts, Entries(*(array[:0] for array in parts[0]))
+    has_repeats = is_taken.reshape(slots, users).sum(axis=1) < entries
+    marks = [has_repeats.take(part.time) for part in parts]
+    others = Entries.joined(part.select(mark) for part, mark in zip(parts, marks, strict=True))
+    return [part.select(~mark) for part, mark in zip(parts, marks, strict=True)], others
 
 
 def _is_staggered(times: np.ndarray, interval: int | None) -> bool:
@@ -99,7 +120,9 @@ def _is_staggered(times: np.ndarray, interval: int | None) -> bool:
     return interval is not None and steps.size > 0 and bool(np.quantile(steps, 0.25) < interval / 2)
 
 
-def _averaged(cells: _Cells, slots: _Slots, interval: int | None, users: int, table: Table, recipe: Recipe) -> History:
+def _averaged(
+    parts: list[Entries], slots: _Slots, interval: int | None, users: int, table: Table, recipe: Recipe
+) -> History:
     times, passes, step = slots.times, slots.passes, recipe.step_seconds
     if step is not None:
         times, passes = times // step * step, passes * (step <= HOUR)
@@ -108,10 +131,12 @@ def _averaged(cells: _Cells, slots: _Slots, interval: int | None, users: int, ta
     rows, row_of = np.unique(np.concatenate([2 * times + passes, 2 * added]), return_inverse=True)
     size_limits.check_history_size(len(rows), users)
     starts, shape = rows // 2, (len(rows), users)
-    at = slots.spread(row_of[: len(times)] * users, cells) + cells.user
-    counts = np.bincount(at, cells.value, len(rows) * users).astype(np.float64, copy=False).reshape(shape)
-    readings = np.bincount(at, minlength=len(rows) * users).reshape(shape)
-    del at
+    counts, readings = np.zeros(shape), np.zeros(shape, np.min_scalar_type(np.bincount(row_of).max()))
+    row_start, one = slots.by_slot(row_of[: len(times)] * users), readings.dtype.type(1)
+    for part in parts:
+        at = row_start.take(part.time) + part.place
+        np.add.at(counts.ravel(), at, part.value)
+        np.add.at(readings.ravel(), at, one)
     if readings.max() > 1:
         table.note("averaged_counts", "A count is the mean of a place's readings within each step (--step).")
 
@@ -126,21 +151,25 @@ def _averaged(cells: _Cells, slots: _Slots, interval: int | None, users: int, ta
     with np.errstate(invalid="ignore"):
         counts /= readings
     if recipe.blank == "unchanged" and step is not None:
-        counts = blanks.mean_over_time(slots.spread(slots.times, cells), cells.user, cells.value, starts, step)
+        cells = Entries.joined(parts)
+        counts = blanks.mean_over_time(slots.by_slot(slots.times)[cells.time], cells.place, cells.value, starts, step)
     elif recipe.blank == "unchanged":
         counts = blanks.carried_on(counts)
     if fills_blanks:
         blanks.note_filled(table, filled - int(np.isnan(counts).sum()), times, added, str(recipe.blank))
+    counts.flags.writeable = False
     return History(starts.astype("datetime64[s]"), counts)
 
 
-def _increases(cells: _Cells, clocks: np.ndarray, interval: int | None, ids: Sequence[str], table: Table) -> _Cells:
+def _increases(cells: Entries, clocks: np.ndarray, interval: int | None, ids: Sequence[str], table: Table) -> Entries:
     # In the hour that stands twice, the clock does not give the order of the readings.
     twice = np.zeros(len(clocks), bool)
-    twice[cells.slot[cells.slot % 2 == 1] // 2] = True
-    value = running_totals.increases(clocks[cells.slot // 2], cells.user, cells.value, interval, twice[cells.slot // 2])
+    twice[cells.time[cells.time % 2 == 1] // 2] = True
+    value = running_totals.increases(
+        clocks[cells.time // 2], cells.place, cells.value, interval, twice[cells.time // 2]
+    )
     cells = cells._replace(value=value).select(~np.isnan(value))
-    for user in np.flatnonzero(np.bincount(cells.user, minlength=len(ids)) == 0)[:1]:
+    for user in np.flatnonzero(np.bincount(cells.place, minlength=len(ids)) == 0)[:1]:
         raise InputError(
             f"{table.source} has no two totals in a row for {quote(ids[user])} that give an increase. Check that the "
             "values are running totals, or leave that place out."
@@ -167,28 +196,29 @@ def _second_pass(slot: np.ndarray, turn: np.ndarray, clocks: np.ndarray, may_rep
 
 
 def _merged(
-    cells: _Cells,
+    cells: Entries,
+    size: int,
     clocks: np.ndarray,
     rows: np.ndarray,
     ids: Sequence[str],
     table: Table,
     how: str | None,
     describe_repeat: DescribeRepeat,
-) -> _Cells:
-    """One reading for each time and user."""
-    if not len(cells.slot) or not (again := turns(cells.slot, cells.user) > 0).any():
+) -> Entries:
+    """One reading for each time and user. `size` is the number of readings in the whole history."""
+    if not len(cells.time) or not (again := turns(cells.time, cells.place) > 0).any():
         return cells
-    key = cells.slot * np.int64(len(ids)) + cells.user
+    key = cells.time * np.int64(len(ids)) + cells.place
     repeated = np.flatnonzero(pd.Series(key).isin(key[again]))
     groups = pd.Series(cells.value[repeated]).groupby(key[repeated])
     differs = (groups.transform("min") < groups.transform("max")).to_numpy() & again[repeated]
     one = repeated[differs.argmax()]
-    time, user = cells.slot[one] // 2, cells.user[one]
+    time, user = cells.time[one] // 2, cells.place[one]
     example = f"{quote(ids[user])} at {as_text(clocks[[time]])[0]} (a time first in row {rows[time]})"
     difference = describe_repeat(clocks[time], user) if differs.any() else None
     mixes_metrics = difference is not None and difference.names_metrics
     advice = "" if difference is None else f" {difference.advice()}"
-    if how is None and (mixes_metrics or differs.sum() > max(len(key) / 20, 2)):
+    if how is None and (mixes_metrics or differs.sum() > max(size / 20, 2)):
         if not mixes_metrics:
             advice += (
                 " Give --repeats sum if they are parts, such as bands or entrances, or --repeats mean if each is the "

@@ -36,6 +36,8 @@ class NeighbourColumns(NamedTuple):
 
 def find_columns(table: Table, known: KnownNames, named: dict[str, str]) -> NeighbourColumns:
     """`named` has the headers that were given for "source", "neighbour", "handovers" and "signal"."""
+    if pd.Index(table.headers).isin(known.all).sum() > 1:
+        raise InputError(f"{table.source} seems to have no header row. Add a first row that names the columns.")
     given = {
         name: table.require(header, remedy=f"Correct --{name}-column")
         for name, header in named.items()
@@ -87,8 +89,6 @@ def _naming_columns(table: Table, known: KnownNames) -> list[int]:
 def _no_pair(table: Table, known: KnownNames) -> InputError:
     if not len(known.all):
         return InputError(f"No column of {known.source} names the units. Name their ids with --unit-column.")
-    if pd.Index(table.headers[:2]).isin(known.all).all():
-        return InputError(f"{table.source} seems to have no header row. Add a first row that names the columns.")
     return InputError(
         f"{table.source} needs two columns with names from {known.source}, such as {quote(known.all[0])}: a unit and "
         f"one of its neighbours, with a row for each pair. It has: {_listed(table, range(len(table.headers)))}. "

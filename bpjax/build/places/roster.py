@@ -145,7 +145,7 @@ def read_roster(
     ids = own_ids(own, column)
     if own.keys[column] != pairs.keys[key] and (own.keys[column], pairs.keys[key]) != ("id", role):
         remarks.append(id_columns.join_note(pairs, key, own, column, role))
-    if own.keys[column] != pairs.keys[key] and key < len(pairs.headers) - 1 and name is None:
+    if own.keys[column] != pairs.keys[key] and key < pairs.own_columns and name is None:
         own.choices[f"{role}_column"] = f"{pairs.headers[key]}={own.headers[column]}"
     source = f"column {quote(own.headers[column])} of {own.source}"
     return Roster(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
