@@ -143,8 +143,12 @@ def read_ids(table: Table, column: int) -> tuple[str, ...]:
 
 
 def loosely(ids: pd.Index) -> pd.Index:
-    """Ids without the differences that cannot be seen: padding, and accents stored apart (as on macOS)."""
-    return ids.str.strip().str.normalize("NFC")
+    """Ids without the differences that cannot be seen: padding, no-break spaces, and accents stored apart."""
+    return (
+        ids.str.replace("[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", " ", regex=True)
+        .str.strip()
+        .str.normalize("NFC")
+    )
 
 
 def positions(names: pd.Index, ids: Sequence[str]) -> np.ndarray:

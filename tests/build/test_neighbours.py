@@ -92,6 +92,12 @@ def test_every_way_to_write_the_neighbours(tmp_path, pairs, flags):
     assert preferences(made) == ORDER and not remarks_of(made, "warning")
 
 
+def test_a_no_break_space_in_a_name_is_a_space(tmp_path):
+    units, history = CELLS.replace("far", "f r"), counters(form="{:g}%").replace("far", "f\xa0r")
+    made = network(tmp_path, units=units, history=history, neighbours=PAIRS.replace("far", "f\xa0r"))
+    assert made.num_links == 7 and not remarks_of(made, "warning")
+
+
 def test_names_of_several_columns(tmp_path):
     made = network(
         tmp_path,
@@ -135,6 +141,7 @@ def test_a_unit_without_counters_neither_gives_nor_takes(tmp_path):
         ({"history": counters(form="{:g}%").replace("43%", "0.43")}, "row 5, column 'use' is '0.43', but"),
         ({"history": counters("utilisation")}, "utilisation_column 'utilisation'"),
         ({"min_signal": -67}, "needs a signal"),
+        ({"neighbours": "a,b,rssi\nhigh,low,(60)"}, "row 2, column 'rssi' is '.60.'"),
         ({"neighbours": "a,b\nhigh,low;far"}, "needs two columns"),
         ({"neighbours": "high,low\nlow,high"}, "no header row"),
         ({"neighbours": "a,b,ho_att,ho_succ\nhigh,low,3,2"}, "handovers_column 'ho_att' or"),

@@ -128,10 +128,10 @@ def _require_place(table: Table, known: KnownNames, taken: set[int], named: Name
         return place
     roster = known.roster
     flag = f"--{roster.role}-column"
-    if roster.is_numbered and roster.own is not None:
-        if (key := joined_ids.shared_key(roster.own, table)) is not None:
-            remedy = f"Several columns do so together: give {flag} {quote(key)}."
-        else:
+    key = joined_ids.shared_key(roster.own, table) if roster.is_numbered and roster.own is not None else None
+    if key is not None or not len(known.all):
+        remedy = f"Several columns do so together: give {flag} {quote(key)}."
+        if key is None:
             remedy = f"Add a column 'id' with the names that {table.name} uses, or name the ids with {flag}."
         raise InputError(
             f"No single column of {known.source} gives each {roster.role} a name that {table.source} uses. {remedy}"

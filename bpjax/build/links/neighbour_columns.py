@@ -109,7 +109,8 @@ def _measure(table: Table, taken: set[int], name: str, pattern: str) -> int | No
         and re.search(pattern, key)
         and not re.search(_NO_COUNT, key)
         and (name == "signal" or "%" not in table.headers[column])
-        and numeric_share(table, column)
+        and any(re.search(r"\d", text) for text in table.cells(column)[:200].to_pylist())
+        and time_columns.kind_of(table, column) is None
     ]
     if len(found) > 1:
         ways = " or ".join(f"--{name}-column {quote(table.headers[column])}" for column in found[:4])
