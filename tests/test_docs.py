@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
@@ -29,9 +29,7 @@ def run_line(words, run):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_page_runs(page, run, tmp_path, monkeypatch, request):
-    if page.stem == "data":  # many tiny networks, there to be read and not to be solved
-        request.getfixturevalue("padded_like_small")
+def test_a_page_runs(page, run, tmp_path, monkeypatch):
     monkeypatch.setattr("bpjax.task._PEOPLE_TO_REPLAY", 1)  # each recorded time then comes once
     monkeypatch.chdir(tmp_path)
     namespace = {}
