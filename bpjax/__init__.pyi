@@ -27,6 +27,8 @@ from .report.plots import plot_map as plot_map
 from .results.evaluation import Evaluation as Evaluation
 from .results.plan_result import Interrupted as Interrupted
 from .results.plan_result import Plan as Plan
+from .results.schedule_result import Schedule as Schedule
+from .results.verification import Verification as Verification
 from .store.example import example as example
 from .store.exports import export as export
 from .store.folder import load as load

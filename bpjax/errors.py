@@ -12,10 +12,15 @@ _in_command = ContextVar("in_command", default=False)
 _FLAG = re.compile(
     r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
     r"|(?<![^\s(])--(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/\\-]|\.\w)"
-    r"(?: (?P<value>mirror|sampled|exact|arrivals|best-response|both|greedy|exhaustive|refine|gradient"
+    r"(?: (?P<value>mirror|sampled|exact|arrivals|best-response|handover|both|greedy|exhaustive|refine|gradient"
     r"|dmy|mdy|dBm)\b)?"
 )
-_SWITCHES = {"force": "overwrite=True", "thorough": "thorough=True", "one_at_a_time": "one_at_a_time=True"}
+_SWITCHES = {
+    "force": "overwrite=True",
+    "thorough": "thorough=True",
+    "one_at_a_time": "one_at_a_time=True",
+    "from": "previous",
+}
 
 
 class InputError(ValueError):

@@ -1,6 +1,8 @@
 """The pieces of our messages, and other people's text made safe to show in them."""
 
+import csv
 import difflib
+import io
 import logging
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -11,8 +13,6 @@ from bpjax.errors import for_caller
 
 WARNING = "Warning: "
 """Opens a sentence about something that is probably a mistake."""
-FALLBACK = "The method is arrivals, not mirror."
-"""Opens the one warning that is shown before the result."""
 Rows = Sequence[Sequence[str]]
 """A table, whose first row is the header."""
 LOG = logging.getLogger("bpjax")
@@ -59,10 +59,10 @@ def texts(remarks: Iterable[Remark], level: Level) -> tuple[str, ...]:
     return tuple(remark.text for remark in remarks if remark.level == level)
 
 
-def announce(remarks: Iterable[Remark | str]) -> None:
+def announce(remarks: Iterable[Remark]) -> None:
     """Log the remarks. Python shows the warnings unless told otherwise, and the command shows the rest too."""
-    for sentence in map(str, remarks):
-        LOG.log(logging.WARNING if sentence.startswith(WARNING) else logging.INFO, "%s", plain(for_caller(sentence)))
+    for remark in remarks:
+        LOG.log(logging.WARNING if remark.level == "warning" else logging.INFO, "%s", plain(for_caller(str(remark))))
 
 
 def counted(number: int, thing: str) -> str:
@@ -71,6 +71,31 @@ def counted(number: int, thing: str) -> str:
 
 def some(texts: Sequence[str], most: int = 30) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def split_list(text: str) -> list[str]:
+    """The items of a list that is written as one row of CSV."""
+    return [
+        item.strip() for row in csv.reader(io.StringIO(text), skipinitialspace=True) for item in row if item.strip()
+    ]
+
+
+def joined_list(items: Iterable[object]) -> str:
+    """Items as one row of CSV. An item with a comma or a line break is quoted."""
+    csv.writer(text := io.StringIO()).writerow(items)
+    return text.getvalue().removesuffix("\r\n")
+
+
+def amount(value: float) -> str:
+    """A number with about six significant digits, and never with an exponent."""
+    if not abs(value) < 1e5:
+        return f"{value:,.0f}"
+    return f"{value:z,.{6 - len(str(int(abs(value))))}f}".rstrip("0").rstrip(".")
+
+
+def once(remarks: Iterable[Remark]) -> tuple[Remark, ...]:
+    """The remarks without repeats, and with flags named as the caller writes them."""
+    return tuple(dict.fromkeys(Remark(each.code, each.level, for_caller(each.text)) for each in remarks))
 
 
 def flag(keyword: str) -> str:

@@ -14,6 +14,7 @@ from bpjax.estimate.mirror_warnings import doubts
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
 from bpjax.planning.unit_lists import Ids, units_on
+from bpjax.remarks import Remark
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Plan
 from bpjax.settings import Date, Settings
@@ -22,8 +23,8 @@ from bpjax.task import Task
 
 def with_cautions(task: Task, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate:
     doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
-    unserved = [remark.text for remark in nobody_served(task.network)]
-    return replace(estimate, warnings=(*task.warnings, *doubt, *estimate.warnings, *unserved))
+    remarks = [*task.warning_remarks, *(Remark.warning("method_doubt", text) for text in doubt)]
+    return replace(estimate, remarks=(*remarks, *nobody_served(task.network), *estimate.remarks))
 
 
 def evaluated(
@@ -56,8 +57,8 @@ def evaluate(
     Args:
         network: The network.
         off: The units that are off: ids, a mask that is True for them, or a plan.
-        method: "mirror", "sampled", "exact", "arrivals" or "best-response". By default "mirror"; "arrivals" if the
-            network has a history, or with a warning if it is beyond belief propagation.
+        method: "mirror", "sampled", "exact", "arrivals", "best-response" or "handover". By default it is "mirror",
+            but "handover" for a network from neighbours, and "arrivals" for one that has a history or is too large.
         penalty: The satisfaction that an unserved user costs.
         alpha: The satisfaction that one unit of cost is worth.
         beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average. It is for "mirror",
@@ -87,4 +88,4 @@ def evaluate(
         demand=demand,
     )
     task = Task.to_evaluate(network, settings)
-    return evaluated(task.warned(*unlike_plan(off, task)), on, progress)
+    return evaluated(task.noting(*unlike_plan(off, task)), on, progress)

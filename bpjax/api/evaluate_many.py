@@ -100,5 +100,9 @@ def evaluate_many(
             rows.append(figures.to_dict() | {name: getattr(figures, name) for name in NUMBERS})
         if progress is not None:
             progress(len(rows) / len(distinct))
-    table = pd.json_normalize(rows) if rows else pd.DataFrame(columns=[*NUMBERS, "converged", "method", "warnings"])
+    table = (
+        pd.json_normalize(rows).drop(columns="remarks")
+        if rows
+        else pd.DataFrame(columns=[*NUMBERS, "converged", "method", "warnings"])
+    )
     return table.iloc[which.ravel()].set_axis(on.index if hasattr(on, "columns") else range(which.size))

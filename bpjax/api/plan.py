@@ -1,76 +1,19 @@
 """Searches for the units to switch off."""
 
-import time
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from bpjax.api.arguments import Days, Order, skipped_days
 from bpjax.errors import InputError
-from bpjax.network.neighbours import LARGE
 from bpjax.network.network import Network
-from bpjax.planning.backtest import with_backtest
+from bpjax.planning.plan_workflow import Progress, planned, planned_and_tested
 from bpjax.planning.unit_lists import Ids, kept_ids
-from bpjax.planning.write_up import Progress, write_up
-from bpjax.results.plan_result import Interrupted, Plan
-from bpjax.search import anneal
-from bpjax.search.exhaustive import exhaustive
-from bpjax.search.found import Found, Move
-from bpjax.search.goal import Goal
-from bpjax.search.greedy import greedy
-from bpjax.search.refine import refine
-from bpjax.search.scorer import Scorer
-from bpjax.settings import ITERATIONS, STARTS, Date, Settings
+from bpjax.results.plan_result import Plan
+from bpjax.search.found import Move
+from bpjax.settings import ITERATIONS, STARTS, Columns, Date, Settings
 from bpjax.task import Task
 
 if TYPE_CHECKING:
     import optax
-
-
-def _gradient(
-    task: Task, scorer: Scorer, goal: Goal, optimiser: Any, by_greedy: Found | None = None
-) -> Iterator[Found]:
-    from bpjax.search.gradient import gradient  # optax is slow to import
-
-    game, settings = task.game("mirror", "The gradient search needs it: use --search refine"), task.settings
-    return gradient(scorer, game, goal, optimiser, settings.starts, settings.iterations, settings.seed, by_greedy)
-
-
-def _search(task: Task, scorer: Scorer, goal: Goal, optimiser: Any, taken: tuple[Move, ...]) -> Iterator[Found]:
-    settings, rounded = task.settings, partial(_gradient, task, scorer, goal, optimiser)
-    if settings.search == "gradient":
-        return rounded()
-    if settings.search == "exhaustive":
-        return exhaustive(scorer, goal)
-    if settings.search == "refine":
-        by_gradient = settings.method != "arrivals" or optimiser is not None
-        return refine(scorer, goal, rounded if by_gradient else None, settings.seed, settings.one_at_a_time)
-    return _greedy(task, scorer, goal, taken)
-
-
-def _greedy(task: Task, scorer: Scorer, goal: Goal, taken: tuple[Move, ...]) -> Iterator[Found]:
-    settings, found = task.settings, Found(scorer.baseline)
-    for found in greedy(scorer, goal, one_at_a_time=settings.one_at_a_time, taken=taken):
-        yield found
-    in_rounds = scorer.game.num_units >= LARGE and not (settings.thorough or settings.one_at_a_time)
-    if in_rounds and settings.steps is None and anneal.applies(scorer):
-        yield from anneal.polished(scorer, goal, found, settings.seed)
-
-
-def planned(
-    task: Task, progress: Progress | None, compare: bool, optimiser: Any = None, taken: tuple[Move, ...] = ()
-) -> Plan:
-    began, scorer = time.perf_counter(), task.scorer()
-    goal, found = task.goal(scorer.baseline.estimates[0].satisfaction), Found(scorer.baseline)
-    try:
-        # Losses mean nothing without a baseline.
-        for found in _search(task, scorer, goal, optimiser, taken) if scorer.baseline.converged else ():
-            if progress is not None:
-                progress(int((~found.scored.on).sum()), found.done)
-        return write_up(task, scorer, goal, found, time.perf_counter() - began, compare=compare)
-    except KeyboardInterrupt:
-        seconds = time.perf_counter() - began
-        raise Interrupted(write_up(task, scorer, goal, found, seconds, compare=compare, partial=True)) from None
 
 
 def plan(
@@ -83,6 +26,10 @@ def plan(
     on_days: float | str | None = None,
     max_area_loss: float | str | None = None,
     cover: int | None = None,
+    max_utilisation: float | str | None = None,
+    order: Order | None = None,
+    within: Columns | None = None,
+    together: Columns | None = None,
     penalty: float = 0.0,
     beta: float = 0.0,
     keep: Ids = (),
@@ -104,12 +51,14 @@ def plan(
     headroom: float | str | None = None,
     price: float | None = None,
     carbon: float | None = None,
+    by: str | None = None,
+    skip: Days = (),
     progress: Progress | None = None,
 ) -> Plan:
     """Choose units to switch off.
 
-    The stops are `steps`, `max_loss`, `alpha`, `max_unserved` and `max_area_loss`. All that are given hold; with none,
-    `max_loss` is 1%.
+    The search stops at `steps`, `alpha` or one of the limits, and all that are given hold. If none is given, `max_loss`
+    is 1%. A network that was built from neighbours has a ceiling on utilisation instead.
 
     Args:
         network: The network.
@@ -119,19 +68,25 @@ def plan(
         max_unserved: The most users that may go unserved, on average or on the share of days in `on_days`.
         on_days: The share of days on which `max_unserved` holds, such as "95%".
         max_area_loss: The loss limit for every area by itself.
-        cover: Each user keeps this many usable units on, or all that it has.
+        cover: Each user keeps this many running units in reach, or all that it has. With a history it is 1 by
+            default, whatever the counts were, and 0 lifts it.
+        max_utilisation: The ceiling on utilisation, such as "70%". No running unit is pushed over it at more than 5%
+            of the times. For a network that was built from neighbours it is 80% by default.
+        order: The order in which units sleep, such as "band=2600,1800" or {"band": [2600, 1800]}.
+        within: The columns that group the units for `order`, such as "site,sector".
+        together: Units that share these columns switch as one.
         penalty: The satisfaction that an unserved user costs.
         beta: An equilibrium has the weight exp(beta x payoff). 0 is the paper's uniform average. It applies to the
             figures under mirror, and to the check.
-        keep: Units that stay on: ids, or a mask that is True for them.
+        keep: Units that stay on: ids, conditions such as "layer=coverage", or a mask that is True for them.
         search: "greedy", "refine", "gradient" or "exhaustive".
-        method: "mirror", "arrivals" or "both". By default "mirror"; "arrivals" if the network has a history, or with a
-            warning if it is beyond belief propagation.
+        method: "mirror", "arrivals", "both" or "handover". By default it is "mirror", but "handover" for a network
+            that was built from neighbours, and "arrivals" for one that has a history or is too large.
         compare: Whether to add the figures under the other method, if they are quick to get.
         samples: How many the sampling methods draw. The default depends on the method and the size.
         seed: For the samples, the check's patterns and the gradient search's starts.
-        check: Whether the limits must hold on drawn presence patterns too, under "mirror" and "both". False gives the
-            paper's procedure alone, whose loss can be far too small, and leaves out a history's backtest.
+        check: Whether the limits must hold on drawn presence patterns too, under "mirror" and "both". With False
+            only the mean day counts, whose loss can be far too small, and a history's backtest is left out.
         bound: Whether to work out the most that any plan could save.
         thorough: Whether every candidate runs to convergence at every step.
         one_at_a_time: Whether greedy takes single units on a large network too, in place of rounds.
@@ -144,6 +99,8 @@ def plan(
         headroom: The limits hold with this much more demand. By default "20%" with a history, and else 0.
         price: The money for a kWh, if the network has watts.
         carbon: The grams of CO2 for a kWh, likewise.
+        by: A column of the units by which the energy saved is split. By default "band", if there is one.
+        skip: Days that are not planned on, and on which all units stay on: dates, or a file with one in each row.
         progress: Called with the number of units off so far, and the share of the work done or None.
 
     Returns:
@@ -154,40 +111,8 @@ def plan(
     """
     if optimiser is not None and search not in ("gradient", "refine"):
         raise InputError('An optimiser is for the gradient search. Add search="gradient".')
-    settings = Settings.checked(
-        steps=steps,
-        max_loss=max_loss,
-        alpha=alpha,
-        max_unserved=max_unserved,
-        on_days=on_days,
-        max_area_loss=max_area_loss,
-        cover=cover,
-        penalty=penalty,
-        beta=beta,
-        keep=kept_ids(network, keep),
-        search=search,
-        method=method,
-        samples=samples,
-        seed=seed,
-        check=check,
-        bound=bound,
-        thorough=thorough,
-        one_at_a_time=one_at_a_time,
-        starts=starts,
-        iterations=iterations,
-        when=when,
-        since=since,
-        before=before,
-        headroom=headroom,
-        price=price,
-        carbon=carbon,
-    )
-    task = Task.to_plan(network, settings)
-    found = planned(task, progress, compare, optimiser)
-    try:
-        return with_backtest(task, found, lambda earlier: planned(earlier, progress, False, optimiser))
-    except KeyboardInterrupt:
-        raise Interrupted(replace(found, warnings=(*found.warnings, "The backtest was interrupted."))) from None
+    settings = Settings.from_arguments(locals(), keep=kept_ids(network, keep), skip=skipped_days(skip))
+    return planned_and_tested(Task.to_plan(network, settings), progress, compare, optimiser)
 
 
 def trade_off(

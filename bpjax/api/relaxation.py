@@ -18,7 +18,7 @@ from bpjax.fixed_points.staged import Best
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.labels import by_label
 from bpjax.network.network import Network
-from bpjax.remarks import WARNING, announce, quote
+from bpjax.remarks import Remark, announce, quote
 from bpjax.settings import Settings
 from bpjax.tables import validation
 from bpjax.task import WITHOUT_SLOPES, Task, as_network, on_the_mean
@@ -99,7 +99,8 @@ class _Totals:
     def __init__(self, network: Network, penalty: float) -> None:
         task = Task.of(network, Settings(penalty=penalty))
         if (history := (network := task.network).history) is not None:
-            announce(WARNING + line for line in (*task.warnings, on_the_mean("The relaxation", len(history))))
+            mean = Remark.warning("mean_of_history", on_the_mean("The relaxation", len(history)))
+            announce([*task.warning_remarks, mean])
         self._network, self._given = network, _Constants(network.satisfaction, penalty)
         solver = Solver(task.game("mirror", WITHOUT_SLOPES))
         self._function = FreeEntropy(solver, network.num_users, network.num_links)

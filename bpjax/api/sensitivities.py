@@ -12,7 +12,7 @@ from bpjax.fixed_points.free_entropy import FreeEntropy
 from bpjax.fixed_points.slopes import payoff_slopes
 from bpjax.network.network import Network
 from bpjax.planning.unit_lists import Ids, units_on
-from bpjax.remarks import Rows
+from bpjax.remarks import Remark, Rows
 from bpjax.results.display import Printable
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.figures import json_ready
@@ -108,12 +108,12 @@ def sensitivities(
         network, Settings.checked(penalty=penalty, alpha=alpha, beta=beta, when=when, since=since, before=before)
     )
     if (history := task.network.history) is not None:
-        task = task.warned(on_the_mean("Mirror", len(history)))
+        task = task.noting(Remark.warning("mean_of_history", on_the_mean("Mirror", len(history))))
     mirror = Mirror(task.game("mirror", WITHOUT_SLOPES))
     estimate = mirror.estimate(on)
     function = FreeEntropy(mirror.solver, network.num_users, network.num_links)
     slopes = payoff_slopes(function, task.settings.penalty, on, estimate.state)
     by_unit, by_user = slopes.x - (task.settings.alpha or 0) * network.cost, slopes.presence
     converged = estimate.converged and np.isfinite(by_unit.sum() + by_user.sum())
-    estimate = replace(estimate, warnings=(*task.warnings, *estimate.warnings))
+    estimate = replace(estimate, remarks=task.warning_remarks)
     return Sensitivities(evaluation_of(task, mirror, on, estimate), np.asarray(by_unit), by_user, bool(converged))

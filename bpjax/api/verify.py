@@ -1,29 +1,25 @@
-"""Judges a plan, or any units that are off, against its limits."""
+"""Judges a plan, a timetable or a sleep rule against its limits."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from itertools import compress
+from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
-from bpjax.api.verdicts import overlap, still_there, task_to_verify, with_margin, worst_areas
-from bpjax.api.verify_schedule import verify_schedule
-from bpjax.assess import cautions
-from bpjax.assess.assessor import Assessor, Judged, On
-from bpjax.assess.by_time import losses_by_time
-from bpjax.assess.effects import effects_of
-from bpjax.assess.failures import failures as failures_of
-from bpjax.assess.margin import growth
-from bpjax.errors import InputError, for_caller
-from bpjax.limits.measurement import Reading
+from bpjax.api.arguments import Days, Order, Table, as_hours, as_timetable, skipped_days
+from bpjax.assess.verifying import Extras, verified_plan
+from bpjax.errors import InputError
 from bpjax.network.network import Network
-from bpjax.planning.comparison import comparison
-from bpjax.planning.unit_lists import Ids, units_on
-from bpjax.remarks import counted
+from bpjax.planning.unit_lists import Ids, kept_ids, units_on
+from bpjax.remarks import flag
 from bpjax.results.plan_result import Plan
 from bpjax.results.schedule_result import Schedule
 from bpjax.results.verification import Verification
-from bpjax.settings import Date
-from bpjax.task import Task, as_network
+from bpjax.settings import Columns, Date, Settings, share
+from bpjax.tables.validation import as_whole
+from bpjax.task import as_network
+from bpjax.timetable.sleep_times import Timetable
+from bpjax.timetable.timetable_verdict import verified_timetable
+
+_SETTINGS = {option.name for option in fields(Settings)}
 
 
 def verify(
@@ -31,12 +27,22 @@ def verify(
     plan: Plan | Schedule | Ids | None = None,
     *,
     off: Ids | None = None,
-    schedule: Schedule | None = None,
+    schedule: "Schedule | Table | None" = None,
     max_loss: float | str | None = None,
     max_unserved: float | None = None,
     on_days: float | str | None = None,
     max_area_loss: float | str | None = None,
     cover: int | None = None,
+    max_utilisation: float | str | None = None,
+    order: Order | None = None,
+    within: Columns | None = None,
+    together: Columns | None = None,
+    keep: Ids | None = None,
+    sleep_below: float | str | None = None,
+    wake_above: float | str | None = None,
+    min_off: float | str | None = None,
+    min_on: float | str | None = None,
+    max_sleeps: int | None = None,
     method: str | None = None,
     penalty: float | None = None,
     beta: float | None = None,
@@ -48,25 +54,40 @@ def verify(
     demand: float | str = 1.0,
     price: float | None = None,
     carbon: float | None = None,
+    by: str | None = None,
+    skip: Days | None = None,
     margin: bool = True,
     failures: bool = False,
     progress: Callable[[], None] | None = None,
 ) -> Verification:
     """Whether the limits hold: on the recorded times if the network has a history, and else on drawn days.
 
-    What you leave out is taken from the plan, but for `since` and `before`. No headroom is added.
+    What you leave out is taken from the plan, except `since` and `before`. No headroom is added.
 
     Args:
         network: The network. It may have been built anew since the plan was made.
         plan: The plan.
         off: In its place, the units that are off: ids, or a mask that is True for them.
-        schedule: In its place, a schedule. Each time is judged under its own period's units, and the limits are
-            for all times together.
+        schedule: In its place, a schedule, or a table of windows or hours as a file or a data frame. Each time is
+            judged under its own period's units, and the limits are for all times at which something sleeps.
         max_loss: The most that payoff may fall, as a share of the satisfaction with all units on. With no limit, 1%.
         max_unserved: The most users that may go unserved, on average or on the share of days in `on_days`.
         on_days: The share of days on which `max_unserved` holds, such as "95%".
         max_area_loss: The loss limit for every area by itself.
-        cover: Each user keeps this many usable units on, or all that it has.
+        cover: Each user keeps this many running units in reach, or all that it has. With a history it is 1 by
+            default, whatever the counts were, and 0 lifts it.
+        max_utilisation: The ceiling on utilisation, such as "70%". No running unit is pushed over it at more than 5%
+            of the times. For a network that was built from neighbours it is 80% by default.
+        order: The order in which units sleep, such as "band=2600,1800" or {"band": [2600, 1800]}.
+        within: The columns that group the units for `order`, such as "site,sector".
+        together: Units that share these columns switch as one.
+        keep: Units that must never sleep: ids, conditions such as "layer=coverage", or a mask.
+        sleep_below: Replays a sleep rule, inside the windows of `schedule` if one is given. A unit sleeps if the units
+            that would take its traffic would have stayed below this utilisation at the time before.
+        wake_above: A sleeping unit wakes if a unit that carries its traffic was above this utilisation.
+        min_off: The rule's shortest sleep, in hours or as "2h". By default it is one step of the history.
+        min_on: The rule's shortest time awake, likewise.
+        max_sleeps: The most sleeps of one unit that the rule may begin on a day.
         method: Any of `evaluate`'s, or "both". Under "mirror" each pattern is solved, as in a plan's check.
         penalty: The satisfaction that an unserved user costs.
         beta: An equilibrium has the weight exp(beta x payoff).
@@ -78,94 +99,45 @@ def verify(
         demand: Scales the crowd: 1.2 or "120%" is a fifth more.
         price: The money for a kWh, if the network has watts.
         carbon: The grams of CO2 for a kWh, likewise.
+        by: A column of the units by which the energy saved is split. By default "band", if there is one.
+        skip: Days on which all units stay on: dates, or a file with one in each row.
         margin: Whether to work out how far demand can rise. That takes about five more verdicts.
-        failures: Whether to fail each running unit in turn.
+        failures: Whether to fail each running unit in turn. For a timetable, each unit's worst period is given.
         progress: Called after each verdict.
 
     Returns:
         The verdict, in `holds`, and the figures behind it.
     """
-    given = {
-        "max_loss": max_loss,
-        "max_unserved": max_unserved,
-        "on_days": on_days,
-        "max_area_loss": max_area_loss,
-        "cover": cover,
-        "method": method,
-        "penalty": penalty,
-        "beta": beta,
-        "samples": samples,
-        "seed": seed,
-        "when": when,
-        "since": since,
-        "before": before,
-        "demand": demand,
-        "price": price,
-        "carbon": carbon,
-    }
-    if len(subjects := [each for each in (plan, off, schedule) if each is not None]) != 1:
-        raise InputError("Give the units to judge by one of --plan, --off and --schedule.")
-    subject: Any = subjects[0]
-    if isinstance(subject, Schedule):
-        if failures:
-            raise InputError("--failures is for one set of units. Give those of one period with --off and --when.")
-        return verify_schedule(as_network(network), subject, given, margin, progress)
-    saved = subject if isinstance(subject, Plan) else None
-    task, notes = task_to_verify(as_network(network), None if saved is None else saved._settings, given)
-    if saved is not None:
-        subject, gone = still_there(network, saved.off)
-        task = task.warned(*gone, *overlap(task, saved.recorded), *["The plan is partial."] * saved.partial)
-    assessor, on = Assessor(task, fixed=True), units_on(network, subject)
-    found = replace(_verdict(assessor, on), notes=notes, planned=None if saved is None else saved.recorded)
-
-    def judged(other: Task) -> Judged:
-        return (assessor if other is task else Assessor(other, fixed=True)).judged(on)
-
-    if found.converged and margin:
-        found = with_margin(found, growth(task, judged, progress))
-    return _with_failures(found, assessor, on) if found.converged and failures else found
-
-
-def _too_close(limits: list[Reading], task: Task) -> Iterator[str]:
-    """On recorded times a figure is what happened, however much the days differ."""
-    if task.network.history is None and any(each.breaks(2) != each.breaks(-2) for each in limits):
-        yield for_caller(
-            "A figure is within its error of the limit, so the verdict could go either way. Raise --samples."
+    given = {name: value for name, value in locals().items() if name in _SETTINGS and value is not None}
+    as_network(network)
+    given |= {} if keep is None else {"keep": kept_ids(network, keep)}
+    given |= {} if skip is None else {"skip": skipped_days(skip)}
+    rule = _rule_changes(sleep_below, wake_above, min_off, min_on, max_sleeps)
+    subjects: list[Any] = [each for each in (plan, off, schedule) if each is not None]
+    if len(subjects) > 1 or not (subjects or rule):
+        raise InputError(
+            "Give what to judge by one of --plan, --off and --schedule, or give a rule by --sleep-below and "
+            "--wake-above."
         )
+    extras = Extras(margin, failures, progress)
+    if not subjects:
+        timetable = Timetable.at_all_times(~units_on(network, ()))
+    elif schedule is not None or isinstance(plan, Schedule):
+        timetable = as_timetable(subjects[0], network, "--schedule")
+    elif rule:
+        raise InputError("A sleep rule works inside a --schedule, or at all times. Leave out --plan and --off.")
+    else:
+        subject = subjects[0] if isinstance(subjects[0], Plan) else units_on(network, subjects[0])
+        return verified_plan(network, subject, given, extras)
+    return verified_timetable(network, timetable, given, rule, extras)
 
 
-def _verdict(assessor: Assessor, on: On) -> Verification:
-    task, network, method = assessor.task, assessor.task.network, assessor.settings.methods[0]
-    check, limits, sides = assessor.headline(on), assessor.readings(on), comparison(assessor, method, on)
-    effects = effects_of(assessor, on)
-    own = [] if assessor.check(on) else [*sides.baseline.warnings, *sides.result.warnings]
-    own += [f"{check.failed:,} of {check.samples:,} patterns did not converge."] * bool(check.failed)
-    warnings = *task.warnings, *own, *_too_close(limits, task), *effects.warnings, *cautions.of_units(task, on)
-    return Verification(
-        off=tuple(compress(network.unit_ids, ~on)),
-        loss=check.loss,
-        stderr=check.stderr,
-        limits=tuple(limit.record() for limit in limits),
-        baseline=sides.baseline,
-        result=sides.result,
-        converged=sides.converged and all(each.converged for each in assessor.deciding(on)),
-        settings=task.settings.to_dict(),
-        warnings=cautions.once(warnings),
-        recorded=None if network.history is None else network.history.span(),
-        by_time=losses_by_time(task, assessor.days(on)),
-        areas=worst_areas(check),
-        power=effects.power,
-        distance=effects.distance,
-        fingerprint=task.given.fingerprint,
+def _rule_changes(sleep_below: Any, wake_above: Any, min_off: Any, min_on: Any, max_sleeps: Any) -> dict[str, Any]:
+    """The parts of a sleep rule that are given, checked."""
+    thresholds, durations = (
+        {"sleep_below": sleep_below, "wake_above": wake_above},
+        {"min_off": min_off, "min_on": min_on},
     )
-
-
-def _with_failures(found: Verification, assessor: Assessor, on: On) -> Verification:
-    ids = assessor.task.network.unit_ids
-    rows = [
-        row._asdict() | {"unit": ids[row.unit], "wake": None if row.wake is None else ids[row.wake]}
-        for row in failures_of(assessor, on)
-    ]
-    unsound = sum(not row["converged"] for row in rows)
-    warnings = [f"The loss of {counted(unsound, 'failure')} did not converge, and is no answer."] * bool(unsound)
-    return replace(found, failures=tuple(rows), warnings=(*found.warnings, *warnings))
+    changes: dict[str, Any] = {} if max_sleeps is None else {"max_sleeps": as_whole(max_sleeps, "--max-sleeps")}
+    changes |= {name: float(share(value, flag(name))) for name, value in thresholds.items() if value is not None}
+    return changes | {name: as_hours(value, flag(name)) for name, value in durations.items() if value is not None}

@@ -1,77 +1,63 @@
-"""What a planner should know before acting on a plan, in plain words."""
+"""What a planner should know before acting on a plan or a timetable, in plain words."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from jaxtyping import Bool
 
+from bpjax.assess.assessment import Assessment
 from bpjax.assess.assessor import Assessor, On
 from bpjax.assess.pattern_check import margin_for
-from bpjax.assess.power import Power, wasteful
-from bpjax.errors import for_caller
-from bpjax.estimate.methods import WEIGHTED
-from bpjax.limits.measurement import Measurement, readings, worst_of
+from bpjax.assess.power import wasteful
+from bpjax.estimate.methods import METHODS
+from bpjax.limits.all_limits import LIMITS, given_kinds, limits_service
+from bpjax.limits.limit import worst_of
+from bpjax.limits.measurement import Evidence
 from bpjax.network.geometry import nearest_units
 from bpjax.network.network import Network
-from bpjax.network.summary import nothing_to_lose, unlike_ties, usable
-from bpjax.remarks import counted, quote, some
-from bpjax.results.plan_parts import Comparison
+from bpjax.network.summary import coarse_history, nothing_to_lose, unlike_ties
+from bpjax.remarks import Remark, counted, some
+from bpjax.results.figures import Comparison
 from bpjax.results.plan_result import Plan
-from bpjax.settings import Settings
 from bpjax.task import Task
 
-_BEHAVIOUR = {
-    "mirror": "if users end up in any equilibrium (mirror)",
-    "arrivals": "if users arrive in random order (arrivals)",
-}
-_LARGE_SHARE = 0.1
-"""From here on, a bare share is more likely a percentage without its sign."""
 _WORTH_SAYING = 0.005
-"""How far the check's loss must be above mirror's, beyond its own error, for a warning."""
+"""The check's loss must exceed mirror's by this much, beyond its own error, for a warning."""
 _FEW_DAYS = 10
 _SHOWN_AS_ZERO, _SOME_USERS = 0.00005, 0.05
 
 
-def once(sentences: Iterable[str]) -> tuple[str, ...]:
-    """Without repeats, and in the caller's words."""
-    return tuple(dict.fromkeys(map(for_caller, sentences)))
-
-
-def broken_limits(assessor: Assessor, method: str, on: On) -> Iterator[str]:
-    """A sentence for each limit, and of the areas for the worst."""
-    settings, behaviour = assessor.settings, _BEHAVIOUR[method]
-    advice = "" if method in settings.methods else " Plan with --method both to hold the limit under both."
-    before = {limit.name: limit for limit in readings(assessor.under(method, assessor.all_on), settings)}
-    for limit in worst_of(readings(assessor.under(method, on), settings)):
-        if limit.breaks() and limit.name == "max_unserved":
-            when = "" if settings.on_days is None else f" on the worst of {100 * settings.on_days:g}% of days"
-            anyway = before[limit.name]
-            yield f"{limit.value:,.2f} users go unserved{when} {behaviour}, above the limit of {limit.limit:g}." + (
-                f" With all units on it is {anyway.value:,.2f}." if anyway.breaks() else advice
-            )
-        elif limit.breaks():
-            who = "The loss is" if limit.area is None else f"Area {quote(limit.area)} loses"
-            yield f"{who} {limit.value:.2%} {behaviour}, above the limit of {100 * limit.limit:g}%.{advice}"
-
-
-def bare_limit(max_loss: float | None) -> Iterator[str]:
-    if max_loss is not None and getattr(max_loss, "bare", False) and max_loss >= _LARGE_SHARE:
-        yield (
-            f"The loss limit {max_loss:g} has no percent sign, so it means {100 * max_loss:g}%. "
-            f"Write {max_loss:g}% or {100 * max_loss:g}%."
+def of_assessment(assessment: Assessment) -> Iterator[Remark]:
+    """The cautions that every verdict gives, for a plan and for a timetable alike."""
+    task, settings = assessment.task, assessment.settings
+    for kind in given_kinds(settings):
+        yield from kind.cautions(settings)
+    yield from nothing_to_lose(task.network)
+    yield from coarse_history(task.given)
+    # A curve that runs to its end strands everybody, and nobody is asked to act on that.
+    if len(assessment.stranded) and (assessment.states.any() or not settings.curve):
+        yield stranded(task.given, assessment.stranded, ~assessment.ever_off)
+    if names := list(assessment.unjudged):
+        yield Remark.warning(
+            "periods_unjudged",
+            f"{len(names):,} of {len(names) + assessment.verdict.periods_judged:,} periods were not judged, because no "
+            f"time was recorded or chosen in them, although units sleep there: {some(names, 4)}. "
+            "Verify on times that cover them.",
         )
+    if not assessment.states.all():
+        yield from unlike_ties(task.network)
 
 
-def stranded(network: Network, on: Bool[np.ndarray, " units"]) -> Iterator[str]:
-    """People whom some unit could serve before, and none can now."""
-    links = usable(network)
-    rows = np.setdiff1d(network.link_user[links], network.link_user[links & on[network.link_unit]])
-    if rows.size:
-        yield (
-            f"The plan leaves {counted(network.count[rows].sum(), 'user')} with no unit that is on and can take them: "
-            f"{some([network.user_ids[row] for row in rows], 10)}. Protect them with --cover, --keep, --penalty or "
-            f"--max-unserved.{_cut_by_nearest(network, on, rows)}"
-        )
+def stranded(network: Network, rows: np.ndarray, on: Bool[np.ndarray, " units"]) -> Remark:
+    """`rows` are the users that some unit could serve before, and none can now. `on` are the units that never sleep."""
+    who = counted(network.count[rows].sum(), "user") if network.history is None else counted(len(rows), "place")
+    return Remark.warning(
+        "stranded",
+        f"The plan leaves {who} with no running unit that can take them: "
+        f"{some([network.user_ids[row] for row in rows], 10)}. Protect them with --cover 1, --keep, --penalty or "
+        f"--max-unserved.{_cut_by_nearest(network, on, rows)}",
+    )
 
 
 def _cut_by_nearest(network: Network, on: Bool[np.ndarray, " units"], rows: np.ndarray) -> str:
@@ -86,102 +72,136 @@ def _cut_by_nearest(network: Network, on: Bool[np.ndarray, " units"], rows: np.n
         rows = rows[nearest_units(users[rows], units[on], 1, network.geographic).distance <= cutoff.max_distance]
     if not rows.size:
         return ""
+    number = network.count[rows].sum() if network.history is None else len(rows)
     return (
-        f" For {network.count[rows].sum():,} of them, --nearest {cutoff.nearest} left out the links to units that "
-        "stay on: build again with a larger --nearest."
+        f" For {number:,} of them, --nearest {cutoff.nearest} left out the links to units that stay on. Build again "
+        "with a larger --nearest."
     )
 
 
-def unserved_for_free(name: str, comparison: Comparison) -> Iterator[str]:
-    """The loss misses those whose links are worth nothing, and those whose place others take."""
+def of_power(assessment: Assessment) -> Iterator[Remark]:
+    network, power = assessment.task.network, assessment.power
+    if power is None or assessment.states.all():
+        return
+    fixed = [period for period in assessment.periods if period.on.ndim == 1]
+    counts = np.zeros(network.num_units)
+    for period in fixed:
+        counts[wasteful(network, period.on, period.assessor.uses(period.on))] += 1
+    if len(units := np.flatnonzero((counts > 0) & (counts == sum(~period.on for period in fixed)))):
+        yield Remark.warning(
+            "saves_no_power",
+            "These units save no power when they are off, because they draw as much asleep or their neighbours draw it "
+            f"instead: {some([network.unit_ids[unit] for unit in units], 10)}. Keep them on with --keep.",
+        )
+    elif power.after >= power.before:
+        text = "The plan saves no power, because the running units draw more than the sleeping ones save. Keep more on."
+        yield Remark.warning("saves_no_power", text)
+
+
+def of_method(assessor: Assessor, on: On, method: str) -> Iterator[Remark]:
+    """A warning for each limit that the method's own figures break, and for people who are unserved at no loss."""
+    settings, behaviour = assessor.settings, _behaviour(method)
+    advice = "" if method in settings.methods else " Plan with --method both to hold the limit under both."
+    for reading in worst_of(each for each in assessor.readings_under(method, on) if each.breaks()):
+        kind = LIMITS[reading.name]
+        text = f"The limit of {kind.describe(settings)} is exceeded {behaviour}: it is {kind.show(reading.record())}."
+        anyway = [each for each in assessor.readings_under(method, assessor.all_on) if each.name == reading.name]
+        if any(each.breaks() for each in anyway):
+            yield Remark.warning("limit_broken", f"{text} With all units on it is {kind.show(anyway[0].record())}.")
+        else:
+            yield Remark.warning("limit_broken", text + advice)
+    yield from unserved_for_free(method, assessor.comparison(method, on))
+
+
+def _behaviour(method: str) -> str:
+    return f"if {METHODS[method].behaviour} ({method})"
+
+
+def unserved_for_free(method: str, comparison: Comparison) -> Iterator[Remark]:
+    """The loss misses the people whose links are worth nothing, and those whose place others take."""
     before, after = comparison.baseline.unserved, comparison.result.unserved
     if comparison.converged and comparison.loss < _SHOWN_AS_ZERO and after - before >= _SOME_USERS:
-        yield (
+        yield Remark.warning(
+            "unserved_at_no_loss",
             f"The loss is {comparison.loss:z.2%}, yet unserved users rise from {before:,.2f} to {after:,.2f} "
-            f"{_BEHAVIOUR[name]}. Make them count with --penalty or --max-unserved."
+            f"{_behaviour(method)}. Make them count with --penalty or --max-unserved.",
         )
 
 
-def unlike_plan(plan: object, task: Task) -> Iterator[str]:
-    """For figures of a plan that are not worked out the way that the plan was."""
-    if not isinstance(plan, Plan):
+def of_solver(assessor: Assessor, on: On, method: str) -> Iterator[Remark]:
+    """What the method says of its own figures. A doubt that the check has looked into is only a note."""
+    sides = assessor.comparison(method, on)
+    before, after = sides.baseline.remarks, sides.result.remarks
+    cases = [("" if remark in before else ", under the plan", remark) for remark in after]
+    cases += [(", with all units on", remark) for remark in before if remark not in after]
+    for case, remark in cases:
+        # The check works on the same grid, so it says nothing about rounding.
+        answered = assessor.is_checked(method) and sides.converged and remark.code != "rounding"
+        yield Remark(remark.code, "note" if answered else remark.level, f"{method}{case}: {remark.text}")
+
+
+def of_check(assessor: Assessor, on: On) -> Iterator[Remark]:
+    if (check := assessor.check(on)) is None:
         return
-    then, now = Settings.stored(plan.settings), task.settings
-    if now.method not in (then.method, *then.methods):
-        yield for_caller(
-            f"These figures are by --method {now.method}, and the plan was made with --method {then.method}."
-        )
-    for name in ("penalty", *["beta"] * (now.method in WEIGHTED)):
-        if getattr(now, name) != getattr(then, name):
-            yield for_caller(
-                f"--{name} is {getattr(now, name):g} here, and the plan was made with {getattr(then, name):g}."
-            )
-    if plan.fingerprint != task.given.fingerprint:
-        yield "The plan was made for another network."
-
-
-def of_check(check: Measurement, mirror_loss: float, task: Task, limited: bool) -> Iterator[str]:
-    settings = task.settings
-    failed = f"The check did not converge on {check.failed:,} of {check.samples:,} patterns"
+    settings, failed = (
+        assessor.settings,
+        f"The check did not converge on {check.failed:,} of {check.samples:,} patterns",
+    )
     if not check.converged:
-        yield f"{failed}, so nothing is known of the plan's busy days. Plan with --method arrivals."
+        text = f"{failed}, so nothing is known of the plan's busy days. Use --method arrivals."
+        yield Remark.warning("check_not_converged", text)
         return
     if check.failed:
-        yield f"{failed}. Each counts with the worst loss of any."
-    if not limited and check.loss - 2 * check.stderr > mirror_loss + _WORTH_SAYING:
-        yield (
-            f"Mirror's loss of {mirror_loss:z.2%} is too small: over all days it is {check.loss:.2%}. "
-            "Give --max-loss, which is held to that figure."
+        yield Remark.warning("check_partly_converged", f"{failed}. Each counts with the worst loss of any.")
+    mean_day = assessor.under(settings.methods[0], on).loss
+    if not limits_service(settings) and check.loss - 2 * check.stderr > mean_day + _WORTH_SAYING:
+        yield Remark.warning(
+            "mean_day_too_kind",
+            f"Mirror's loss of {mean_day:z.2%} is too small: over all days it is {check.loss:.2%}. "
+            "Give --max-loss, which is held to that figure.",
         )
-    for limit in readings(check, settings):
-        if limit.name == "max_unserved" and limit.breaks(margin_for(task.fine_game.demand, check.samples)):
-            yield (
-                f"The check finds {limit.value:,.2f} ± {limit.stderr:,.2f} users unserved with all units on, "
-                f"so the limit of {limit.limit:g} cannot be promised."
-                if settings.on_days is None
-                else f"With all units on, the check can promise only {limit.value:,.2f} users unserved on "
-                f"{100 * settings.on_days:g}% of days, so the limit of {limit.limit:g} cannot be held."
+    errors = margin_for(assessor.task.fine_game.demand, check.samples)
+    for reading in assessor.read(Evidence(check)) if on.all() else ():
+        if reading.breaks(errors):
+            kind = LIMITS[reading.name]
+            yield Remark.warning(
+                "cannot_be_promised",
+                f"With all units on the check finds {kind.show(reading.record())}, so the limit of "
+                f"{kind.describe(settings)} cannot be promised.",
             )
 
 
-def of_history(task: Task) -> Iterator[str]:
+def of_history(task: Task) -> Iterator[Remark]:
     if (history := task.network.history) is not None and (days := history.span()["days"]) < _FEW_DAYS:
-        yield (
+        yield Remark.warning(
+            "few_days",
             f"The chosen times lie on only {counted(days, 'day')}, too few to show how days differ, so the plan may "
-            f"fit them too closely. Plan on {_FEW_DAYS} days or more, or raise --headroom."
+            f"fit them too closely. Plan on {_FEW_DAYS} days or more, or raise --headroom.",
         )
 
 
-def of_power(network: Network, on: On, uses: tuple[np.ndarray, np.ndarray], power: Power | None) -> Iterator[str]:
-    if len(units := wasteful(network, on, uses)):
-        yield (
-            f"These units save no power when off, as they draw it asleep or their neighbours draw it in their place: "
-            f"{some([network.unit_ids[unit] for unit in units], 10)}. Keep them on with --keep."
-        )
-    elif power is not None and not on.all() and power.after >= power.before:
-        yield "The plan saves no power: the units that stay on draw more than those that go off spare. Keep more on."
+def unlike_plan(plan: object, task: Task) -> Iterator[Remark]:
+    """For figures of a plan that are not worked out in the way that the plan was."""
+    if not isinstance(plan, Plan):
+        return
+    then, now = plan._settings, task.settings
+    if now.method not in (then.method, *then.methods):
+        text = f"These figures are by --method {now.method}, and the plan was made with --method {then.method}."
+        yield Remark.warning("unlike_plan", text)
+    for name in ("penalty", "beta") if task.kinds[0].averages_equilibria else ("penalty",):
+        if getattr(now, name) != getattr(then, name):
+            text = f"--{name} is {getattr(now, name):g} here, and the plan was made with {getattr(then, name):g}."
+            yield Remark.warning("unlike_plan", text)
+    if plan.fingerprint != task.given.fingerprint:
+        yield Remark.warning("other_network", "The plan was made for another network.")
 
 
-def of_method(assessor: Assessor, on: On, name: str, comparison: Comparison) -> Iterator[str]:
-    yield from broken_limits(assessor, name, on)
-    yield from unserved_for_free(name, comparison)
-
-
-def of_solver(name: str, comparison: Comparison) -> Iterator[str]:
-    """What the method says of its own figures."""
-    before, after = comparison.baseline.warnings, comparison.result.warnings
-    yield from (f"{name}{', under the plan' * (warning not in before)}: {warning}" for warning in after)
-    yield from (f"{name}, with all units on: {warning}" for warning in before if warning not in after)
-
-
-def of_units(task: Task, on: On) -> Iterator[str]:
-    """What holds whatever the method."""
-    network, settings = task.network, task.settings
-    yield from bare_limit(settings.max_loss)
-    yield from bare_limit(settings.max_area_loss)
-    yield from (remark.text for remark in nothing_to_lose(network))
-    # A curve that runs to its end strands everybody, and nobody is asked to act on that.
-    if on.any() or not settings.curve:
-        yield from stranded(network, on)
-    if not on.all():
-        yield from (remark.text for remark in unlike_ties(network))
+def by_period(remarks: Mapping[str, Iterable[Remark]]) -> Iterator[Remark]:
+    """The remarks of some periods. Only those with the very same text are merged."""
+    periods: dict[Remark, list[str]] = defaultdict(list)
+    for name, own in remarks.items():
+        for remark in dict.fromkeys(own):
+            periods[remark].append(name)
+    for remark, names in periods.items():
+        where = "Every period" if len(names) == len(remarks) > 1 else some(names, 3)
+        yield Remark(remark.code, remark.level, f"{where}: {remark.text}")

@@ -1,47 +1,16 @@
 """How far people are from their units, or how strong their signal is, before and after."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bpjax.network.areas import Areas
 from bpjax.network.network import Network
+from bpjax.results.effect_figures import Distance
 
 _SHARE = 0.95
 _SELDOM = 0.01
 """Of a user's people who are served: a change in a link's use that is too rare, or too near noise, to be a move."""
-
-
-@dataclass(frozen=True)
-class Distance:
-    """Over the people who are served. For a signal, which is better when higher, `p95` is what 95% of them exceed."""
-
-    measure: str
-    """ "distance" or "signal"."""
-    unit: str
-    """ "m", or empty where it is the input's own."""
-    before: Mapping[str, float]
-    """`mean` and `p95`."""
-    after: Mapping[str, float]
-    longest_move: Mapping[str, Any] | None
-    """The `user` whose people move furthest, `from` which value `to` which. None if nobody is worse off."""
-    areas: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """`before`, `after` and `longest_move` for each."""
-
-    def __hash__(self) -> int:
-        return hash(self.measure)
-
-    def shown(self, value: float) -> str:
-        return f"{value:,.0f} {self.unit}".strip() if abs(value) >= 100 else f"{value:.3g} {self.unit}".strip()
-
-    def __str__(self) -> str:
-        mean, most = (f"{self.shown(self.before[name])} to {self.shown(self.after[name])}" for name in ("mean", "p95"))
-        text = f"The {self.measure} goes from {mean} on average, and from {most} for 95% of people."
-        if (move := self.longest_move) is not None:
-            text += f" The longest move is {move['user']}'s: {self.shown(move['from'])} to {self.shown(move['to'])}."
-        return text
 
 
 def distance_of(network: Network, areas: Areas | None, uses: tuple[np.ndarray, np.ndarray]) -> Distance | None:

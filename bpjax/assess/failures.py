@@ -1,67 +1,119 @@
 """What each running unit's failure would cost, and which sleeping unit makes up for it best."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 from scipy import sparse
 
-from bpjax.assess.assessor import Assessor, On
+from bpjax.assess.assessment import Assessment
+from bpjax.assess.assessor import Assessor
+from bpjax.assess.period import Period
 from bpjax.estimate.estimator import each_off
-from bpjax.network.game import usable
-from bpjax.search.scorer import relative_loss
+from bpjax.limits.cover import Cover
+from bpjax.limits.loss import relative_loss
+from bpjax.limits.measurement import Measurement
 
+Units = Bool[np.ndarray, " units"]
 _TRIALS, _LEAST_EACH = 2048, 4
 """The pairs of a failure and a unit to wake that are scored: in all, and for each failure however many there are."""
 _WORTH_WAKING = 5e-6
-"""In loss. Less is the solver's noise, and would not show."""
+"""A smaller fall in the loss is the solver's noise, and would not show."""
 
 
-class Failure(NamedTuple):
-    unit: int
-    loss: float
-    """Against all units on."""
-    stderr: float
-    wake: int | None
-    loss_after_waking: float
-    converged: bool
+def failures(assessment: Assessment) -> list[dict[str, Any]]:
+    """A row for each unit that ever runs, the worst first. In a timetable each is for the unit's worst period."""
+    ids, rows = assessment.task.network.unit_ids, []
+    # Under a sleep rule, a period stands in with the state in which it has the fewest units on.
+    periods = [replace(each, on=each.states[each.states.sum(axis=1).argmin()]) for each in assessment.periods]
+    cover = Cover.at_least(1, assessment.task.given)
+    worst = _worst_periods(periods, cover)
+    for index, period in enumerate(periods):
+        for row in _in_period(period.assessor, period.on, np.flatnonzero(worst == index), cover):
+            row |= {"unit": ids[row["unit"]], "wake": None if row["wake"] is None else ids[row["wake"]]}
+            rows.append(row | {"period": period.name} if assessment.is_timetable else row)
+    return sorted(rows, key=lambda row: (row["converged"], -np.nan_to_num(row["loss"])))
 
 
-def failures(assessor: Assessor, on: On) -> list[Failure]:
-    """One for each unit that is on, the worst first."""
-    if not len(units := np.flatnonzero(on)):
-        return []
-    failed = each_off(on, units)
-    wake = _best_to_wake(assessor, on, failed)
-    mended = failed[wake >= 0]
-    mended[np.arange(len(mended)), wake[wake >= 0]] = True
-    checks = assessor.nearby(on, np.concatenate([failed, mended]))
-    found, after = [], iter(checks[len(units) :])
-    for unit, woken, check in zip(units.tolist(), wake.tolist(), checks, strict=False):
-        best = next(after) if woken >= 0 else check
-        helps = best.converged and best.loss < check.loss - _WORTH_WAKING
-        loss = best.loss if helps else check.loss
-        found.append(Failure(unit, check.loss, check.stderr, woken if helps else None, loss, check.converged))
-    return sorted(found, key=lambda failure: (failure.converged, -np.nan_to_num(failure.loss)))
+def _stranded_by_failure(cover: Cover, on: Units) -> Int[np.ndarray, " units"]:
+    """For each running unit, the number of users that have no other."""
+    return on * (cover.reach @ (on.astype(np.int32) @ cover.reach == 1).astype(np.int32))
 
 
-def _best_to_wake(assessor: Assessor, on: On, failed: Bool[np.ndarray, "failures units"]) -> np.ndarray:
-    """For each failure, the best of the sleeping units that share users with it, or -1."""
-    game, settings, wake = assessor.task.fine_game, assessor.settings, np.full(len(failed), -1)
-    links, shape = usable(game)[0], (game.num_users, game.num_units)
+def _losses(assessor: Assessor, on: Units, rows: Bool[np.ndarray, "rows units"], failed: float) -> np.ndarray:
+    """The loss of each row, from one batch. A row that did not converge gets the value `failed`."""
+    method = assessor.settings.methods[-1]
+    scores = assessor.estimator(method).score(rows, near=assessor.estimate(method, on))
+    losses = relative_loss(assessor.estimate(method, assessor.all_on), scores, assessor.settings.penalty)
+    return np.where(scores.converged, losses, failed)
+
+
+def _worst_periods(periods: Sequence[Period], cover: Cover) -> Int[np.ndarray, " units"]:
+    """For each unit, the period in which its failure is worst, or -1. Stranding a place is worse than any loss."""
+    harm = np.where([period.on for period in periods], 0.0, -np.inf)
+    for row, period in zip(harm, periods, strict=True):
+        if len(periods) > 1 and len(units := np.flatnonzero(period.on)):
+            losses = _losses(period.assessor, period.on, each_off(period.on, units), np.inf)
+            row[units] = np.arctan(losses) + 4 * (_stranded_by_failure(cover, period.on)[units] > 0)
+    return np.where(harm.max(axis=0) > -np.inf, harm.argmax(axis=0), -1)
+
+
+def _in_period(assessor: Assessor, on: Units, units: np.ndarray, cover: Cover) -> Iterator[dict[str, Any]]:
+    if not len(units):
+        return
+    failed, stranded = each_off(on, units), _stranded_by_failure(cover, on).tolist()
+    wake = _best_to_wake(assessor, on, units)
+    repaired = failed[wake >= 0]
+    repaired[np.arange(len(repaired)), wake[wake >= 0]] = True
+    found = _measured(assessor, on, np.concatenate([failed, repaired]))
+    after = iter(found[len(units) :])
+    for unit, woken, (figures, holds) in zip(units.tolist(), wake.tolist(), found, strict=False):
+        best = next(after)[0] if woken >= 0 else figures
+        helps = best.converged and best.loss < figures.loss - _WORTH_WAKING
+        yield {
+            "unit": unit,
+            "loss": figures.loss,
+            "stderr": figures.stderr,
+            "wake": woken if helps else None,
+            "loss_after_waking": best.loss if helps else figures.loss,
+            "holds": holds and not (stranded[unit] and assessor.settings.cover),
+            "stranded": stranded[unit],
+            "converged": figures.converged,
+        }
+
+
+def _measured(assessor: Assessor, on: Units, rows: Bool[np.ndarray, "rows units"]) -> list[tuple[Measurement, bool]]:
+    """For each row, the figures of the method with the largest loss, and whether the limits hold under all."""
+    by_method = [
+        [
+            (each.figures, each.figures.converged and not any(reading.breaks() for reading in assessor.read(each)))
+            for each in assessor.nearby(method, on, rows)
+        ]
+        for method in assessor.settings.methods
+    ]
+    return [
+        (max((one for one, _ in row), key=lambda one: (not one.converged, one.loss)), all(holds for _, holds in row))
+        for row in zip(*by_method, strict=True)
+    ]
+
+
+def _best_to_wake(assessor: Assessor, on: Units, units: np.ndarray) -> np.ndarray:
+    """For the failure of each of `units`, the best of the sleeping units that share users with it, or -1."""
+    game, wake = assessor.task.fine_game, np.full(len(units), -1)
+    links, shape = np.flatnonzero(game.weight <= game.capacity[game.unit]), (game.num_users, game.num_units)
     ends, use = (game.user[links], game.unit[links]), assessor.uses(on)[1][game.link_row[links]]
     # Those who use a unit count most, but its failure also moves those who only could.
     served = sparse.csr_array((use + 1e-6 * game.expected[ends[0]], ends), shape)
     appeal = sparse.csr_array(((1 + game.satisfaction[links]) * ~on[ends[1]], ends), shape)
-    shared, most = (served.T @ appeal).tocsr()[np.flatnonzero(on)].toarray(), max(_LEAST_EACH, _TRIALS // len(failed))
+    shared, most = (served.T @ appeal).tocsr()[units].toarray(), max(_LEAST_EACH, _TRIALS // len(units))
     ranked = np.argsort(-shared, axis=1, kind="stable")[:, :most]
     failure, place = np.nonzero(np.take_along_axis(shared, ranked, axis=1))
     if not len(failure):
         return wake
-    unit, rows, method = ranked[failure, place], failed[failure], settings.methods[-1]
+    unit, rows = ranked[failure, place], each_off(on, units[failure])
     rows[np.arange(len(rows)), unit] = True
-    scores = assessor.estimator(method).score(rows, near=assessor.estimate(method, on))
-    losses = relative_loss(assessor.estimate(method, assessor.all_on), scores, settings.penalty)
-    for row in np.argsort(-np.where(scores.converged, losses, np.inf), kind="stable"):
+    for row in np.argsort(-_losses(assessor, on, rows, np.inf), kind="stable"):
         wake[failure[row]] = unit[row]
     return wake

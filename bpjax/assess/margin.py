@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpjax.assess.assessor import Judged
+from bpjax.assess.assessment import Assessment
 from bpjax.errors import InputError
-from bpjax.limits.measurement import Reading
+from bpjax.limits.all_limits import LIMITS
+from bpjax.limits.limit import Reading, Rule
 from bpjax.task import Task
 
 _UP, _DOWN = (1.15, 1.4, 2.0, 3.0), (0.85, 0.6, 0.3, 0.05)
@@ -31,15 +32,16 @@ class Growth(NamedTuple):
     points: list[Point]
 
 
-def growth(task: Task, judged: Callable[[Task], Judged], progress: Callable[[], None] | None) -> Growth:
+def growth(now: Assessment, assess: Callable[[Task], Assessment], progress: Callable[[], None] | None) -> Growth:
     """Brackets the change of verdict, and closes in on it. Every demand is judged as `verify --demand` would."""
+    task = now.task
     tried: dict[float, tuple[Point, float]] = {}
 
     def holds(factor: float) -> bool:
-        loss, limits, converged = judged(task if factor == 1 else task.but(demand=task.settings.demand * factor))
-        if not converged:
+        then = now if factor == 1 else assess(task.but(demand=task.settings.demand * factor))
+        if not then.converged:
             raise ArithmeticError
-        tried[factor] = Point(factor, loss, not any(map(Reading.breaks, limits))), _excess(limits)
+        tried[factor] = Point(factor, then.headline.loss, then.holds), _excess(then.readings)
         if progress is not None:
             progress()
         return tried[factor][0].holds
@@ -48,13 +50,15 @@ def growth(task: Task, judged: Callable[[Task], Judged], progress: Callable[[], 
         return Growth(margin, at_least, sorted(point for point, _ in tried.values()))
 
     try:
-        now, last = holds(1.0), 1.0
-        for factor in _UP if now else _DOWN:
-            if holds(factor) != now:
+        held, last = holds(1.0), 1.0
+        if any(reading.breaks() for reading in now.readings if _is_rule(reading)):
+            return found(-1.0)  # a rule does not depend on the demand
+        for factor in _UP if held else _DOWN:
+            if holds(factor) != held:
                 break
             last = factor
         else:
-            return found(last - 1, at_least=True) if now else found(-1.0)
+            return found(last - 1, at_least=True) if held else found(-1.0)
         low, high = sorted((last, factor))
         while high - low > _WIDTH + 1e-9:
             # Just past the guess, on the wider side, so that a good guess closes the bracket in two tries.
@@ -67,10 +71,14 @@ def growth(task: Task, judged: Callable[[Task], Judged], progress: Callable[[], 
         return found(None)
 
 
+def _is_rule(reading: Reading) -> bool:
+    return issubclass(LIMITS[reading.name], Rule)
+
+
 def _excess(limits: list[Reading]) -> float:
     """Above 0 if a limit breaks. Losses grow about exponentially with demand, so it is a logarithm."""
     ratios = [
-        (each.value + each.tolerance) / (each.limit + 2 * each.tolerance) for each in limits if each.name != "cover"
+        (each.value + each.tolerance) / (each.limit + 2 * each.tolerance) for each in limits if not _is_rule(each)
     ]
     return float(np.log(np.clip(max(ratios, default=0), 1e-2, 1e2)))
 

@@ -1,5 +1,6 @@
 """Measures a plan on patterns, each taken with all units on and under the plan, as many as the decision needs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,13 @@ from jaxtyping import Bool
 
 from bpjax.assess.paired import Paired, Pairs
 from bpjax.estimate.estimator import Estimate
-from bpjax.limits.measurement import Measurement, readings
+from bpjax.limits.limit import Limit
+from bpjax.limits.loss import losses_by_area, relative_loss
+from bpjax.limits.measurement import Change, Evidence, Measurement
+from bpjax.limits.unserved import enough_days
 from bpjax.network.areas import Areas, area_falls
 from bpjax.network.demand import Demand
 from bpjax.network.game import Game
-from bpjax.search.bad_days import enough_days
-from bpjax.search.scorer import losses_by_area, relative_loss
 from bpjax.settings import Settings
 
 MARGIN = 1.645
@@ -57,7 +59,7 @@ def check_of_estimates(
         days = check_of_pairs(Pairs(before.days, after.days, settled, ~settled), game.demand, None, settings)
         found = replace(days, method=method, loss=found.loss)
     if areas is not None:
-        losses = losses_by_area(areas, game, before, after, settings.penalty)
+        losses = losses_by_area(areas, Change(game, before, after), settings.penalty)
         found = replace(found, areas=_by_name(areas, losses, np.zeros(len(losses))))
     return replace(found, converged=before.converged and after.converged)
 
@@ -67,7 +69,9 @@ def margin_for(demand: Demand, samples: int) -> float:
     return 0.0 if demand.is_complete(samples) else MARGIN
 
 
-def enough_pairs(paired: Paired, settings: Settings, on: Bool[np.ndarray, " units"], *, fixed: bool = False) -> Pairs:
+def enough_pairs(
+    paired: Paired, settings: Settings, limits: Sequence[Limit], on: Bool[np.ndarray, " units"], *, fixed: bool = False
+) -> Pairs:
     """Unless `fixed`, doubles the patterns until every limit holds with its margin, or one is unlikely ever to."""
 
     def affordable(work: int, low: int, high: int) -> int:
@@ -85,8 +89,9 @@ def enough_pairs(paired: Paired, settings: Settings, on: Bool[np.ndarray, " unit
         found = check_of_pairs(pairs, demand, paired.areas, settings)
         if not found.converged or found.samples >= most or on.all():
             return pairs
-        limits, share = readings(found, settings), found.samples / most
-        if not any(limit.breaks(MARGIN) for limit in limits):
+        readings = [reading for limit in limits for reading in limit.read(Evidence(found))]
+        share = found.samples / most
+        if not any(reading.breaks(MARGIN) for reading in readings):
             if found.samples >= least or not pairs.tipping.any():
                 return pairs
         elif any(
@@ -94,7 +99,7 @@ def enough_pairs(paired: Paired, settings: Settings, on: Bool[np.ndarray, " unit
             if days is not None and limit.name == "max_unserved"
             # With all the patterns the margin would shrink, and the mean may yet fall by about its own error.
             else limit.breaks(MARGIN * share**0.5 - (1 - share))
-            for limit in limits
+            for limit in readings
         ):
             return pairs
         pairs = pairs.extended(paired.pairs(on, found.samples, 2 * found.samples))

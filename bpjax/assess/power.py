@@ -1,59 +1,68 @@
 """What switching units off saves in watts, net of what they draw asleep and of what their neighbours draw more."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from bpjax.assess.period import Period
+from bpjax.network.columns import cells_of
 from bpjax.network.history import DAY, History
 from bpjax.network.network import Network
+from bpjax.results.effect_figures import YEAR, Power
 from bpjax.settings import Settings
 
-YEAR = 8760.0
-"""In hours."""
+_USUAL_COLUMN = "band"
+"""The energy is split by this column of the units, unless the user names another."""
 
 
-@dataclass(frozen=True)
-class Power:
-    """Mean watts, and what the difference comes to in a year."""
+class Draw(NamedTuple):
+    """Each unit's mean watts, over some hours of the year."""
 
-    before: float
-    after: float
+    before: Float[np.ndarray, " units"]
+    after: Float[np.ndarray, " units"]
     neighbours: float
-    """The watts that the units which stay on draw in addition. `after` includes them."""
     hours: float
-    """Those of a year that the figures stand for."""
-    kwh_saved: float
-    money_saved: float | None
-    co2_saved: float | None
-    """In kg."""
 
     @classmethod
-    def of(cls, before: float, after: float, neighbours: float, hours: float, settings: Settings) -> "Power":
-        kwh = (before - after) * hours / 1000
-        money = None if settings.price is None else kwh * settings.price
-        co2 = None if settings.carbon is None else kwh * settings.carbon / 1000
-        return cls(before, after, neighbours, hours, kwh, money, co2)
+    def of(cls, network: Network, periods: Sequence[Period]) -> "Draw | None":
+        """None if the network has no watts."""
+        if network.watts_idle is None:
+            return None
+        hours, parts = np.array([period.hours_a_year for period in periods]), []
+        for period in periods:
+            uses = period.assessor.uses(period.on)
+            before, after = (
+                watts(network, np.ones(network.num_units), uses[0]),
+                watts(network, period.share_on, uses[1]),
+            )
+            parts.append(
+                [before, after, np.maximum(after - before, 0) if period.on.ndim > 1 else (after - before) * period.on]
+            )
+        before, after, more = np.average(parts, axis=0, weights=hours)
+        return cls(before, after, float(more.sum()), float(hours.sum()))
 
-    @classmethod
-    def together(cls, parts: Sequence["Power"], settings: Settings) -> "Power":
-        """Of periods that follow each other."""
-        hours = [part.hours for part in parts]
-        means = np.average([(part.before, part.after, part.neighbours) for part in parts], axis=0, weights=hours)
-        return cls.of(means[0].item(), means[1].item(), means[2].item(), sum(hours), settings)
+    def power(self, settings: Settings) -> Power:
+        return Power.of(float(self.before.sum()), float(self.after.sum()), self.neighbours, self.hours, settings)
 
-    def __str__(self) -> str:
-        also = [f"{self.money_saved:z,.0f} in money"] if self.money_saved is not None else []
-        also += [f"{self.co2_saved:z,.0f} kg of CO2"] if self.co2_saved is not None else []
-        hours = (
-            "all 8,760 hours"
-            if round(self.hours) == YEAR
-            else f"the {self.hours:,.0f} hours of it that these times stand for"
+    @property
+    def kwh_saved(self) -> Float[np.ndarray, " units"]:
+        return (self.before - self.after) * self.hours / 1000
+
+    def by_column(self, network: Network, column: str | None) -> tuple[dict[str, Any], ...]:
+        """The yearly energy for each value of a column. A unit that takes over traffic has a negative saving."""
+        if column is None and _USUAL_COLUMN not in map(str.casefold, network.unit_columns):
+            return ()
+        values, group = np.unique(
+            cells_of(network.unit_columns, column := column or _USUAL_COLUMN, "--by"), return_inverse=True
         )
-        return (
-            f"Saves {', '.join([f'{self.kwh_saved:z,.0f} kWh', *also])} a year, counting {hours}: "
-            f"{self.after:,.0f} W in place of {self.before:,.0f} W."
+        before, saved = np.bincount(group, self.before) * self.hours / 1000, np.bincount(group, self.kwh_saved)
+        rows = zip(values.tolist(), np.bincount(group).tolist(), before.tolist(), saved.tolist(), strict=True)
+        return tuple(
+            {"column": column, "value": value, "units": units, "kwh_before": was, "kwh_saved": less}
+            | {"share_saved": less / (was or 1)}
+            for value, units, was, less in sorted(rows, key=lambda row: -row[3])
         )
 
 
@@ -64,25 +73,11 @@ def _watts_for_links(network: Network) -> Float[np.ndarray, " links"]:
     return network.load * np.divide(rise, capacity, np.zeros(len(rise)), where=capacity > 0)[network.link_unit]
 
 
-def watts(network: Network, on: Bool[np.ndarray, " units"], use: Float[np.ndarray, " links"]) -> np.ndarray:
+def watts(network: Network, share_on: Float[np.ndarray, " units"], use: Float[np.ndarray, " links"]) -> np.ndarray:
     """Each unit's mean draw. It is linear in the load, so the mean use of the links is enough."""
     assert network.watts_idle is not None and network.watts_asleep is not None
     for_load = np.bincount(network.link_unit, use * _watts_for_links(network), network.num_units)
-    return np.where(on, network.watts_idle + for_load, network.watts_asleep)
-
-
-def power_of(
-    network: Network,
-    on: Bool[np.ndarray, " units"],
-    uses: tuple[np.ndarray, np.ndarray],
-    hours: float,
-    settings: Settings,
-) -> Power | None:
-    """`uses` are those of the links with all units on, and under the plan. None if the network has no watts."""
-    if network.watts_idle is None:
-        return None
-    before, after = watts(network, on | True, uses[0]), watts(network, on, uses[1])
-    return Power.of(float(before.sum()), float(after.sum()), float((after - before)[on].sum()), hours, settings)
+    return share_on * network.watts_idle + (1 - share_on) * network.watts_asleep + for_load
 
 
 def wasteful(network: Network, on: Bool[np.ndarray, " units"], uses: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
@@ -97,7 +92,7 @@ def wasteful(network: Network, on: Bool[np.ndarray, " units"], uses: tuple[np.nd
 
 
 def hours_a_year(whole: History | None, chosen: History | None) -> float:
-    """The share of the week that the chosen times fall in, of a year."""
+    """The hours of a year that fall in the same part of the week as the chosen times."""
     if whole is None or chosen is None:
         return YEAR
     step = whole.step

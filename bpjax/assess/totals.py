@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.errors import InputError, for_caller
+from bpjax.errors import InputError
 from bpjax.estimate.estimator import TOTALS, Estimate, Estimator
-from bpjax.estimate.methods import ON_THE_GRID, WEIGHTED
+from bpjax.estimate.methods import METHODS
 from bpjax.network.game import written_out
 from bpjax.network.network import Network
+from bpjax.remarks import Remark, once
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.figures import Figures
 from bpjax.task import Task
@@ -22,7 +23,7 @@ _WIDE = 0.01
 def totals_of(task: Task, method: str, on: Bool[np.ndarray, " units"], totals: Any) -> dict[str, Any]:
     """The fields of `Figures`, from anything that has the three totals and `converged`."""
     satisfaction, load, unserved = (float(getattr(totals, name)) for name in TOTALS)
-    payoff, cost = satisfaction - task.settings.penalty * unserved, float(task.network.cost[on].sum())
+    payoff, cost = satisfaction - task.settings.penalty * unserved, float((task.network.cost * on).sum(axis=-1).mean())
     return {
         "method": method,
         "satisfaction": satisfaction,
@@ -36,13 +37,15 @@ def totals_of(task: Task, method: str, on: Bool[np.ndarray, " units"], totals: A
 
 
 def figures_of(task: Task, method: str, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Figures:
-    details = estimate.details | ({"beta": task.settings.beta} if task.settings.beta and method in WEIGHTED else {})
+    details = dict(estimate.details)
+    if task.settings.beta and METHODS[method].averages_equilibria:
+        details["beta"] = task.settings.beta
     if task.settings.scale != 1:
         details["demand"] = task.settings.scale
     if task.network.history is not None:
         details["times"] = len(task.network.history)
-    warnings = tuple(map(for_caller, estimate.warnings))
-    return Figures(**totals_of(task, method, on, estimate), warnings=warnings, details=details)
+    remarks = once([*estimate.remarks, *(Remark.warning("method_warning", text) for text in estimate.warnings)])
+    return Figures(**totals_of(task, method, on, estimate), remarks=remarks, details=details)
 
 
 def evaluation_of(task: Task, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Evaluation:
@@ -67,22 +70,20 @@ def with_rounding(
 ) -> list[Estimate]:
     """Add the totals with loads and capacities rounded the other way, if the grid changes any."""
     network = task.network
-    if estimator.name not in ON_THE_GRID or not network.rounded:
+    if not estimator.on_grid or not network.rounded:
         return estimates
     game = replace(written_out(task.coarse_game(optimistic=True)), weighting=estimator.game.weighting)
     try:
         others = type(estimator)(game, samples=estimator.samples, seed=estimator.seed).estimate_many(on)
     except InputError as error:
-        return [
-            replace(each, warnings=(*each.warnings, f"The effect of rounding is unknown. {error}"))
-            for each in estimates
-        ]
+        warning = Remark.warning("rounding", f"The effect of rounding is unknown. {error}")
+        return [replace(each, remarks=(*each.remarks, warning)) for each in estimates]
     return [_beside(network, *both) for both in zip(estimates, others, strict=True)]
 
 
 def _beside(network: Network, estimate: Estimate, other: Estimate) -> Estimate:
     rounding = {"resolution": network.resolution} | {name: getattr(other, name) for name in (*TOTALS, "converged")}
-    warnings = estimate.warnings
+    warnings: tuple[str, ...] = ()
     gap, left_out = abs(other.satisfaction - estimate.satisfaction), abs(other.unserved - estimate.unserved)
     if not other.converged:
         warnings += ("The effect of rounding is unknown: rounded the other way, the solve did not converge.",)
@@ -91,4 +92,5 @@ def _beside(network: Network, estimate: Estimate, other: Estimate) -> Estimate:
             f"Rounding loads to steps of {network.resolution:g} can change satisfaction by {gap:,.2f}, and unserved "
             f"users by {left_out:,.2f}. A finer --resolution narrows that, and --method arrivals does not round.",
         )
-    return replace(estimate, details=estimate.details | {"rounding": rounding}, warnings=warnings)
+    remarks = (*estimate.remarks, *(Remark.warning("rounding", text) for text in warnings))
+    return replace(estimate, details=estimate.details | {"rounding": rounding}, remarks=remarks)

@@ -15,7 +15,7 @@ import numpy as np
 from bpjax import size_limits
 from bpjax.batch import keys
 from bpjax.errors import InputError
-from bpjax.estimate.methods import WEIGHTED
+from bpjax.estimate.methods import METHODS
 from bpjax.remarks import quote, suggest
 from bpjax.tables import files
 
@@ -87,7 +87,8 @@ def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
     for grid, place in zip(grids, places, strict=True):
         for name, axis in grid.items():
             grid[name] = [keys.TASKS[task][name](value, f"{place} {name}") for value in axis]
-        if any(grid.get("beta", ())) and (simulated := sorted(set(grid.get("method", ())) - {"both", *WEIGHTED})):
+        weighted = [name for name, kind in METHODS.items() if kind.averages_equilibria]
+        if any(grid.get("beta", ())) and (simulated := sorted(set(grid.get("method", ())) - {"both", *weighted})):
             raise InputError(f"{place}: beta does not apply to {simulated[0]}. Give that method a [[grid]] of its own.")
     return Config(task, grids, source, folder)
 

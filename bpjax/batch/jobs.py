@@ -56,7 +56,7 @@ def _prepare(run: Run, network: Network, batch: MirrorBatch) -> Callable[[], Row
     def finish() -> Row:
         estimate = estimator.estimate(on) if ticket is None else batch.estimate(ticket)
         (estimate,) = with_rounding(task, estimator, on[None], [estimate])
-        estimate = replace(estimate, warnings=(*task.warnings, *estimate.warnings))
+        estimate = replace(estimate, remarks=(*task.warning_remarks, *estimate.remarks))
         return rows.of_figures(figures_of(task, estimator.name, on, estimate))
 
     return finish

@@ -15,8 +15,8 @@ from bpjax.results.plan_result import Plan
 
 Row = dict[str, Any]
 
-_TABLES = ("areas", "quantiles")
-"""The parts of a check that are too wide for a row."""
+_TABLES = ("areas", "quantiles", "verdict", "power")
+"""The parts of a check or a backtest that are too wide for a row."""
 LAST = ("warnings", "error", "seconds", "device", "precision", "bpjax_version", "jax_version", "numpy_version")
 """The columns that end the table."""
 
@@ -47,7 +47,7 @@ def of_figures(figures: Figures) -> Row:
     return {
         "num_samples" if name == "samples" else name: cell
         for name, cell in row.items()
-        if name not in ("method", "beta", "demand")
+        if name not in ("method", "beta", "demand", "remarks")
     }
 
 
@@ -58,7 +58,9 @@ def of_plan(plan: Plan) -> Row:
         | {"bound.saved": plan.bound and plan.bound.saved}
         | {"num_off": len(plan.off), "warnings": " ".join(plan.warnings) or None}
         | ({f"check.{name}": value for name, value in (data["check"] or {}).items() if name not in _TABLES})
-        | {name: data[name] for name in ("backtest", "power") if data[name]}
+        | {"verdict": {name: data["verdict"][name] for name in ("holds", "loss", "method")}}
+        | {f"backtest.{name}": value for name, value in (data["backtest"] or {}).items() if name not in _TABLES}
+        | ({"power": data["power"]} if data["power"] else {})
         | ({"loss_without_headroom": plan.without_headroom.loss} if plan.without_headroom else {})
         | {"baseline": {name: data["baseline"][name] for name in NUMBERS}}
         | {name: {"loss": data["methods"][name]["loss"], "converged": c.converged} for name, c in plan.methods.items()}

@@ -19,8 +19,9 @@ def evaluate(
     method: Annotated[
         str | None,
         typer.Option(
-            help="mirror, sampled, exact, arrivals or best-response. "
-            "Default: mirror; arrivals with a history, or if the network is large."
+            help="mirror, sampled, exact, arrivals, best-response or handover. "
+            "Default: mirror; handover for a network from neighbours; "
+            "arrivals with a history, or if the network is large."
         ),
     ] = None,
     table: Annotated[

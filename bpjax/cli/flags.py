@@ -68,15 +68,28 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "off": _text("ID,ID", "The units that are off.", kind=list[str]),
     "plan": _text("FILE", "A saved plan, in place of --off.", "--plan", kind=Path),
     "steps": (Annotated[int | None, whole("Switch off this many units.")], None),
-    "max_loss": _text("1%", "The most that payoff may fall, as a share of satisfaction. The default stop."),
+    "max_loss": _text("1%", "The most that payoff may fall, as a share of satisfaction. Default: 1%."),
     "max_unserved": (Annotated[float | None, number("The most users unserved: on average, or --on-days.")], None),
     "on_days": _text("95%", "The share of days on which --max-unserved holds."),
     "max_area_loss": _text("5%", "The loss limit for every area by itself."),
-    "cover": (Annotated[int | None, whole("Each user keeps this many usable units on, or all that it has.")], None),
-    "keep": _text("ID,ID", "Units that must stay on.", kind=list[str]),
+    "cover": (
+        Annotated[int | None, whole("Each user keeps this many running units in reach. Default: 1 with a history.")],
+        None,
+    ),
+    "max_utilisation": _text(
+        "70%", "No unit is pushed over this at more than 5% of the times. Default: 80% for a network from neighbours."
+    ),
+    "keep": _text("ID,ID", "Units that must stay on. COLUMN=VALUE names all units with that value.", kind=list[str]),
+    "order": _text("band=2600,1800", "A unit sleeps only while those before it do. It needs --within."),
+    "within": _text("site,sector", "The columns that group the units for --order."),
+    "together": _text("site,band", "Units that share these columns switch as one."),
+    "skip": _text("DATE,DATE|FILE", "Days that are not planned on, and on which all units stay on."),
+    "by": _text("COLUMN", "Split the energy saved by this column of the units. Default: band, if there is one."),
+    "max_sleeps": (Annotated[int | None, whole("The most sleeps of one unit that may begin on a day.")], None),
     "method": _text(
-        "mirror|arrivals|both",
-        "How users are taken to behave. Default: mirror; arrivals with a history, or if the network is large.",
+        "METHOD",
+        "How users behave: mirror, arrivals, both or handover. Default: mirror; handover for a network from "
+        "neighbours; arrivals with a history, or if the network is large.",
     ),
     "alpha": (Annotated[float, number("The satisfaction that one unit of cost is worth.")], 0.0),
     "penalty": (Annotated[float, number("The satisfaction that an unserved user costs.")], 0.0),
@@ -90,7 +103,7 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "demand": (Annotated[str, typer.Option(metavar="120%", help="Scale the crowd.")], "100%"),
     "price": (Annotated[float | None, number("The money for a kWh.")], None),
     "carbon": (Annotated[float | None, number("The grams of CO2 for a kWh.")], None),
-    "no_check": _switch("--no-check", "The paper's procedure alone: no check day by day, and no backtest."),
+    "no_check": _switch("--no-check", "Leave out the backtest, and mirror's check on single days."),
     "no_bound": _switch("--no-bound", "Do not work out the most that any plan could save."),
     "resolution": (Annotated[float | None, number("The step that loads and capacities are rounded to.")], None),
     "output": _text("FILE.json", "Save the result, to verify or to load it later.", "--output", "-o", kind=Path),
@@ -102,7 +115,9 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "as_json": (AsJson, False),
 }
 """The type and the default of each flag. Most are named after a keyword of the public functions."""
-LIMITS = ("max_loss", "max_unserved", "on_days", "max_area_loss", "cover", "keep")
+LIMITS = ("max_loss", "max_unserved", "on_days", "max_area_loss", "max_utilisation", "cover")
+POLICY = ("keep", "order", "within", "together", "skip")
+POWER = ("price", "carbon", "by")
 MODEL = ("method", "penalty", "beta", "samples", "seed")
 TIMES = ("when", "since", "before")
 RESULTS = ("resolution", "csv", "force", "as_json")
@@ -142,8 +157,20 @@ def as_keywords(network: "Network", given: dict[str, Any]) -> dict[str, Any]:
         name.removeprefix("no_"): not value if name.startswith("no_") else value for name, value in given.items()
     }
     keywords |= {name: split_ids(network, given[name]) for name in ("off", "keep") if name in given}
+    if keywords.get("skip", ()) is None:
+        del keywords["skip"]
     if (plan := keywords.pop("plan", None)) is not None:
         if given["off"]:
             raise InputError("Give --off or --plan, not both.")
         keywords["off"] = bpjax.load_plan(plan)
     return keywords
+
+
+def timetable_in(path: Path | None) -> Any:
+    """A saved timetable, or the path itself if it is a table of windows or hours."""
+    if path is None:
+        return None
+    with suppress(OSError), path.open("rb") as file:
+        if path.suffix.lower() != ".json" and not file.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            return path
+    return bpjax.load_schedule(path) if path.exists() or "#" not in path.name else path

@@ -28,15 +28,24 @@ def next_step(
         return f"add -o {kind}.json to save it for bpjax verify, --report {kind}.html for a page, or --verbose."
     verify = _command("verify", folder, f"--{kind}", str(saved))
     if result.recorded is None or network.history is None:
-        return verify + " --failures" * (kind == "plan")
+        return f"{verify} --failures"
     later = np.datetime64(result.recorded["last"], "D") + 1
-    return f"{verify} --since {later}" + ", once later weeks are built in" * bool(network.history.times[-1] < later)
+    command = f"{verify} --since {later}"
+    return f"{command}, once later weeks are built in" if network.history.times[-1] < later else command
 
 
 def _after_verdict(verdict: Verification) -> str:
+    if verdict.stranded:
+        return "plan again with --cover 1, so that every place keeps a running unit."
     if not verdict.holds:
         more = "on these weeks too, or with more --headroom" if verdict.recorded else "with --headroom"
         return f"plan again, {more}. --report verdict.html shows where it breaks."
+    if verdict.periods_unjudged:
+        return "verify on times that cover the periods that were not judged, before you load the timetable."
+    if verdict.periods_over:
+        return "look at the periods that exceed a limit (--csv FILE --table periods) before you load the timetable."
+    if verdict.thresholds is not None:
+        return "--csv states.csv --table states lists what the rule does at every time."
     if verdict.periods is not None:
         return "load the timetable (schedule --csv FILE --table windows), and verify again as weeks come in."
     if verdict.failures is None:

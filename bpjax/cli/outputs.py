@@ -11,7 +11,7 @@ import typer
 
 import bpjax
 from bpjax.cli.flags import as_keywords
-from bpjax.cli.printing import INTERRUPTED, exit_if_unsound, print_steps, progress_bar, searched, show
+from bpjax.cli.printing import INTERRUPTED, echo, exit_if_unsound, print_steps, progress_bar, searched, show
 from bpjax.errors import InputError
 from bpjax.remarks import plain
 
@@ -110,12 +110,14 @@ class Outputs:
         exit_if_unsound(result)
 
     def finish_with_page(self, network: "Network", result: "Schedule | Verification") -> None:
-        """Print first, so that no failure to write loses the result."""
+        """The result is saved even if printing fails, and printed even if saving fails."""
         if getattr(result, "partial", False) and (aside := self._aside()) != self:
             return aside.finish_with_page(network, result)
-        show(result, self.as_json, self.verbose)
-        if self.output:
-            bpjax.save_schedule(cast("Schedule", result), self.output, overwrite=self.force)
+        try:
+            if self.output:
+                bpjax.save_schedule(cast("Schedule", result), self.output, overwrite=self.force)
+        finally:
+            show(result, self.as_json, self.verbose)
         self._export(result, result)
         if self.report:
             from bpjax.report.page import write_report
@@ -129,16 +131,17 @@ class Outputs:
 
         The comparison is made only if something shows it. JSON and --verbose do, so they wait for it.
         """
-        from bpjax.planning.comparison import with_comparison
-        from bpjax.results.plan_result import task_of
+        from bpjax.planning.comparison import task_of, with_comparison
 
         if plan.partial and (aside := self._aside()) != self:
             return aside.finish_plan(network, plan, compare=compare, curve=curve)
         in_full = self.as_json or self.verbose
         try:
-            if not in_full:
-                show(plan, as_json=False)
-            self._save(plan)
+            try:
+                self._save(plan)
+            finally:
+                if not in_full:
+                    show(plan, as_json=False)
             if compare and (in_full or self.output or self.report):
                 with progress_bar("Comparing", ""):
                     plan = with_comparison(task_of(network, plan), plan)
@@ -156,7 +159,7 @@ class Outputs:
         from bpjax.cli.next_steps import next_step
 
         if not self.as_json and (step := next_step(self.folder, network, result, self.output)):
-            typer.echo(plain(f"Next: {step}"))
+            echo(plain(f"Next: {step}"))
 
     def _aside(self) -> "Outputs":
         """For a partial result: where a file is there already, a name beside it that is free."""

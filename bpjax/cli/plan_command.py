@@ -7,17 +7,17 @@ import typer
 import bpjax
 from bpjax.cli import flags
 from bpjax.cli.outputs import Outputs, opened
-from bpjax.cli.printing import searched
+from bpjax.cli.printing import echo, searched
 
 
 @flags.takes(
     "steps",
     *flags.LIMITS,
+    *flags.POLICY,
     *flags.MODEL,
     *flags.TIMES,
     "headroom",
-    "price",
-    "carbon",
+    *flags.POWER,
     "no_check",
     "no_bound",
     "output",
@@ -41,7 +41,7 @@ def plan(
     ] = None,
     **given: Any,
 ) -> None:
-    """Choose the units to switch off. All the stops that you give hold; with none, --max-loss is 1%."""
+    """Choose the units to switch off. All the limits that you give hold. With none, --max-loss is 1%."""
     network, outputs, options = opened(folder, given, table)
     options |= {"alpha": alpha, "search": search, "thorough": thorough, "one_at_a_time": one_at_a_time}
     result = searched(bpjax.plan, network, compare=False, **options)
@@ -64,5 +64,5 @@ def demo(**given: Any) -> None:
     network, outputs = bpjax.generate("s3", seed=0), Outputs(**given)
     outputs.check(network)
     if not outputs.as_json:
-        typer.echo(f"The paper's scenario S3: {network.num_users:,} users, {network.num_units} units.")
+        echo(f"The paper's scenario S3: {network.num_users:,} users, {network.num_units} units.")
     outputs.finish_plan(network, searched(bpjax.plan, network, compare=False))

@@ -1,6 +1,8 @@
 """Results on stdout, progress on stderr, and the exit status."""
 
+import errno
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,17 +18,28 @@ if TYPE_CHECKING:
 NOT_CONVERGED, BROKEN, INTERRUPTED = 3, 4, 130
 
 
+def echo(text: str) -> None:
+    """Print on stdout. If its reader has gone, as after `| head`, the command still finishes and writes its files."""
+    try:
+        typer.echo(text)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EBADF, errno.EINVAL):
+            raise
+        # Python flushes stdout once more when it exits, and that must not fail either.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def print_json(data: dict[str, Any]) -> None:
-    typer.echo(json.dumps(data, allow_nan=False))
+    echo(json.dumps(data, allow_nan=False))
 
 
 def print_table(rows: Rows) -> None:
-    typer.echo("\n".join(aligned(rows)))
+    echo("\n".join(aligned(rows)))
 
 
 def print_steps(plan: "Plan") -> None:
     if plan.steps:
-        typer.echo()
+        echo("")
         print_table(plan._step_rows())
 
 
@@ -43,7 +56,7 @@ def show(result: Any, as_json: bool, verbose: bool = False) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
-        typer.echo(result._text(verbose))
+        echo(result._text(verbose))
 
 
 @contextmanager

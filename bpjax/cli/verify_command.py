@@ -17,12 +17,13 @@ _AS_SAVED = "Default: the plan's."
 @flags.takes(
     "plan",
     "off",
-    *flags.LIMITS[:-1],
+    *flags.LIMITS,
+    *flags.POLICY,
+    "max_sleeps",
     "samples",
     *flags.TIMES,
     "demand",
-    "price",
-    "carbon",
+    *flags.POWER,
     "report",
     "verbose",
     *flags.RESULTS,
@@ -30,8 +31,18 @@ _AS_SAVED = "Default: the plan's."
 def verify(
     folder: flags.NetworkFolder,
     schedule: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A saved timetable, in place of --plan.")
+        Path | None, typer.Option(metavar="FILE", help="A saved timetable, or a table of its windows or hours.")
     ] = None,
+    sleep_below: Annotated[
+        str | None, typer.Option(metavar="50%", help="Replay a rule: sleep if the neighbours would stay below this.")
+    ] = None,
+    wake_above: Annotated[
+        str | None, typer.Option(metavar="65%", help="The rule wakes a unit if a neighbour that covers is above this.")
+    ] = None,
+    min_off: Annotated[
+        str | None, typer.Option(metavar="2h", help="The rule's shortest sleep. Default: one step of the history.")
+    ] = None,
+    min_on: Annotated[str | None, typer.Option(metavar="2h", help="The rule's shortest time awake, likewise.")] = None,
     failures: Annotated[
         bool, typer.Option("--failures", help="Fail each running unit in turn, and name the one to wake.")
     ] = False,
@@ -41,25 +52,29 @@ def verify(
     beta: Annotated[float | None, flags.number(f"Weight equilibria by exp(beta x payoff). {_AS_SAVED}")] = None,
     seed: Annotated[int | None, flags.whole(f"The same seed gives the same samples. {_AS_SAVED}")] = None,
     table: Annotated[
-        str | None, typer.Option(help="For --csv: limits (the default), times, areas, periods or failures.")
+        str | None,
+        typer.Option(help="For --csv: limits (the default), times, areas, periods, failures, units or states."),
     ] = None,
     **given: Any,
 ) -> None:
-    """Say whether a plan keeps its limits: on recorded times, or on drawn days. The exit status is 4 if it breaks one.
+    """Say whether a plan, a timetable or a sleep rule keeps its limits. The exit status is 4 if it breaks one.
 
-    The limits, the method and --when are the plan's own unless you give others. No headroom is added.
+    It is judged on recorded times, or else on drawn days. The limits, the method and --when are the plan's own unless
+    you give others. No headroom is added.
     """
     from bpjax.store.exports import VERDICT_TABLES
 
     chosen = given["plan"] is not None or given["off"] is not None
     network, outputs, options = opened(folder, given, table, tuple(VERDICT_TABLES), schedule)
     options |= {"method": method, "penalty": penalty, "beta": beta, "seed": seed, "margin": not no_margin}
+    options |= {"sleep_below": sleep_below, "wake_above": wake_above, "min_off": min_off, "min_on": min_on}
+    options["keep"] = options["keep"] or None
     subject, verdicts = options.pop("off"), count(1)
     with progress_bar("Verifying", "verdicts") as bar:
         result = bpjax.verify(
             network,
             subject if chosen else None,
-            schedule=None if schedule is None else bpjax.load_schedule(schedule),
+            schedule=flags.timetable_in(schedule),
             failures=failures or table == "failures",
             progress=lambda: bar(next(verdicts), None),
             **options,

@@ -18,6 +18,7 @@ class Arrivals(Simulation):
     """
 
     name = "arrivals"
+    behaviour = "users arrive in random order"
 
     def _batches(self) -> Batches:
         queues = Queues(self.game, slices_for(self.game))

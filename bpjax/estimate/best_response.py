@@ -28,6 +28,7 @@ class BestResponse(Simulation):
     """
 
     name = "best-response"
+    behaviour = "users keep moving to better units"
 
     def _batches(self) -> Batches:
         people = self.game.people

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from bpjax.network.game import Game
+from bpjax.remarks import Remark
 
 
 class Totals(NamedTuple):
@@ -63,6 +64,10 @@ class Estimate:
     """What a check is likely to find, where that was asked for."""
     days: Float[np.ndarray, "3 samples"] | None = None
     """The totals of each sample, where they are kept."""
+    unit_loads: Float[np.ndarray, "samples units"] | None = None
+    """Each unit's load in each sample, from a method that replays the samples."""
+    remarks: tuple[Remark, ...] = ()
+    """What the layers above have to add to the method's own `warnings`."""
 
 
 def as_totals(answer: Estimate | Scores) -> Float[np.ndarray, "3 ..."]:
@@ -92,6 +97,18 @@ class Estimator(ABC):
     """Scores on/off vectors of one game. The same arguments always give the same answer."""
 
     name: ClassVar[str]
+    behaviour: ClassVar[str] = "users end up in any equilibrium"
+    """What the method assumes about the users, as a clause."""
+    on_grid: ClassVar[bool] = False
+    """Whether it needs loads and capacities in a few whole steps."""
+    averages_equilibria: ClassVar[bool] = False
+    """Whether it averages over all equilibria. It then takes a beta, and needs a user for each person."""
+    solves_mean_day: ClassVar[bool] = False
+    """Whether it solves only the mean demand, so that a promise needs a check on single patterns."""
+    replays: ClassVar[bool] = False
+    """Whether it plays each pattern out. It then gives `unit_loads`, and obeys `Demand.running`."""
+    divisible: ClassVar[bool] = False
+    """Whether it moves amounts of traffic, and not whole people. One replay of a time is then exact."""
     progress: Callable[[float], None] | None = None
     """If set, `estimate` may call it with the share of its work that is done."""
 

@@ -35,6 +35,7 @@ class Exact(Estimator):
     """
 
     name = "exact"
+    averages_equilibria = True
 
     def __init__(self, game: Game, *, samples: int | None = None, seed: int = 0) -> None:
         super().__init__(game, samples=samples, seed=seed)

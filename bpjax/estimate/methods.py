@@ -4,12 +4,10 @@ from bpjax.estimate.arrivals import Arrivals
 from bpjax.estimate.best_response import BestResponse
 from bpjax.estimate.estimator import Estimator
 from bpjax.estimate.exact import Exact
+from bpjax.estimate.handover import Handover
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.sampled import Sampled
 
 METHODS: dict[str, type[Estimator]] = {
-    estimator.name: estimator for estimator in (Mirror, Sampled, Exact, Arrivals, BestResponse)
+    estimator.name: estimator for estimator in (Mirror, Sampled, Exact, Arrivals, BestResponse, Handover)
 }
-ON_THE_GRID = ("mirror", "sampled")
-WEIGHTED = (*ON_THE_GRID, "exact")
-"""Those that average over equilibria, and so take a beta."""

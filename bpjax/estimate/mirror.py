@@ -31,6 +31,7 @@ _SCREEN_HOPS = 3
 
 class Mirror(Estimator):
     name = "mirror"
+    on_grid = averages_equilibria = solves_mean_day = True
     _last_cold: Estimate | None = None
 
     @cached_property

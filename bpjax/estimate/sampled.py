@@ -16,6 +16,7 @@ class Sampled(Estimator):
     """Each pattern counts with its own best fixed point."""
 
     name = "sampled"
+    on_grid = averages_equilibria = True
 
     def __init__(self, game: Game, *, samples: int | None = None, seed: int = 0) -> None:
         super().__init__(game, samples=samples, seed=seed)

@@ -62,6 +62,8 @@ def default_samples(game: Game) -> int:
 class Simulation(Estimator):
     """Averages the equilibria that some behaviour of the users leads to, over random patterns."""
 
+    replays = True
+
     def __init__(self, game: Game, *, samples: int | None = None, seed: int = 0) -> None:
         super().__init__(game, samples=samples, seed=seed)
         self.samples: int = default_samples(game) if samples is None else samples
@@ -111,7 +113,10 @@ class Simulation(Estimator):
             return Estimate(satisfaction, load, unserved, converged, np.empty(0), np.empty(0), state=on)
 
         uses, present, parts, failed = np.zeros(game.num_links), np.zeros(game.num_users), [], 0
+        loads = []
         for end in self.assignments(on):
+            cell, size = end.sample * game.num_units + game.unit[end.link], len(end.present) * game.num_units
+            loads.append(np.bincount(cell, end.people * game.load[end.link], size).astype(np.float32))
             uses += np.bincount(end.link, end.people, game.num_links)
             present += end.present.sum(axis=0)
             parts.append(end.totals)
@@ -120,7 +125,8 @@ class Simulation(Estimator):
                 self.progress(len(parts) / len(self.batches.starts))
         user_unserved = (present - np.bincount(game.user, uses, game.num_users)) / self.samples
         found = self._summed_up(on, np.concatenate(parts, axis=1), failed)
-        return replace(found, link_use=uses / self.samples, user_unserved=user_unserved)
+        unit_loads = np.concatenate(loads).reshape(-1, game.num_units)
+        return replace(found, link_use=uses / self.samples, user_unserved=user_unserved, unit_loads=unit_loads)
 
     def estimate_many(self, on: Bool[np.ndarray, "batch units"]) -> list[Estimate]:
         totals, failures = zip(

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from bpjax import size_limits
 from bpjax.fixed_points.tiles import MAX_CAPACITY
 from bpjax.network.game import Game
-from bpjax.remarks import FALLBACK, WARNING, announce
+from bpjax.remarks import Level, Remark, announce
 
 _MOST_INFLATION = 0.25
 _SECONDS_A_LINK, _USUAL_CAPACITY = 1.5e-4, 20
@@ -59,10 +59,13 @@ def _duration(seconds: float) -> str:
     return f"{float(f'{seconds / size:.1g}'):,.0f} {name}"
 
 
-def chosen_method(workload: Workload, method: str | None, solves: int, weighted: bool) -> tuple[str, tuple[str, ...]]:
+def chosen_method(
+    workload: Workload, method: str | None, solves: int, weighted: bool
+) -> tuple[str, tuple[Remark, ...]]:
     """The method to use, and a warning if none was given and it is not mirror. A long wait is announced at once."""
     if method is None and not weighted and (obstacle := workload.obstacle(solves, _SLOW)):
-        return "arrivals", (f"{FALLBACK} {obstacle}",)
+        return "arrivals", (Remark.warning("other_method", f"The method is arrivals, not mirror. {obstacle}"),)
     if not (workload.distortion or workload.excess) and (wait := workload.obstacle(solves, _WORTH_SAYING)):
-        announce([f"{WARNING * (solves * workload.seconds > _SLOW)}{wait} It is far quicker with --method arrivals."])
+        level: Level = "warning" if solves * workload.seconds > _SLOW else "note"
+        announce([Remark("slow_method", level, f"{wait} It is far quicker with --method arrivals.")])
     return method or "mirror", ()

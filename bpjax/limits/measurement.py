@@ -1,81 +1,59 @@
-"""A set of units' figures under one method, and the limits that they are held to."""
+"""The figures of some units that are off, under one method. The limits are read from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from bpjax.search.goal import ROUNDING
-from bpjax.settings import Settings
+import numpy as np
+from jaxtyping import Bool
 
-_NOBODY = 1e-3
-"""Of a user. A pattern is solved roughly, and a day that serves everybody must pass a limit of 0."""
+from bpjax.estimate.estimator import Estimate
+from bpjax.network.game import Game
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """A plan's figures as the mean over patterns, each taken with all units on and under the plan."""
+    """Means over patterns of demand. Each pattern is taken once with all units on, and once under the plan."""
 
     method: str
-    """In a plan's `check`: "sampled", or "exact" where every pattern was gone through."""
+    """In a plan's `check` it is "sampled", or "exact" if every possible pattern was included."""
     loss: float
     stderr: float
     samples: int
     unserved: float
-    """Under the plan."""
+    """The mean number of users who are unserved under the plan."""
     unserved_stderr: float
     failed: int = 0
-    """The patterns that did not converge. Each is charged with the worst loss of any pattern."""
+    """The number of patterns that did not converge. Each counts with the worst loss of any pattern."""
     converged: bool = True
     areas: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
     """Each area's `loss` and `stderr`."""
     unserved_on_days: float | None = None
-    """What the share of days in `on_days` stays within."""
+    """The number of unserved users that is not exceeded on the share of days in `on_days`."""
     quantiles: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
-    """What shares of days stay within, for `loss`, `unserved_before` and `unserved`. Empty if there are no days."""
+    """Quantiles over the patterns of `loss`, `unserved_before` and `unserved`. Empty if the method keeps none."""
 
     @property
     def patterns(self) -> str:
-        """What it rests on, in words."""
+        """The patterns that the figures rest on, in words."""
         return f"all {self.samples:,} patterns" if self.method == "exact" else f"{self.samples:,} patterns"
 
 
-class Reading(NamedTuple):
-    """One limit, by its setting's name, and the figure that it is held to."""
+class Change(NamedTuple):
+    """One method's estimates of one period, with all units on and with some off."""
 
-    name: str
-    limit: float
-    value: float
-    stderr: float = 0.0
-    area: str | None = None
-    tolerance: float = ROUNDING
-
-    def breaks(self, errors: float = 0.0) -> bool:
-        """Whether the figure passes the limit, with so many standard errors added."""
-        return self.value + (errors and errors * self.stderr) > self.limit + self.tolerance
-
-    def record(self) -> dict[str, Any]:
-        """As results hold it."""
-        record = {"name": self.name, "limit": float(self.limit), "value": self.value, "stderr": self.stderr}
-        return record | {"holds": not self.breaks()} | ({} if self.area is None else {"area": self.area})
+    game: Game
+    before: Estimate
+    after: Estimate
+    weight: float = 1.0
+    """How much this period counts beside the others."""
 
 
-def readings(check: Measurement, settings: Settings) -> list[Reading]:
-    """One for each limit that is given, and that the check has a figure for. Each area has its own."""
-    found = []
-    if (limit := settings.max_loss) is not None:
-        found.append(Reading("max_loss", limit, check.loss, check.stderr))
-    if (limit := settings.max_area_loss) is not None:
-        found += [Reading("max_area_loss", limit, a["loss"], a["stderr"], name) for name, a in check.areas.items()]
-    if (limit := settings.max_unserved) is not None and settings.on_days is None:
-        found.append(Reading("max_unserved", limit, check.unserved, check.unserved_stderr))
-    elif limit is not None and check.unserved_on_days is not None:
-        found.append(Reading("max_unserved", limit, check.unserved_on_days, tolerance=_NOBODY))
-    return found
+class Evidence(NamedTuple):
+    """Everything that a limit may be read from. A limit gives no reading if the part that it needs is empty."""
 
-
-def worst_of(limits: Iterable[Reading]) -> list[Reading]:
-    """For each name, the reading with the highest figure."""
-    worst: dict[str, Reading] = {}
-    for limit in limits:
-        worst[limit.name] = max(worst.get(limit.name, limit), limit, key=lambda each: each.value)
-    return list(worst.values())
+    figures: Measurement
+    """For all periods together."""
+    changes: Sequence[Change] = ()
+    states: Bool[np.ndarray, "states units"] | None = None
+    """The on/off vectors that are in force at some time."""

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 CONFIDENCE = 0.95
 _GOLDEN = (5**0.5 - 1) / 2
@@ -29,6 +29,10 @@ class Demand:
         if users.people.max() > 1:
             return rng.binomial(users.people, users.presence, shape)
         return (rng.random(shape) < users.people * users.presence).view(np.int8)
+
+    def running(self, samples: range) -> Bool[np.ndarray, "samples units"] | bool:
+        """The units that a sleep rule has left on in these patterns. Without a rule, all are."""
+        return True
 
     def peaks(self, users: Users) -> Float[np.ndarray, "patterns users"]:
         """Patterns that are known to come, however far above the mean they are."""
@@ -60,13 +64,34 @@ INDEPENDENT = Demand()
 class Recorded(Demand):
     """Replays recorded times, over and over. Any first few of them span the quiet and the busy ones evenly."""
 
-    def __init__(self, counts: Float[np.ndarray, "times rows"], dates: np.ndarray) -> None:
-        self.counts, self.day = counts, np.unique(dates, return_inverse=True)[1]
+    def __init__(
+        self,
+        counts: Float[np.ndarray, "times rows"],
+        dates: np.ndarray,
+        states: Bool[np.ndarray, "times units"] | None = None,
+    ) -> None:
+        self.counts, self.day, self._states = counts, np.unique(dates, return_inverse=True)[1], states
         spread = np.argsort(np.argsort((0.5 + np.arange(len(counts)) * _GOLDEN) % 1))
         self._order = np.argsort(counts.sum(axis=1), kind="stable")[spread]
 
     def scaled(self, factor: float) -> "Recorded":
-        return Recorded(self.counts * factor, self.day)
+        return Recorded(self.counts * factor, self.day, self._states)
+
+    def under(self, states: Bool[np.ndarray, "times units"]) -> "Recorded":
+        """The same demand, with the given units on at each time."""
+        return Recorded(self.counts, self.day, states)
+
+    def running(self, samples: range) -> Bool[np.ndarray, "samples units"] | bool:
+        return True if self._states is None else self._states[self.times(samples)]
+
+    def by_time(self, values: Float[np.ndarray, "samples ..."]) -> tuple[Int[np.ndarray, " times"], np.ndarray]:
+        """The times that the first patterns replay, in order, and the mean of a figure over each time's replays."""
+        replayed = self.times(range(len(values)))
+        order = np.argsort(replayed, kind="stable")
+        times, first, replays = np.unique(replayed[order], return_index=True, return_counts=True)
+        if len(times) == len(values):
+            return times, values[order]
+        return times, (np.add.reduceat(values[order], first, dtype=float).T / replays).T
 
     def times(self, samples: range) -> Int[np.ndarray, " samples"]:
         """The time that each of these patterns replays."""
@@ -100,5 +125,14 @@ class Recorded(Demand):
         return np.sqrt((sums**2).sum(axis=0) * (days / (days - 1) if days > 1 else np.nan)) / values.shape[-1]
 
     def on_days(self, values: Float[np.ndarray, " samples"], share: float) -> float:
-        """What that share of the recorded times stays within. The margin for other days is the headroom."""
-        return float(np.quantile(values, share, method="inverted_cdf"))
+        """A day counts with its worst recorded time. The margin for other days is the headroom."""
+        times, means = self.by_time(values)
+        return worst_on_days(means, self.day[times], share)
+
+
+def worst_on_days(values: Float[np.ndarray, " times"], days: np.ndarray, share: float) -> float:
+    """The value that no time of the day exceeds, on this share of the days."""
+    day = np.unique(days, return_inverse=True)[1]
+    worst = np.full(day.max() + 1, -np.inf)
+    np.maximum.at(worst, day, values)
+    return float(np.quantile(worst, share, method="inverted_cdf"))

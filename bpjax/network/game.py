@@ -46,6 +46,8 @@ class Game:
     """For the methods that average over equilibria."""
     demand: Demand = INDEPENDENT
     """For the methods that work pattern by pattern."""
+    real_capacity: Float[np.ndarray, " units"] | None = None
+    """The capacities in the units of `load`, for the method that moves traffic and not whole people."""
 
     @property
     def stakes(self) -> float:
@@ -103,3 +105,17 @@ def usable(game: Game) -> tuple[Int[np.ndarray, " fitting"], Int[np.ndarray, " u
     np.add.at(demand, unit, weight * people)
     overflowed = np.bincount(unit, weight * people.astype(float), game.num_units) > 2.0**62
     return fitting, np.where(overflowed, game.capacity, np.minimum(game.capacity, demand))
+
+
+def ranked_links(game: Game) -> Int[np.ndarray, "users ranks"]:
+    """Each user's links that fit their units, the best first. Of two equally good links, the lighter comes first.
+
+    Rows are padded with the number of links, and each ends with at least one such entry.
+    """
+    links = np.flatnonzero((game.weight <= game.capacity[game.unit]) & (game.availability[game.unit] > 0))
+    links = links[np.lexsort((game.load[links], -game.satisfaction[links], game.user[links]))]
+    user = game.user[links]
+    rank = np.arange(len(links)) - np.searchsorted(user, user)
+    table = np.full((game.num_users, rank.max(initial=0) + 2), game.num_links)
+    table[user, rank] = links
+    return table

@@ -40,7 +40,7 @@ def best_links(network: Network) -> Bool[np.ndarray, " links"]:
 def nobody_served(network: Network) -> list[Remark]:
     """A warning, or none."""
     if not (network.presence * network.count).any():
-        return [Remark.warning("nobody_served", "Nobody is served, as nobody is ever present.")]
+        return [Remark.warning("nobody_present", "Nobody is served, as nobody is ever present.")]
     if usable(network).any():
         return []
     return [

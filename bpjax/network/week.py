@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from bpjax.errors import InputError
 from bpjax.network.chosen_times import days_in
-from bpjax.network.history import DAYS, HOUR, History
+from bpjax.network.history import DAYS
 from bpjax.remarks import quote
 
 USUAL_GROUPS = "mon-fri;sat-sun"
@@ -25,14 +25,6 @@ class Hour(NamedTuple):
     def name(self) -> str:
         return f"{named_days(self.days)} {self.hour:02}:00"
 
-    def times(self, history: History, step: float, reach: int = 0) -> Bool[np.ndarray, " times"]:
-        """The recorded times that stand for some of this hour, or of those within `reach` of it on the clock."""
-        after = (history.time_of_day / HOUR - self.hour + reach) % 24
-        # A count that is taken every few hours speaks for the hours until the next.
-        return np.isin(history.weekday, self.days) & (
-            (after < 1 + 2 * reach) | (after + step / HOUR > 24 + 1e-9) & (step > HOUR)
-        )
-
 
 class Cycle(NamedTuple):
     """A day or a week that repeats, as slots that follow each other."""
@@ -47,12 +39,26 @@ class Cycle(NamedTuple):
             period[list(days), hour] = index
         return cls(period.ravel(), np.ones(period.size))
 
+    @classmethod
+    def of_day(cls, hours: Float[np.ndarray, " periods"], start: float = 0.0) -> "Cycle":
+        """The day from midnight, when its first period begins at the hour `start`."""
+        period, ends = np.arange(len(hours)), np.cumsum(hours)
+        if not start:
+            return cls(period, hours)
+        midnight = ends[-1] * (1 - start / 24)
+        before = np.clip(midnight - (ends - hours), 0, hours)
+        lengths = np.r_[hours - before, before]
+        return cls(np.tile(period, 2)[lengths > 1e-9], lengths[lengths > 1e-9])
+
     @property
     def starts(self) -> Float[np.ndarray, " slots"]:
         return np.cumsum(self.hours) - self.hours
 
-    def spells(self, on: Bool[np.ndarray, " periods"]) -> list[Int[np.ndarray, " _"]]:
-        """The slots of each of one unit's spells of being on or off. The one that passes the cycle's end is whole."""
+    def switches_a_day(self, on: Bool[np.ndarray, "periods units"]) -> float:
+        return float((on[self.period] != on[np.roll(self.period, 1)]).sum() * 24 / self.hours.sum())
+
+    def intervals(self, on: Bool[np.ndarray, " periods"]) -> list[Int[np.ndarray, " _"]]:
+        """The slots of each interval in which one unit is on, or off. An interval may pass the end of the cycle."""
         state = on[self.period]
         if not len(changes := np.flatnonzero(state != np.roll(state, 1))):
             return [np.arange(len(state))]

@@ -1,4 +1,4 @@
-"""A search leans on its own luck. Units go back on until the limits hold on figures that it has not seen."""
+"""A search overfits the samples that it used. So units go back on until the limits hold on fresh figures."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bpjax.assess.assessor import Assessor
+from bpjax.limits.limit import obeying
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal
-from bpjax.search.obstacles import missed
-from bpjax.search.scorer import Scorer
+from bpjax.search.obstacles import suspects
+from bpjax.task import Task
 
 
 class Held(NamedTuple):
@@ -17,7 +18,7 @@ class Held(NamedTuple):
     units: list[int]
     """Those of its units that stay off."""
     broken: tuple[str, ...]
-    """The limits that took the others back on."""
+    """The limits that made the others go back on."""
 
 
 def longest_that_holds(count: int, holds: Callable[[int], bool]) -> int:
@@ -31,34 +32,51 @@ def longest_that_holds(count: int, holds: Callable[[int], bool]) -> int:
     return count
 
 
-def best_that_holds(assessor: Assessor, scorer: Scorer, goal: Goal, found: Found) -> Held:
+def best_that_holds(assessor: Assessor, goal: Goal, found: Found) -> Held:
     """Of a plan and its fallbacks, the one that is worth most once it holds."""
 
     def worth(units: list[int]) -> float:
         on = assessor.task.without(units)
-        checks = [assessor.under(method, on) for method in assessor.settings.methods]
-        loss = np.array(max(check.loss for check in checks))
-        return float(goal.worth(on, loss)) if all(check.converged for check in checks) else -np.inf
+        figures = [assessor.under(method, on) for method in assessor.settings.methods]
+        loss = np.array(max(each.loss for each in figures))
+        return float(goal.worth(on, loss)) if all(each.converged for each in figures) else -np.inf
 
-    best = _backed_off(assessor, scorer, found)
+    best = Held(found, *backed_off(assessor, found.in_order()))
     for other in found.fallbacks:
         if worth(other.in_order()) > worth(best.units):
-            best = max(best, _backed_off(assessor, scorer, other), key=lambda held: worth(held.units))
+            best = max(best, Held(other, *backed_off(assessor, other.in_order())), key=lambda held: worth(held.units))
     return best
 
 
-def _backed_off(assessor: Assessor, scorer: Scorer, found: Found) -> Held:
-    task, units = assessor.task, found.in_order()
-    broken: tuple[str, ...] = ()
-    # An area may have lost its unit at the first step, so going back from the end could undo the whole plan.
-    while units and scorer.areas is not None:
-        over = {limit.area for limit in assessor.broken(task.without(units))}
-        if not (
-            back_on := {near[0] for near in missed(scorer, units, np.array([a in over for a in scorer.areas.names]))}
-        ):
-            break
-        units, broken = [unit for unit in units if unit not in back_on], ("max_area_loss",)
-    kept = longest_that_holds(len(units), lambda count: not assessor.broken(task.without(units[:count])))
-    if kept < len(units):
-        broken = tuple(dict.fromkeys(limit.name for limit in assessor.broken(task.without(units[: kept + 1]))))
-    return Held(found, units[:kept], broken)
+def within_rules(task: Task, units: list[int]) -> list[int]:
+    """Those of the units that the rules let stay off."""
+    on = obeying(task.rules, task.without(units)).tolist()
+    return [unit for unit in units if not on[unit]]
+
+
+def backed_off(assessor: Assessor, units: list[int]) -> tuple[list[int], tuple[str, ...]]:
+    """The units that can stay off, and the limits that woke the others. The last of `units` wake first."""
+    task, names = assessor.task, dict[str, None]()
+    units = within_rules(task, units)
+    # An area or a unit may have been harmed at the first step, so going back from the end could undo the whole plan.
+    while units and (blamed := _to_blame(assessor, units)):
+        names |= dict.fromkeys(blamed.values())
+        units = within_rules(task, [unit for unit in units if unit not in blamed])
+
+    def broken(count: int) -> list[str]:
+        return [reading.name for reading in assessor.broken(task.without(within_rules(task, units[:count])))]
+
+    if (kept := longest_that_holds(len(units), lambda count: not broken(count))) < len(units):
+        names = dict.fromkeys(broken(kept + 1))
+    return within_rules(task, units[:kept]), tuple(names)
+
+
+def _to_blame(assessor: Assessor, units: list[int]) -> dict[int, str]:
+    """For each area or unit that exceeds a limit, the sleeper that it misses most, with the limit's name."""
+    on, blamed = assessor.task.without(units), dict[int, str]()
+    for limit in (limit for limit in assessor.task.limits if limit.needs_full_estimate):
+        places = [each.place.position for each in assessor.broken(on) if each.name == limit.name and each.place]
+        if places:
+            change = assessor.change(assessor.settings.methods[-1], on)
+            blamed |= {near[0]: limit.name for near in suspects(limit, change, np.unique(places), units)}
+    return blamed

@@ -1,37 +1,63 @@
-"""Would a plan made this way have held? It is shown, and steers nothing."""
+"""Would a plan that is made in this way have held on later days? The answer is shown, and guides no choice."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bpjax.assess.assessor import Assessor
-from bpjax.errors import InputError, for_caller
-from bpjax.planning.unit_lists import units_on
-from bpjax.results.plan_parts import Backtest
-from bpjax.results.plan_result import Plan
+from bpjax.assess.assessment import Assessment
+from bpjax.errors import InputError
+from bpjax.remarks import Remark
+from bpjax.results.verdict import Backtest
 from bpjax.task import Task
 
+_FEWEST_DAYS = 3
 
-def with_backtest(task: Task, plan: Plan, planned: Callable[[Task], Plan]) -> Plan:
-    """Plans on the first two thirds of the days, and judges on the rest."""
+
+class Split(NamedTuple):
+    """The first two thirds of the days, to plan on, and the rest, to judge on with no headroom."""
+
+    earlier: Task
+    later: Task
+
+
+def backtest(
+    task: Task, run: Callable[[Split], Assessment | None], *, whole_weeks: bool = False
+) -> tuple[Backtest | None, list[Remark]]:
+    """`run` plans on the earlier days and assesses that on the later ones. It gives None if it did not converge.
+
+    With `whole_weeks`, at least a week is held back and a week is planned on, so that every period is in both.
+    """
     history, settings = task.network.history, task.settings
-    if history is None or not settings.check or not plan.converged or len(dates := np.unique(history.dates)) < 3:
-        return plan
-    since = str(dates[-round(len(dates) / 3)])
+    if history is None or not settings.check:
+        return None, []
+    dates = np.unique(history.dates)
+    since = dates[-max(round(len(dates) / 3), 1)]
+    if whole_weeks:
+        week = np.timedelta64(7, "D")
+        since = min(since, dates[-1] + 1 - week)
+        if since - dates[0] < week:
+            return None, [_untested("The chosen times span less than two weeks.")]
+    elif len(dates) < _FEWEST_DAYS:
+        return None, []
     try:
-        # From the network as given, so that no gap of the earlier days is filled from the later ones.
-        earlier = planned(Task.of(task.given, replace(settings, before=since, bound=False)))
-        assessor = Assessor(Task.of(task.given, replace(settings, since=since, headroom=0.0)), fixed=True)
+        # Both start from the network as given, so that no gap of the earlier days is filled from the later ones.
+        earlier = Task.of(task.given, replace(settings, before=str(since), bound=False))
+        found = run(Split(earlier, Task.of(task.given, replace(settings, since=str(since), headroom=0.0))))
     except InputError as error:
-        return replace(plan, warnings=(*plan.warnings, f"There is no backtest. {error}"))
-    on = units_on(task.network, earlier)
-    if not (earlier.converged and assessor.judged(on).converged):
-        return replace(plan, warnings=(*plan.warnings, "There is no backtest, as it did not converge."))
-    found, holds = assessor.headline(on), not any(limit.breaks() for limit in assessor.readings(on))
-    warning = (
+        return None, [_untested(str(error))]
+    if found is None or not found.converged:
+        return None, [_untested("It did not converge.")]
+    off = int(found.ever_off.sum())
+    test = Backtest(found.verdict.loss, found.holds, str(since), found.verdict.stderr, off, found.verdict, found.power)
+    warning = Remark.warning(
+        "backtest_breaks",
         f"The backtest breaks a limit: demand from {since} on was not like that before it, and may change again. "
-        "Raise --headroom, and run bpjax verify as new weeks come in."
+        "Raise --headroom, and run bpjax verify as new weeks come in.",
     )
-    backtest = Backtest(found.loss, holds, since, found.stderr, len(earlier.off))
-    return replace(plan, backtest=backtest, warnings=plan.warnings if holds else (*plan.warnings, for_caller(warning)))
+    return test, [] if found.holds else [warning]
+
+
+def _untested(reason: str) -> Remark:
+    return Remark.warning("untested", f"There is no backtest, so this is untested on later days. {reason}")

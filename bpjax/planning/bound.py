@@ -47,19 +47,26 @@ def ceiling(assessor: Assessor, goal: Goal) -> float | None:
     # Under both methods either bound holds, and that of arrivals is the tighter.
     method, areas, game = assessor.settings.methods[-1], assessor.task.areas, assessor.task.fine_game
     before, estimator, promises = assessor.estimate(method, assessor.all_on), assessor.estimator(method), []
-    if goal.max_loss is not None:
+    settings = assessor.settings
+    if settings.max_loss is not None:
         totals = np.array([[before.satisfaction], [before.unserved]])
-        promises.append(Promise(np.zeros(game.num_users, int), totals, goal.max_loss))
-    if goal.max_area_loss is not None and areas is not None:
+        promises.append(Promise(np.zeros(game.num_users, int), totals, settings.max_loss))
+    if settings.max_area_loss is not None and areas is not None:
         totals = areas.totals(estimator.game, before.link_use, before.user_unserved)
-        promises.append(Promise(areas.of_row[game.user_row], totals, goal.max_area_loss))
+        promises.append(Promise(areas.of_row[game.user_row], totals, settings.max_area_loss))
     if not promises or not before.converged:
         return None
-    return most_saved(game, lambda: estimator.chances(game), goal, assessor.settings.penalty, promises)
+    mean_unserved = settings.max_unserved if settings.on_days is None else None
+    return most_saved(game, lambda: estimator.chances(game), goal, settings.penalty, promises, mean_unserved)
 
 
 def most_saved(
-    game: Game, drawn: Callable[[], Chances], goal: Goal, penalty: float, promises: Sequence[Promise]
+    game: Game,
+    drawn: Callable[[], Chances],
+    goal: Goal,
+    penalty: float,
+    promises: Sequence[Promise],
+    max_unserved: float | None = None,
 ) -> float | None:
     """None if the programme is too large, takes too long or has no solution."""
     from scipy.optimize import linprog  # slow to import
@@ -92,10 +99,9 @@ def most_saved(
         scale = np.where(worth > 0, worth, 1)
         gains = most * (game.satisfaction[links] + penalty) / scale[group[user]]
         rows.append((-over_links(group[user], gains, len(worth)), -least / scale))
-    if goal.max_unserved is not None:
-        rows.append((-over_links(everybody, most, 1), [goal.max_unserved - (1 - _SLACK) * chances.present.sum()]))
-    if goal.cover is not None:
-        rows.append((-over_units(goal.cover.reach.T), -goal.cover.needs))
+    if max_unserved is not None:
+        rows.append((-over_links(everybody, most, 1), [max_unserved - (1 - _SLACK) * chances.present.sum()]))
+    rows += [(-over_units(matrix), -least) for matrix, least in (rule.constraints() for rule in goal.rules)]
 
     usual = goal.cost.mean() or 1
     found = linprog(

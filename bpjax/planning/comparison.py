@@ -1,58 +1,39 @@
-"""A plan's figures under one method. Those under the other come after the plan, and at a bounded cost."""
+"""A plan's figures under the other method. They come after the plan, and only if they are quick to get."""
 
 from dataclasses import replace
 
 from bpjax.assess import cautions
-from bpjax.assess.assessor import Assessor, On
-from bpjax.assess.totals import figures_of, with_rounding
+from bpjax.assess.assessor import Assessor
 from bpjax.errors import InputError
+from bpjax.estimate.methods import METHODS
+from bpjax.network.network import Network
 from bpjax.planning.unit_lists import units_on
-from bpjax.results.figures import Figures
-from bpjax.results.plan_result import Comparison, Plan
+from bpjax.remarks import Remark, once
+from bpjax.results.plan_result import Plan
+from bpjax.settings import PLAN_METHODS
 from bpjax.task import Task
 
-_METHODS = ("mirror", "arrivals")
+_COMPARED = PLAN_METHODS["both"]
 _MOST_SECONDS = 20
-"""For the two solves under mirror, by the workload's estimate."""
+"""For two solves by belief propagation, by the estimate of the workload."""
 
 
-def comparison(assessor: Assessor, method: str, on: On) -> Comparison:
-    def figures(units: On, last: bool) -> Figures:
-        estimate, check = assessor.estimate(method, units), assessor.under(method, units)
-        if last:
-            (estimate,) = with_rounding(assessor.task, assessor.estimator(method), units[None], [estimate])
-        details = dict(estimate.details)
-        if check.areas and not units.all():
-            worst = max(check.areas, key=lambda area: check.areas[area]["loss"])
-            details["worst_area"] = {"area": worst, "loss": check.areas[worst]["loss"]}
-        if check.unserved_on_days is not None:
-            details["unserved_on_days"] = check.unserved_on_days
-        return figures_of(assessor.task, method, units, replace(estimate, details=details))
-
-    result = figures(on, last=True)
-    # With no unit off, it is the baseline that must say what rounding can change.
-    return Comparison(result if on.all() else figures(assessor.all_on, last=False), result)
-
-
-def _missing(plan: Plan) -> str | None:
-    return next((name for name in _METHODS if name not in plan.methods), None)
-
-
-def _skipped(plan: Plan, name: str, reason: str) -> Plan:
-    return replace(plan, notes=(*plan.notes, f"There are no figures under {name}. {reason}"))
+def task_of(network: Network, plan: Plan) -> Task:
+    """The task that a plan answers."""
+    return Task.of(network, plan._settings)
 
 
 def with_comparison(task: Task, plan: Plan) -> Plan:
     """The plan with the other method's figures, or with a note that says why there are none."""
-    if (name := _missing(plan)) is None:
+    if len(missing := [name for name in _COMPARED if name not in plan.methods]) != 1:
         return plan
-    on, assessor = units_on(task.network, plan), Assessor(task)
+    (name,), on, assessor = missing, units_on(task.network, plan), Assessor(task)
     try:
-        if name == "mirror" and (obstacle := task.workload.obstacle(2, _MOST_SECONDS)):
+        if METHODS[name].on_grid and (obstacle := task.workload.obstacle(2, _MOST_SECONDS)):
             raise InputError(obstacle)
-        other = {name: comparison(assessor, name, on)}
+        methods = {**plan.methods, name: assessor.comparison(name, on)}
     except InputError as error:
-        return _skipped(plan, name, str(error))
-    methods = {**plan.methods, **other}
-    notes = cautions.once((*plan.notes, *cautions.of_method(assessor, on, name, other[name])))
-    return replace(plan, methods={name: methods[name] for name in _METHODS}, notes=notes)
+        note = Remark.note("no_comparison", f"There are no figures under {name}. {error}")
+        return replace(plan, remarks=(*plan.remarks, note))
+    notes = (replace(remark, level="note") for remark in cautions.of_method(assessor, on, name))
+    return replace(plan, methods={name: methods[name] for name in _COMPARED}, remarks=once([*plan.remarks, *notes]))

@@ -10,14 +10,20 @@ import numpy as np
 from jaxtyping import Int
 
 from bpjax.api.evaluate import evaluated
-from bpjax.api.plan import Progress, trade_off
+from bpjax.api.plan import trade_off
 from bpjax.api.verify import verify
 from bpjax.errors import InputError
+from bpjax.estimate.methods import METHODS
+from bpjax.limits.all_limits import limits_service
 from bpjax.network.network import Network
+from bpjax.planning.comparison import task_of
+from bpjax.planning.plan_workflow import Progress
 from bpjax.planning.unit_lists import units_on
+from bpjax.remarks import Remark
 from bpjax.results.evaluation import Evaluation
-from bpjax.results.plan_result import Interrupted, Plan, task_of
-from bpjax.results.verification import Records, Verification
+from bpjax.results.plan_result import Interrupted, Plan
+from bpjax.results.verdict import Records
+from bpjax.results.verification import Verification
 from bpjax.settings import Settings
 
 SMALL_UNITS, SMALL_LINKS = 60, 10_000
@@ -51,7 +57,7 @@ class Outlook(NamedTuple):
 def outlook_of(network: Network, plan: Plan) -> Outlook:
     """A verdict under arrivals takes a moment. Under mirror it takes as long as the plan's check."""
     made = Settings.stored(plan.settings)
-    quick = made.method == "arrivals"
+    quick = all(METHODS[name].replays for name in made.methods)
     if plan.partial or not plan.converged or not (quick or (plan.recorded and plan.check)):
         return Outlook()
     own = verify(
@@ -60,7 +66,7 @@ def outlook_of(network: Network, plan: Plan) -> Outlook:
         since=made.since,
         before=made.before,
         samples=made.samples,
-        margin=quick and bool(made.stops.keys() - {"steps", "alpha"}),
+        margin=quick and limits_service(made),
         failures=quick and bool(plan.off) and network.num_units - len(plan.off) <= _MOST_TO_FAIL,
     )
     later = None
@@ -101,7 +107,7 @@ def curve_beyond(network: Network, plan: Plan, progress: Progress | None = None)
         if not late:
             raise
         cut = f"The curve was cut short after {seconds:,.0f} s. `bpjax curve` gives all of it."
-        return replace(stop.plan, partial=False, warnings=(cut,))
+        return replace(stop.plan, partial=False, remarks=(Remark.warning("curve_cut_short", cut),))
 
 
 def losers(before: Evaluation, after: Evaluation) -> Int[np.ndarray, " losers"]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from bpjax.limits.all_limits import reasons, stopping_rules
 from bpjax.report import answers
 from bpjax.report.assurances import promised, trials_of
 from bpjax.report.contents import Outlook, losers
@@ -42,8 +43,8 @@ def render_plan(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation, 
         wake=answers.to_wake(plan, before),
         over_time=over_time(outlook.by_time, settings.max_loss, plan.recorded),
         settings=settings,
-        limits=settings.stops,
-        stops=settings.reasons(plan.stopped_by),
+        limits=stopping_rules(settings),
+        stops=reasons(settings, plan.stopped_by),
         warnings=(plan.notes, plan.warnings),
         placeholders=answers.placeholders(network),
         handovers=answers.handovers(before, after),

@@ -11,9 +11,9 @@ import jinja2
 from markupsafe import Markup
 
 from bpjax import __version__
-from bpjax.assess.distance import Distance
 from bpjax.remarks import counted, plain
 from bpjax.report.marker import GENERATOR
+from bpjax.results.effect_figures import Distance
 
 
 def filled(template: str, **values: Any) -> str:

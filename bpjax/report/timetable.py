@@ -1,12 +1,14 @@
 """The page of a schedule."""
 
 import csv
+import io
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from bpjax.errors import InputError
+from bpjax.limits.all_limits import stopping_rules
 from bpjax.network.network import Network
 from bpjax.report import answers
 from bpjax.report.assurances import as_given, promised
@@ -14,7 +16,6 @@ from bpjax.report.cycle_plot import through_the_cycle
 from bpjax.report.heat_map import heat_map
 from bpjax.report.templating import filled
 from bpjax.results.schedule_result import Schedule
-from bpjax.settings import Settings
 
 
 def render_schedule(network: Network, schedule: Schedule) -> str:
@@ -24,12 +25,13 @@ def render_schedule(network: Network, schedule: Schedule) -> str:
         {"name": name, "hours": schedule.hours[name], "plan": plan, "plain": as_given(plan), "promised": promised(plan)}
         for name, plan in plans.items()
     ]
-    settings = next((Settings.stored(plan.settings) for plan in plans.values()), Settings())
+    settings = schedule._settings
     return filled(
         "schedule.html",
         network=network,
         schedule=schedule,
         settings=settings,
+        limits=stopping_rules(settings),
         converged=schedule.converged,
         partial=schedule.partial,
         names=names,
@@ -56,6 +58,6 @@ def _windows(schedule: Schedule, names: dict[str, str]) -> dict[str, list[dict[s
     for row in rows:
         days = "" if row["days"] == "mon-sun" and schedule.days is None else row["days"]
         hours = f"{row['from']}\N{EN DASH}{row['to']}".replace("00:00\N{EN DASH}24:00", "all day")
-        takers = [names[taker] for taker in next(csv.reader([row["covered_by"]]))]
+        takers = [names[taker] for taker in next(csv.reader(io.StringIO(row["covered_by"])), [])]
         windows[row["unit"]].append({"when": f"{days} {hours}".strip(), "covered_by": takers})
     return windows

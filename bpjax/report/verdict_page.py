@@ -1,5 +1,6 @@
 """The page of `verify`."""
 
+from bpjax.limits.all_limits import stopping_rules
 from bpjax.network.network import Network
 from bpjax.report import answers
 from bpjax.report.curves import draw_growth
@@ -19,6 +20,7 @@ def render_verdict(network: Network, verdict: Verification) -> str:
         network=network,
         verdict=verdict,
         settings=settings,
+        limits=stopping_rules(settings),
         converged=verdict.converged,
         partial=False,
         names=answers.names_of(network),

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from bpjax.remarks import Rows
-from bpjax.results.display import Printable
+from bpjax.remarks import Remark, Rows
+from bpjax.results.display import WithRemarks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -16,6 +16,8 @@ NUMBERS = ("satisfaction", "load", "unserved", "payoff", "cost", "objective")
 
 def json_ready(value: Any) -> Any:
     """A copy in which numbers that are not finite are None, as strict JSON needs."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, Mapping):
         return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -24,7 +26,7 @@ def json_ready(value: Any) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Figures(Printable):
+class Figures(WithRemarks):
     """Expected totals under one method. They are an answer only if `converged`."""
 
     method: str
@@ -38,7 +40,7 @@ class Figures(Printable):
     objective: float
     """payoff - alpha * cost"""
     converged: bool
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict, hash=False)
     """The method's own figures. They are also attributes, which are None where a method has none."""
 
@@ -50,22 +52,14 @@ class Figures(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        names = (*NUMBERS, "converged", "method", "warnings")
-        return json_ready({name: getattr(self, name) for name in names} | dict(self.details))
-
-    @classmethod
-    def _from_dict(cls, data: Mapping[str, Any]) -> Self:
-        names = {item.name for item in fields(cls)} - {"details"}
-        values = {name: data[name] for name in names}
-        values |= {name: math.nan if data[name] is None else float(data[name]) for name in NUMBERS}
-        values["warnings"] = tuple(data["warnings"])
-        return cls(**values, details={key: value for key, value in data.items() if key not in names})
+        data = {name: getattr(self, name) for name in (*NUMBERS, "converged", "method")}
+        return json_ready(data | self._remarks_as_data() | dict(self.details))
 
     def to_frame(self) -> "DataFrame":
         """One row, with nested keys joined by dots."""
         import pandas as pd
 
-        return pd.json_normalize(self.to_dict())
+        return pd.json_normalize(self.to_dict()).drop(columns="remarks")
 
     def _title(self) -> str:
         return f"Method {self.method}: {'converged' if self.converged else 'NOT CONVERGED, not an answer'}"
@@ -102,7 +96,7 @@ class Figures(Printable):
                 f"Loads are rounded up and capacities down to steps of {rounding['resolution']:g}. Rounded the other "
                 f"way, satisfaction is {rounding['satisfaction']:,.2f} and unserved {rounding['unserved']:,.2f}."
             )
-        return notes + [f"Warning: {warning}" for warning in self.warnings]
+        return notes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -113,3 +107,25 @@ class Step(Figures):
 
     def to_dict(self) -> dict[str, Any]:
         return {"off": self.off} | super().to_dict()
+
+
+def loss_between(before: Figures, after: Figures) -> float:
+    """The fall in payoff, as a share of the satisfaction before."""
+    return (before.payoff - after.payoff) / (before.satisfaction or 1)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One method's figures with all units on, and under the plan."""
+
+    baseline: Figures
+    result: Figures
+
+    @property
+    def loss(self) -> float:
+        """The fall in payoff, as a share of the satisfaction with all units on."""
+        return loss_between(self.baseline, self.result)
+
+    @property
+    def converged(self) -> bool:
+        return self.baseline.converged and self.result.converged

@@ -2,80 +2,87 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
 
-from bpjax.assess.distance import Distance
-from bpjax.assess.power import Power
 from bpjax.errors import for_caller
+from bpjax.estimate.methods import METHODS
+from bpjax.limits.all_limits import limits_as_read, limits_service, reasons
 from bpjax.limits.measurement import Measurement
-from bpjax.network.network import Network
-from bpjax.remarks import WARNING, Rows, counted, some
-from bpjax.results.display import Printable
-from bpjax.results.figures import NUMBERS, Figures, Step, json_ready
-from bpjax.results.plan_parts import Backtest, Bound, Comparison, loss_between
+from bpjax.remarks import Remark, Rows, amount, counted, some
+from bpjax.results.display import WithRemarks
+from bpjax.results.effect_figures import Distance, Power
+from bpjax.results.figures import NUMBERS, Comparison, Figures, Step, json_ready, loss_between
+from bpjax.results.verdict import NO_ANSWER, Backtest, Records, Verdict, span_in_words
 from bpjax.settings import Settings
-from bpjax.task import Task
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. A plan that has none of the limits and methods of release 0.4.0 is saved in format 1."""
 KIND = "bpjax plan"
-_PARTS = ("check", "bound", "without_headroom", "backtest", "power", "distance")
+_AS_THEY_ARE = ("off", "loss", "saved", "converged", "partial", "settings", "seconds", "fingerprint", "version")
+_ALSO = ("stopped_by", "names", "recorded", "covered_by", "limits", "notes")
 _INDEPENDENT = (
-    "People are taken to come independently, and real crowds vary more: plan on counts (build --history), "
-    "or add --headroom 20%."
+    "It was not tested on recorded days. People are assumed to come independently, and real crowds vary more: plan "
+    "on counts (build --history), or add --headroom 20%."
 )
 _MILESTONES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2)
 
 
+@dataclass(frozen=True)
+class Bound:
+    saved: float
+    """No plan within the limits saves more cost than this, however users choose."""
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Plan(Printable):
+class Plan(WithRemarks):
     """Which units to switch off, and what that costs the users."""
 
     off: tuple[str, ...]
+    verdict: Verdict
+    """The figures that the limits were held to, with the headroom. They decide whether the plan holds."""
     methods: Mapping[str, Comparison] = field(hash=False)
-    """Before and after, under "mirror" and under "arrivals"."""
-    steps: tuple[Step, ...]
+    """The figures before and after, under each method."""
+    steps: tuple[Step, ...] = ()
     """For the greedy search, the figures after each switch-off."""
-    warnings: tuple[str, ...]
+    remarks: tuple[Remark, ...]
     settings: Mapping[str, Any] = field(hash=False)
     """The arguments that the plan was made with."""
-    partial: bool
-    """The search was interrupted."""
+    partial: bool = False
+    """Whether the search was interrupted."""
     seconds: float
     fingerprint: str
-    """That of the network."""
+    """The fingerprint of the network."""
     version: str
     path: Float[np.ndarray, "iterations starts units"] | None = field(default=None, compare=False)
     """For the gradient search, x after each iteration."""
     check: Measurement | None = None
-    """The plan's loss as the mean over patterns, which mirror only approximates. None if it was not run."""
+    """The plan's loss as the mean over patterns, which mirror only approximates. None if the check was not run."""
     bound: Bound | None = None
-    """None without a loss limit, and where it is too dear or too loose to inform."""
+    """None without a limit on the loss, and where the bound is too expensive or too loose to be of use."""
     stopped_by: tuple[str, ...] = ()
     """The arguments, such as "max_loss", that keep the cheapest further unit on."""
     names: Mapping[str, str] = field(default_factory=dict, hash=False)
-    """Of the units that are off, by id, if the network has names."""
+    """The names of the units that are off, by id, if the network has names."""
     recorded: Mapping[str, Any] | None = field(default=None, hash=False)
-    """The history that it was made from: how many `times` on how many `days`, the `first` and the `last`."""
+    """The history that the plan was made from: how many `times` on how many `days`, the `first` and the `last`."""
     without_headroom: Measurement | None = None
-    """With a headroom, `loss` and the figures of `methods`, `steps` and `check` include it. These do not."""
+    """The figures at the demand as it was given. All the others include the headroom, if there is one."""
+    verdict_without_headroom: Verdict | None = None
     backtest: Backtest | None = None
     power: Power | None = None
     """None unless the network has watts. Like `distance`, it is without the headroom."""
     distance: Distance | None = None
     covered_by: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
     """For each unit that is off, the units that take most of its users, and how many on average."""
-    limits: tuple[Mapping[str, Any], ...] = field(default=(), hash=False)
-    """As in a verdict: each limit's `name`, `limit`, `value`, `stderr` and `holds`, with the headroom."""
-    notes: tuple[str, ...] = ()
-    """Remarks that call for nothing: on the data, the search, the solver and the other method."""
 
-    @property
+    @cached_property
     def _settings(self) -> Settings:
         return Settings.stored(self.settings)
 
@@ -84,8 +91,13 @@ class Plan(Printable):
         return [self.methods[name] for name in self._settings.methods]
 
     @property
+    def limits(self) -> Records:
+        """Each limit's `name`, `limit`, `value`, `stderr` and `holds`, with the headroom."""
+        return self.verdict.limits
+
+    @property
     def baseline(self) -> Figures:
-        """With all units on, under the plan's method; for "both", under "mirror"."""
+        """The figures with all units on, under the plan's method. For "both" they are mirror's."""
         return self._judged_by[0].baseline
 
     @property
@@ -94,7 +106,10 @@ class Plan(Printable):
 
     @property
     def loss(self) -> float:
-        """The fall in payoff as a share of the baseline's satisfaction; for "both", the larger one."""
+        """The loss by the plan's own method, and for "both" the larger one.
+
+        Under mirror that is the loss on the mean day. The figure that decides is `verdict.loss`.
+        """
         return max(comparison.loss for comparison in self._judged_by)
 
     @property
@@ -113,32 +128,15 @@ class Plan(Printable):
             name: {"baseline": c.baseline.to_dict(), "result": c.result.to_dict(), "loss": c.loss}
             for name, c in self.methods.items()
         }
-        plain = (
-            "off",
-            "loss",
-            "saved",
-            "converged",
-            "partial",
-            "warnings",
-            "settings",
-            "seconds",
-            "fingerprint",
-            "version",
-            "stopped_by",
-            "names",
-            "recorded",
-            "covered_by",
-            "limits",
-            "notes",
-        )
-        return json_ready(
-            {"format": FORMAT, "kind": KIND}
-            | {name: getattr(self, name) for name in plain}
-            | {"baseline": self.baseline.to_dict(), "result": self.result.to_dict(), "methods": methods}
-            | {name: part and asdict(part) for name in _PARTS for part in [getattr(self, name)]}
-            | {"steps": [step.to_dict() for step in self.steps]}
-            | ({} if self.path is None else {"path": self.path.tolist()})
-        )
+        data = {"format": FORMAT if self._settings.needs_newer_format else 1, "kind": KIND}
+        data |= {name: getattr(self, name) for name in (*_AS_THEY_ARE, *_ALSO)} | self._remarks_as_data()
+        data |= {"baseline": self.baseline.to_dict(), "result": self.result.to_dict(), "methods": methods}
+        for name in ("check", "bound", "without_headroom"):
+            data[name] = (part := getattr(self, name)) and asdict(part)
+        for name in ("verdict", "verdict_without_headroom", "backtest", "power", "distance"):
+            data[name] = (part := getattr(self, name)) and part.to_dict()
+        data["steps"] = [step.to_dict() for step in self.steps]
+        return json_ready(data if self.path is None else data | {"path": self.path.tolist()})
 
     def to_frame(self) -> "DataFrame":
         """The baseline and every step, or the baseline and the result if the search has no steps."""
@@ -157,36 +155,39 @@ class Plan(Printable):
         )
 
     def _title(self) -> str:
-        marks = "NOT CONVERGED, not an answer. " * (not self.converged) + "PARTIAL. " * self.partial
+        marks = ("" if self.converged else f"{NO_ANSWER}. ") + ("PARTIAL. " if self.partial else "")
         if self._settings.curve:
             return f"{marks}The trade-off: how far each loss goes. Choose one, and make a plan with it as the limit."
         if not self.off:
             return f"{marks}Switch off no unit."
-        units = f"{len(self.off):,} unit{'s' * (len(self.off) > 1)}"
+        units = counted(len(self.off), "unit")
+        if self.power is not None:
+            return f"{marks}Switch off {units} to save {self.power.saving()}: {some(self.off)}."
         return f"{marks}Switch off {units}, {self.saved / (self.baseline.cost or 1):.1%} of the cost: {some(self.off)}."
 
     def _lead(self) -> list[str]:
-        if self._settings.curve:
+        settings = self._settings
+        if settings.curve:
             return []
-        lines = [str(self.power)] if self.power and self.off else []
-        if self.converged:
-            plain, methods = self.without_headroom, self._settings.methods
-            loss = max(((name == "mirror" and self.check) or self.methods[name]).loss for name in methods)
-            lines.append(
-                f"The loss is {loss:z.2%}."
-                if plain is None
-                else f"The loss is {plain.loss:z.2%} {'as recorded' if self.recorded else 'at the given demand'}, and "
-                f"{loss:z.2%} with a headroom of {100 * (self._settings.headroom or 0):g}% more demand."
-            )
-        return [*lines, self._settings.limits_as_read() + self._verdict()]
+        lines = (self.verdict_without_headroom or self.verdict).worst(settings) if self.converged else []
+        if self.backtest is not None:
+            lines.append(self.backtest.sentence(settings))
+        elif self.recorded is not None:
+            lines.append("The plan was not tested on later days. Do that with bpjax verify.")
+        elif not settings.headroom:
+            lines.append(for_caller(_INDEPENDENT))
+        return [*lines, f"{limits_as_read(settings)}{self._kept()}"]
 
-    def _verdict(self) -> str:
+    def _kept(self) -> str:
+        settings = self._settings
         if not (self.limits and self.converged):
             return ""
-        if not all(limit["holds"] for limit in self.limits):
-            return " NOT KEPT."
-        unchecked = self.check is None and "mirror" in self._settings.methods
-        return " Kept on the mean day, and not checked on others." if unchecked else " Kept."
+        text = " Kept" if self.verdict.holds else " NOT KEPT"
+        if settings.headroom:
+            text += f" with a headroom of {100 * settings.headroom:g}% more demand"
+            text += "" if settings.max_loss is None else f", at which the loss is {self.verdict.loss:z.2%}"
+        unchecked = self.check is None and METHODS[settings.methods[0]].solves_mean_day and limits_service(settings)
+        return f"{text} on the mean day, and not checked on others." if unchecked and self.verdict.holds else f"{text}."
 
     def _rows(self) -> Rows:
         return self._milestones() if self._settings.curve else self._method_rows()
@@ -205,56 +206,45 @@ class Plan(Printable):
         return rows
 
     def _method_rows(self) -> Rows:
-        rows = [("method", "satisfaction before", "after", "unserved before", "after", "loss")]
+        rows = [["method", "satisfaction before", "after", "unserved before", "after", "loss"]]
         for name, c in self.methods.items():
-            figures = (
-                getattr(side, total) for total in ("satisfaction", "unserved") for side in (c.baseline, c.result)
-            )
+            totals = (getattr(side, total) for total in ("satisfaction", "unserved") for side in (c.baseline, c.result))
             label = name if c.converged else f"{name} (not converged)"
-            rows.append((label, *(f"{figure:,.2f}" for figure in figures), f"{c.loss:z.2%}"))  # type: ignore[arg-type]
+            rows.append([label, *(f"{total:,.2f}" for total in totals), f"{c.loss:z.2%}"])
         if (check := self.check) is not None:
-            loss = f"{check.loss:z.2%}" + f" ± {check.stderr:.2%}" * (check.stderr > 0)
-            rows.append(
-                ("check" if check.converged else "check (not converged)", "", "", "", f"{check.unserved:,.2f}", loss)
-            )
+            loss = f"{check.loss:z.2%} ± {check.stderr:.2%}" if check.stderr > 0 else f"{check.loss:z.2%}"
+            label = "check" if check.converged else "check (not converged)"
+            rows.append([label, "", "", "", f"{check.unserved:,.2f}", loss])
         return rows
 
     def _stop_and_bound(self) -> list[str]:
-        """What stopped the plan, and how far any could go."""
-        notes = [f"Stopped by: {'; '.join(self._settings.reasons(self.stopped_by))}."] if self.stopped_by else []
+        """What stopped the plan, and how far any plan could go."""
+        notes = [f"Stopped by: {'; '.join(reasons(self._settings, self.stopped_by))}."] if self.stopped_by else []
         if self.bound is not None:
             share = self.bound.saved / (self.baseline.cost or 1)
             notes.append(
-                f"Within the limits no plan can save more than {self.bound.saved:,.6g} ({share:.1%} of the cost); "
-                f"this one saves {self.saved:,.6g}."
+                f"Within the limits no plan can save more than {amount(self.bound.saved)} ({share:.1%} of the cost); "
+                f"this one saves {amount(self.saved)}."
             )
         return notes
 
-    def _guards(self) -> list[str]:
-        """The worst area and the bad days, by the check and by the plan's methods."""
-        sides = [comparison.result.details for comparison in self._judged_by]
-        areas = [(side["worst_area"]["loss"], side["worst_area"]["area"]) for side in sides if "worst_area" in side]
-        days = [side.get("unserved_on_days") for side in sides]
-        if self.check is not None:
-            areas += [(area["loss"], name) for name, area in self.check.areas.items() if self.off]
-            days.append(self.check.unserved_on_days)
-        notes = []
-        if self.converged and areas:
-            notes.append("The area that loses most is {1}, with {0:z.2%}.".format(*max(areas)))
-        if self.converged and (known := [most for most in days if most is not None]):
-            notes.append(
-                f"On {100 * (self._settings.on_days or 0):g}% of days at most {max(known):,.2f} users go unserved."
-            )
+    def _areas_and_days(self) -> list[str]:
+        notes, verdict = [], self.verdict
+        if self.converged and self.off and (area := verdict.worst_area) is not None:
+            notes.append(f"The area that loses most is {area['area']}, with {area['loss']:z.2%}.")
+        if self.converged and verdict.unserved_on_days is not None:
+            share = 100 * (self._settings.on_days or 0)
+            notes.append(f"On {share:g}% of days at most {verdict.unserved_on_days:,.2f} users go unserved.")
         return notes
 
     def _step_rows(self) -> Rows:
-        names = ["name"] * bool(self.names)
+        names = ["name"] if self.names else []
         return [("step", "off", *names, "cost saved", "satisfaction", "unserved", "loss")] + [
             (
                 str(number),
                 step.off,
                 *(self.names.get(step.off, "") for _ in names),
-                f"{self.baseline.cost - step.cost:,.6g}",
+                amount(self.baseline.cost - step.cost),
                 f"{step.satisfaction:,.2f}",
                 f"{step.unserved:,.2f}",
                 f"{loss_between(self.baseline, step):z.2%}",
@@ -262,32 +252,30 @@ class Plan(Printable):
             for number, step in enumerate(self.steps, 1)
         ]
 
-    def _demand(self) -> list[str]:
-        """What demand the figures are for."""
-        if (span := self.recorded) is None:
-            return [] if self._settings.headroom else [for_caller(_INDEPENDENT)]
-        times = f"{counted(span['times'], 'recorded time')} on {counted(span['days'], 'day')}"
-        return [f"Planned on {times}, from {span['first']} to {span['last']}."]
-
     def _notes(self) -> list[str]:
-        warnings = [WARNING + warning for warning in self.warnings]
-        weighted = f", weighted with beta {beta:g}" if (beta := self._settings.beta) else ""
-        if self._settings.curve:
-            return [f"Figures are by {self.result.method}{weighted}, and no step is checked as a plan is.", *warnings]
-        meanings = {"mirror": f"the average over all equilibria{weighted}", "arrivals": "users come in random order"}
-        legend = [f"{name}: {meanings[name]}." for name in self.methods]
+        settings = self._settings
+        weighted = f", weighted with beta {settings.beta:g}" if settings.beta else ""
+        if settings.curve:
+            return [f"Figures are by {self.result.method}{weighted}, and no step is checked as a plan is."]
+        legend = [
+            f"{name}: {METHODS[name].behaviour}{weighted if METHODS[name].averages_equilibria else ''}."
+            for name in self.methods
+        ]
         if self.check is not None:
             legend.append(f"check: mirror's average, taken day by day on {self.check.patterns}.")
-        effects = [str(part) for part in (self.backtest, self.off and self.distance) if part]
-        return [" ".join(legend), *self._guards(), *self._demand(), *effects, *warnings]
+        if len(self._method_rows()) > 2:
+            legend.append(f"The verdict is by the row {self.verdict.method}.")
+        notes = [" ".join(legend), *self._areas_and_days()]
+        if self.recorded is not None:
+            notes.append(f"Planned on {span_in_words(self.recorded)}.")
+        if self.off:
+            notes += [self.power.details()] if self.power else []
+            notes += (self.verdict_without_headroom or self.verdict).lists()
+            notes += [str(self.distance)] if self.distance else []
+        return notes
 
     def _details(self) -> list[str]:
-        return [*self._stop_and_bound() * (not self._settings.curve), *self.notes]
-
-
-def task_of(network: Network, plan: Plan) -> Task:
-    """The task that a plan answers."""
-    return Task.of(network, plan._settings)
+        return [*([] if self._settings.curve else self._stop_and_bound()), *self.notes]
 
 
 class Interrupted(KeyboardInterrupt):

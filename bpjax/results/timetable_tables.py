@@ -1,7 +1,5 @@
 """A week's states as the tables that an operator loads."""
 
-import csv
-import io
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -10,17 +8,31 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Bool
 
+from bpjax.network.columns import Columns
 from bpjax.network.history import DAYS
 from bpjax.network.week import Cycle, named_days
+from bpjax.remarks import joined_list
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 On = Bool[np.ndarray, "periods units"]
+Flows = Mapping[str, float]
+"""The units that take a sleeper's users, and how many each takes."""
 _DAY = 24 * 60
-"""In minutes."""
-_MOST, _TAKERS = 0.8, 3
-"""The units that cover take this share of a sleeper's users, or are this many."""
+"""The minutes of a day."""
+_MOST, _NAMED = 0.8, 3
+"""The units that are named as cover take this share of a sleeper's users, or are this many."""
+_COLUMNS = ("unit", "days", "from", "to", "covered_by", "hours", "hours_in_row")
+
+
+def with_unit_columns(table: "DataFrame", ids: Sequence[str], columns: Columns) -> "DataFrame":
+    """The table with the units' own columns. One whose name is taken gets the prefix "unit_"."""
+    import pandas as pd
+
+    rows = pd.Index(ids).get_indexer(table["unit"]) if columns else np.zeros(0, int)
+    own = {name: np.array([*cells, ""], object)[rows] for name, cells in columns.items()}
+    return table.assign(**{f"unit_{name}" if name in table else name: cells for name, cells in own.items()})
 
 
 def on_by_hour(week: Cycle, on: On) -> Bool[np.ndarray, "168 units"]:
@@ -36,46 +48,65 @@ def by_hour(week: Cycle, on: On, ids: Sequence[str]) -> "DataFrame":
     return pd.DataFrame({"on": on_by_hour(week, on).ravel().astype(int)}, index).reset_index()
 
 
-def windows(
-    week: Cycle, on: On, ids: Sequence[str], takers: Sequence[Mapping[str, Mapping[str, float]]]
-) -> "DataFrame":
+def windows(week: Cycle, on: On, ids: Sequence[str], flows: Sequence[Mapping[str, Flows]]) -> "DataFrame":
+    """`flows` has, for each period, the flows of each sleeping unit."""
     import pandas as pd
 
-    rows = []
-    for unit, name in enumerate(ids):
-        days: dict[tuple[int, int, int], list[int]] = defaultdict(list)
-        moved: dict[tuple[int, int, int], Counter] = defaultdict(Counter)
-        for slots in week.spells(on[:, unit]):
-            if on[week.period[slots[0]], unit]:
+    rows, starts = [], week.starts
+    awake = dict(zip(ids, on[week.period].T, strict=True))
+    for unit in np.flatnonzero(~on.all(axis=0)).tolist():
+        name, days = ids[unit], defaultdict(list)
+        by_slot = [flows[period].get(name, {}) for period in week.period]
+        for sleep in week.intervals(on[:, unit]):
+            if awake[name][sleep[0]]:
                 continue
-            start, minutes = round(60 * week.starts[slots[0]]), round(60 * week.hours[slots].sum())
-            for day, begin, end in _pieces(start, minutes):
-                days[key := (begin, end, minutes)].append(day)
-                for slot in slots:
-                    users = takers[week.period[slot]].get(name, {})
-                    moved[key].update({taker: each * week.hours[slot] for taker, each in users.items()})
-        rows += [
-            (name, named_days(days[key]), _clock(key[0]), _clock(key[1]), _covering(moved[key]), key[2] / 60)
-            for key in sorted(days, key=lambda key: (min(days[key]), key))
-        ]
-    return pd.DataFrame(rows, columns=["unit", "days", "from", "to", "covered_by", "hours"])
+            for slots in _with_one_cover(sleep, by_slot, awake):
+                cover, whole = _cover(slots, by_slot, awake, week.hours), round(60 * week.hours[sleep].sum())
+                for day, begin, end, minutes in _pieces(
+                    round(60 * starts[slots[0]]), round(60 * week.hours[slots].sum())
+                ):
+                    days[begin, end, minutes, whole, cover].append(day)
+        for key in sorted(days, key=lambda key: (min(days[key]), key)):
+            begin, end, minutes, whole, cover = key
+            rows.append((name, named_days(days[key]), _clock(begin), _clock(end), cover, whole / 60, minutes / 60))
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _pieces(start: int, minutes: int) -> Iterator[tuple[int, int, int]]:
-    """The day, and the minutes on its clock. A sleep of less than a day may end on the next."""
+def _is_awake(unit: str, slots: np.ndarray, awake: Mapping[str, np.ndarray]) -> bool:
+    """A timetable of the first releases lists only the units that ever sleep."""
+    return unit not in awake or bool(awake[unit][slots].all())
+
+
+def _with_one_cover(sleep: np.ndarray, flows: Sequence[Flows], awake: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
+    """Splits a sleep into parts, so that the main cover of each slot is awake through the slot's whole part."""
+    first, main = 0, set[str]()
+    for last, slot in enumerate(sleep):
+        own = {max(flows[slot], key=flows[slot].__getitem__)} if flows[slot] else set()
+        if last > first and not all(_is_awake(unit, sleep[first : last + 1], awake) for unit in main | own):
+            yield sleep[first:last]
+            first, main = last, set()
+        main |= own
+    yield sleep[first:]
+
+
+def _cover(slots: np.ndarray, flows: Sequence[Flows], awake: Mapping[str, np.ndarray], hours: np.ndarray) -> str:
+    """The units that take most of the users and are awake in all these slots, as a row of CSV."""
+    moved: dict[str, float] = defaultdict(float)
+    for slot in slots:
+        for unit, users in flows[slot].items():
+            moved[unit] += users * hours[slot]
+    ranked = [pair for pair in Counter(moved).most_common() if _is_awake(pair[0], slots, awake)][:_NAMED]
+    enough = np.searchsorted(np.cumsum([users for _, users in ranked]), _MOST * sum(moved.values())) + 1
+    return joined_list(unit for unit, _ in ranked[:enough])
+
+
+def _pieces(start: int, minutes: int) -> Iterator[tuple[int, int, int, int]]:
+    """The day, the start and the end on its clock, and the length. A piece of less than a day may end on the next."""
     end = start + minutes
     cuts = [start, *range(start - start % _DAY + _DAY, end, _DAY), end] if minutes >= _DAY else [start, end]
     for first, last in pairwise(cuts):
-        yield first // _DAY % len(DAYS), first % _DAY, last % _DAY or _DAY
+        yield first // _DAY % len(DAYS), first % _DAY, last % _DAY or _DAY, last - first
 
 
 def _clock(minutes: int) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}"
-
-
-def _covering(moved: Counter) -> str:
-    """As a row of CSV, which --off and --keep read."""
-    ranked = moved.most_common(_TAKERS)
-    enough = np.searchsorted(np.cumsum([users for _, users in ranked]), _MOST * moved.total()) + 1
-    csv.writer(text := io.StringIO(), lineterminator="").writerow(taker for taker, _ in ranked[:enough])
-    return text.getvalue()

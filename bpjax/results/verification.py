@@ -1,14 +1,21 @@
 """The result of `verify`."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bpjax.assess.distance import Distance
-from bpjax.assess.power import Power
-from bpjax.remarks import WARNING, Rows, counted, some
-from bpjax.results.display import Printable
+import numpy as np
+from jaxtyping import Bool, Float, Shaped
+
+from bpjax.errors import InputError
+from bpjax.limits.all_limits import stopping_rules, value_in_words
+from bpjax.network.columns import Columns
+from bpjax.remarks import Remark, Rows, counted
+from bpjax.results.display import WithRemarks
+from bpjax.results.effect_figures import Distance, Power
 from bpjax.results.figures import Figures, json_ready
+from bpjax.results.timetable_tables import with_unit_columns
+from bpjax.results.verdict import Records, Verdict, span_in_words
 from bpjax.settings import Settings
 
 if TYPE_CHECKING:
@@ -18,72 +25,94 @@ FORMAT = 1
 KIND = "bpjax verdict"
 _WORST, _FAILURES = 3, 5
 """How many times and areas the terminal names, and how many failures."""
-Records = tuple[Mapping[str, Any], ...]
+_PLAIN = ("off", "times", "worst_times", "settings", "notes", "planned", "unseen", "thresholds", "areas", "periods")
+_MORE = ("periods_over", "margin", "margin_at_least", "by_demand", "failures", "fingerprint")
+
+
+class States(NamedTuple):
+    """Each unit's state at each judged time."""
+
+    times: Shaped[np.ndarray, " times"]
+    on: Bool[np.ndarray, "times units"]
+    utilisation: Float[np.ndarray, "times units"]
+    utilisation_before: Float[np.ndarray, "times units"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Verification(Printable):
-    """Whether some units that are off keep their limits. It is an answer only if `converged`."""
+class Verification(WithRemarks):
+    """Whether a plan, a timetable or a sleep rule keeps its limits. It is an answer only if `converged`."""
 
+    verdict: Verdict
     off: tuple[str, ...]
-    loss: float
-    """Under mirror, the mean over patterns. For both methods, the larger."""
-    stderr: float
-    """With a history it counts days, and is NaN for a single one."""
-    limits: Records
-    """Each with `name`, `limit`, `value`, `stderr` and `holds`; for areas, the worst `area` too."""
+    """The units that are off. For a timetable, those that ever sleep."""
     baseline: Figures
     result: Figures
-    converged: bool
     settings: Mapping[str, Any]
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    """What was taken from the plan, or by default."""
-    recorded: Mapping[str, Any] | None = None
-    """The history that it was judged on: how many `times` on how many `days`, the `first` and the `last`."""
+    remarks: tuple[Remark, ...] = ()
     planned: Mapping[str, Any] | None = None
-    """Likewise, the history that the plan was made from."""
+    """The history that the plan was made from, with the keys of `recorded`."""
+    unseen: bool | None = None
+    """Whether all the judged times lie outside that history. None if that is not known."""
+    thresholds: Mapping[str, Any] | None = None
+    """For a sleep rule: `sleep_below` and `wake_above`, which are None if they differ between units."""
     by_time: Records = ()
-    """For each recorded `time`: the people `present`, the `loss` of that time by itself, the `unserved`,
-    and the `satisfaction` with all units on."""
+    """For each recorded `time`: the people `present`, the `loss` of that time by itself, the `unserved`, and the
+    `satisfaction` and `unserved_before` with all units on. Also `units_off`, and with a ceiling `units_pushed`."""
     areas: Records = ()
     """Each `area` and its `loss`, the worst first."""
     periods: Records | None = None
-    """For a schedule, each `period` with its `units_off`, `loss` and `stderr`."""
-    periods_over: Records | None = None
-    """Each `period` that passes a limit by more than its error, with the keys of `limits`."""
+    """For a timetable, each `period` with its `units_off`, `loss`, `stderr`, `unserved` and `pushed`."""
     margin: float | None = None
-    """The limits hold until demand rises by this share; below 0 if it would have to fall. None if it is not known."""
+    """The limits hold until demand rises by this share. It is below 0 if demand would have to fall."""
     margin_at_least: bool = False
-    """No limit broke at the highest demand that was tried, which `margin` then gives."""
+    """Whether no limit broke at the highest demand that was tried, which `margin` then gives."""
     by_demand: Records = ()
     """The points behind the margin: `demand` as a multiple, `loss` and `holds`."""
     failures: Records | None = None
-    """For each `unit` that is on, the worst first: `loss`, `stderr`, `wake`, `loss_after_waking` and `converged`."""
+    """For each running `unit`, the worst first: `loss`, `stderr`, `holds`, the number of places `stranded`, the unit
+    to `wake`, `loss_after_waking` and `converged`. For a timetable they are for the worst `period`."""
     power: Power | None = None
     distance: Distance | None = None
     fingerprint: str = ""
+    _units: Mapping[str, Any] = field(default_factory=dict)
+    _unit_columns: Columns = field(default_factory=dict)
+    _states: States | None = None
+
+    holds = property(lambda self: self.verdict.holds)
+    converged = property(lambda self: self.verdict.converged)
+    loss = property(lambda self: self.verdict.loss)
+    stderr = property(lambda self: self.verdict.stderr)
+    limits = property(lambda self: self.verdict.limits)
+    recorded = property(lambda self: self.verdict.recorded)
+    stranded = property(lambda self: self.verdict.stranded)
+    periods_unjudged = property(lambda self: self.verdict.periods_unjudged)
+    utilisation = property(lambda self: self.verdict.utilisation)
 
     @property
-    def holds(self) -> bool:
-        return self.converged and all(limit["holds"] for limit in self.limits)
+    def periods_over(self) -> Records | None:
+        """Each `period` that exceeds a limit, with the keys of `limits`. None for a plan."""
+        return None if self.periods is None else self.verdict.periods_over
 
     @property
     def times(self) -> int | None:
-        """How many recorded ones. None without a history."""
+        """The number of recorded times that were judged. None without a history."""
         return None if self.recorded is None else self.recorded["times"]
 
     @property
     def worst_times(self) -> list[Mapping[str, Any]]:
         return sorted((row for row in self.by_time if row["loss"] > 0), key=lambda row: -row["loss"])[:10]
 
+    @property
+    def _settings(self) -> Settings:
+        return Settings.stored(self.settings)
+
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        names = ["holds", "loss", "stderr", "times", "worst_times", *vars(self)]
-        data = {name: getattr(self, name) for name in names if name != "by_time"}
-        data |= {name: data[name].to_dict() for name in ("baseline", "result")}
-        data |= {name: data[name] and asdict(data[name]) for name in ("power", "distance")}
-        return json_ready({"format": FORMAT, "kind": KIND} | data)
+        """What `--json` prints. The keys of the verdict are at the top level."""
+        data = {"format": FORMAT, "kind": KIND} | self.verdict.to_dict() | self._remarks_as_data()
+        data |= {name: getattr(self, name) for name in (*_PLAIN, *_MORE)}
+        for name in ("baseline", "result", "power", "distance"):
+            data[name] = (part := getattr(self, name)) and part.to_dict()
+        return json_ready(data)
 
     def to_frame(self) -> "DataFrame":
         """A row for each limit."""
@@ -91,36 +120,63 @@ class Verification(Printable):
 
         return pd.DataFrame(self.limits)
 
-    def _title(self) -> str:
-        verdict = "NOT CONVERGED, not an answer" if not self.converged else "Holds" if self.holds else "Breaks"
-        span = self.recorded
-        where = "" if span is None else f" on {counted(span['times'], 'time')} from {span['first']} to {span['last']}"
-        return f"{verdict}: {self._subject()} {self.loss:z.2%}{_error(self.stderr, '.2%')}{where}."
+    def units(self) -> "DataFrame":
+        """A row for each unit: the share of time asleep, its utilisation, the energy saved, and its own columns."""
+        import pandas as pd
 
-    def _subject(self) -> str:
-        return (
-            "under the schedule, the loss is"
-            if self.periods
-            else f"with {counted(len(self.off), 'unit')} off, the loss is"
-        )
+        return with_unit_columns(pd.DataFrame(self._units), self._units["unit"], self._unit_columns)
+
+    def states(self) -> "DataFrame":
+        """A row for each judged time and unit: time, unit, on, utilisation, utilisation_before, and its own columns."""
+        import pandas as pd
+
+        if (states := self._states) is None:
+            raise InputError(
+                "The table of states needs a history, and a method that replays it, such as --method arrivals."
+            )
+        ids, times = self._units["unit"], len(states.times)
+        clocks = pd.Categorical(pd.DatetimeIndex(states.times).strftime("%Y-%m-%d %H:%M:%S"))
+        columns = {"time": clocks.repeat(len(ids)), "unit": np.tile(np.array(ids, object), times)}
+        columns |= {"on": states.on.ravel().astype(int)}
+        columns |= {name: getattr(states, name).ravel().astype(float).round(6) for name in States._fields[2:]}
+        return with_unit_columns(pd.DataFrame(columns).astype({"time": str}), ids, self._unit_columns)
+
+    def _title(self) -> str:
+        return self.verdict.finding(self._settings)
+
+    def _lead(self) -> list[str]:
+        lines = [*self.verdict.worst(self._settings), self._basis()]
+        if self.power is not None:
+            lines.append(f"It saves {self.power.saving()}.")
+        return lines if (margin := self._margin()) is None else [*lines, margin]
+
+    def _basis(self) -> str:
+        """What was judged, and on which days."""
+        subject = f"The plan with {counted(len(self.off), 'unit')} off" if self.periods is None else "The timetable"
+        subject = subject if self.thresholds is None else "The sleep rule"
+        if self.recorded is None:
+            return f"{subject} was judged on drawn days, not on recorded ones."
+        text = f"{subject} was judged on {span_in_words(self.recorded)}."
+        if self.unseen is None:
+            return text
+        return f"{text} It was {'not planned on any' if self.unseen else 'planned on some'} of those days."
 
     def _rows(self) -> Rows:
-        words = Settings.stored(self.settings).stops
+        words = stopping_rules(self._settings)
         return [("limit", "value", "")] + [
-            (words[limit["name"]], _value(limit), "holds" if limit["holds"] else "BREAKS") for limit in self.limits
+            (words[limit["name"]], value_in_words(limit), "holds" if limit["holds"] else "BREAKS")
+            for limit in self.limits
         ]
 
     def _margin(self) -> str | None:
-        """In a sentence."""
         if self.margin is None:
             return None
         if self.margin >= 0:
-            return f"The limits hold until demand rises by {'more than ' * self.margin_at_least}{self.margin:.0%}."
-        return (
-            "No lower demand would keep the limits."
-            if self.margin <= -1
-            else f"Demand would have to fall by {-self.margin:.0%}."
-        )
+            more = "more than " if self.margin_at_least else ""
+            return f"The limits hold until demand rises by {more}{self.margin:.0%}."
+        if self.margin <= -1:
+            return "No lower demand would keep the limits."
+        return f"Demand would have to fall by {-self.margin:.0%}."
 
     def _worst(self) -> list[str]:
         lists = {"times": ("time", self.worst_times), "areas": ("area", self.areas)}
@@ -128,44 +184,31 @@ class Verification(Printable):
             name: [f"{row[key]} ({row['loss']:.2%})" for row in rows[:_WORST] if row["loss"] >= 0.00005]
             for name, (key, rows) in lists.items()
         }
-        return [f"The worst {name}: {', '.join(worst)}." for name, worst in named.items() if worst]
+        return [f"The {name} with the largest loss: {', '.join(worst)}." for name, worst in named.items() if worst]
 
     def _failure_lines(self) -> list[str]:
-        return [
-            f"If {row['unit']} fails, the loss is {row['loss']:z.2%}{' (not converged)' * (not row['converged'])}; "
-            + (f"wake {row['wake']} for {row['loss_after_waking']:z.2%}." if row["wake"] else "no sleeping unit helps.")
-            for row in self.failures or ()
-        ]
-
-    def _lead(self) -> list[str]:
-        return [str(part) for part in (self._margin(), self.power) if part is not None]
+        lines = []
+        for row in self.failures or ():
+            when = f" in its worst period, {row['period']}" if "period" in row else ""
+            text = f"If {row['unit']} fails{when}, the loss is {row['loss']:z.2%}"
+            text += "" if row["converged"] else " (not converged)"
+            text += f" and {counted(row['stranded'], 'place')} lose all service" if row["stranded"] else ""
+            remedy = (
+                f"wake {row['wake']} for {row['loss_after_waking']:z.2%}" if row["wake"] else "no sleeping unit helps"
+            )
+            lines.append(f"{text}; {remedy}.")
+        return lines
 
     def _notes(self) -> list[str]:
-        over = [f"{row['period']} ({_value(row)})" for row in self.periods_over or ()]
-        notes = [f"Periods over a limit by more than their error: {some(over, 8)}."] if over else []
+        notes = [*self.verdict.lists(), *(self._worst() if self.utilisation is None else [])]
+        notes += [self.power.details()] if self.power else []
         notes += [str(self.distance)] if self.distance else []
-        warnings = [WARNING + warning for warning in self.warnings]
-        return [*self._worst(), *notes, *self._failure_lines()[:_FAILURES], *self.notes, *warnings]
+        if self.failures:
+            broken = sum(not row["holds"] for row in self.failures)
+            notes.append(f"{broken:,} of {counted(len(self.failures), 'single failure')} would break a limit.")
+        return [*notes, *self._failure_lines()[:_FAILURES], *self.notes]
 
     def _details(self) -> list[str]:
-        periods = [
-            f"{row['period']}: {row['units_off']:,} off, loss {row['loss']:z.2%}{_error(row['stderr'], '.2%')}."
-            for row in self.periods or ()
-        ]
+        periods = [f"{row['period']}: {row['units_off']:,} off, loss {row['loss']:z.2%}." for row in self.periods or ()]
         demands = [f"At {row['demand']:.0%} of the demand the loss is {row['loss']:z.2%}." for row in self.by_demand]
         return [*self._failure_lines()[_FAILURES:], *periods, *demands]
-
-
-def _error(stderr: float, style: str) -> str:
-    return f" ± {stderr:{style}}" if stderr > 0 else ""
-
-
-def _value(limit: Mapping[str, Any]) -> str:
-    if limit["name"] == "cover":
-        return f"{counted(limit['value'], 'user')} with too few"
-    style = "z,.2f" if limit["name"] == "max_unserved" else "z.2%"
-    return (
-        format(limit["value"], style)
-        + _error(limit["stderr"], style)
-        + (f" in {limit['area']}" if "area" in limit else "")
-    )

@@ -12,11 +12,13 @@ from scipy import sparse
 
 from bpjax.estimate.estimator import Totals
 from bpjax.estimate.simulation import Moves, Simulation
+from bpjax.limits.limit import obeying
+from bpjax.limits.loss import relative_loss
 from bpjax.network.game import Game
 from bpjax.network.neighbours import Neighbours
 from bpjax.search.found import Found, Move
 from bpjax.search.goal import Goal
-from bpjax.search.scorer import Scorer, relative_loss
+from bpjax.search.scorer import Scorer
 
 _LANES, _HOPS, _APART = 63, 3, 2
 """Moves that share a lane are more than `_HOPS` from each other, and those that are taken together than `_APART`."""
@@ -30,8 +32,9 @@ _POLISHING_ROUNDS, _MOST_ROUNDS = 12, 250
 
 
 def applies(scorer: Scorer) -> bool:
-    """A lane gives no figures for areas or bad days."""
-    return [estimator.name for estimator in scorer.estimators] == ["arrivals"] and not scorer.guarded
+    """A lane of a simulation gives only totals, and a move switches no whole group."""
+    alone = len(scorer.estimators) == 1 and isinstance(scorer.estimators[0], Simulation)
+    return alone and not scorer.guarded and scorer.together is None
 
 
 def polished(scorer: Scorer, goal: Goal, found: Found, seed: int) -> Iterator[Found]:
@@ -58,7 +61,7 @@ def _search(scorer: Scorer, goal: Goal, best: Found, heats: np.ndarray, seed: in
             return
         moves, lane = moves.pick(lane >= 0), lane[lane >= 0]
         totals, changes = simulation.changes(on, neighbours, moves, lane)
-        now = scorer.scored_of(on, Totals(*totals.tolist()))
+        now = scorer.from_totals(on, Totals(*totals.tolist()))
         if (value := goal.value(now.outcome)[0]) > goal.value(best.scored.outcome)[0]:
             best = best.bettered(now)
         yield best._replace(done=(turn + 1) / len(heats))
@@ -70,7 +73,8 @@ def _search(scorer: Scorer, goal: Goal, best: Found, heats: np.ndarray, seed: in
             price = _first_price(losses, saved, goal)
         price = min(price * (1 + _STEERING * (1 if value > -np.inf else -1)), goal.price or np.inf)
         luck = heat * price * goal.cost.mean() * (rng.gumbel(size=len(saved)) - 1)
-        on = _far_apart(moves, price * saved - losses + luck, neighbours).applied(on)
+        # Moves that each obey the rules may break one together.
+        on = obeying(goal.rules, _far_apart(moves, price * saved - losses + luck, neighbours).applied(on))
 
 
 def _first_price(losses: np.ndarray, saved: np.ndarray, goal: Goal) -> float:
@@ -98,9 +102,11 @@ def _proposed(
     weight = np.r_[appeal.data / most[appeal.row], np.ones(len(running) + len(asleep))]
     order = np.argsort(rng.exponential(size=len(weight)) / weight)
     moves = moves.pick(order[~goal.keep[moves.first[order]]])
-    if goal.cover is None or not len(moves.place):
+    if not goal.rules or not len(moves.place):
         return moves
-    return moves.pick(goal.cover.holds(np.array([moves.pick(row).applied(on) for row in range(len(moves.place))])))
+    rows, each = np.tile(on, (len(moves.place), 1)), np.arange(len(moves.place))
+    rows[each, moves.first], rows[each, moves.second] = ~on[moves.first], ~on[moves.second]
+    return moves.pick(goal.obeys_rules(rows))
 
 
 def _far_apart(moves: Moves, gain: np.ndarray, neighbours: Neighbours) -> Moves:

@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Int
 
 from bpjax.estimate.estimator import each_off
+from bpjax.limits.limit import Outcomes
 from bpjax.network.neighbours import Neighbours
-from bpjax.search.goal import Outcomes
 from bpjax.search.scorer import Rank, Scored, Scorer
 
 
@@ -26,7 +26,7 @@ class Candidates:
     def _outcomes(self, now: Scored, units: Int[np.ndarray, " batch"]) -> Outcomes:
         loss, unserved = self._change[:, units]
         loss = now.outcome.loss + loss + self.late_loss[units]
-        return Outcomes(each_off(now.on, units), loss, now.outcome.unserved + unserved)
+        return Outcomes(self._scorer.in_groups(each_off(now.on, units), now), loss, now.outcome.unserved + unserved)
 
     def _try(self, now: Scored, units: Int[np.ndarray, " batch"], rank: Rank) -> None:
         def with_late_loss(outcomes: Outcomes) -> np.ndarray:

@@ -17,7 +17,7 @@ _BATCH, _TRIES = 1024, 64
 
 
 def _sizes(goal: Goal) -> range:
-    exactly = goal.counts_only and not goal.limited and goal.cover is None
+    exactly = goal.counts_only and not goal.limited and not goal.rules
     return range(max(goal.most_off, 1) if exactly else 1, goal.most_off + 1)
 
 
@@ -49,6 +49,6 @@ def exhaustive(scorer: Scorer, goal: Goal, start: Found | None = None) -> Iterat
         on = np.ones((min(_BATCH, count - first), len(goal.keep)), bool)
         for row, units in enumerate(islice(sets, _BATCH)):
             on[row, list(units)] = False
-        on = on if goal.cover is None else on[goal.cover.holds(on)]
+        on = on[goal.obeys_rules(on)]
         best = scorer.choose(on, scorer.baseline, goal.value, goal.value(best.outcome)[0], _TRIES) or best
         yield start.bettered(best, done=min(first + _BATCH, count) / count)

@@ -1,56 +1,32 @@
-"""What a search is after: the stops, and how two sets of units compare."""
+"""What a search is after: the stopping rules, and how two sets of units compare."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from bpjax.search.bad_days import BadDays
-from bpjax.search.cover import Cover
-
-Batch = Float[np.ndarray, " batch"]
-
-ROUNDING = 1e-7
-"""What a figure may exceed its limit by: a unit that nobody needs must pass a limit of 0."""
-
-
-class Outcomes(NamedTuple):
-    """What switching off each of a batch of sets of units does. With several methods, the worst counts."""
-
-    on: Bool[np.ndarray, "batch units"]
-    loss: Batch
-    """The fall in payoff, as a share of the satisfaction with all units on."""
-    unserved: Batch
-    area_loss: float = -np.inf
-    """That of the worst area. Like `bad_day`, it is known only for one set that was estimated in full."""
-    bad_day: float = 0.0
-    """The unserved users that the goal's share of days stays within."""
-
-    def pick(self, index: np.ndarray | list[int] | slice) -> "Outcomes":
-        return self._replace(on=self.on[index], loss=self.loss[index], unserved=self.unserved[index])
+from bpjax.limits.limit import Batch, Limit, Outcomes, Rule
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """All stops that are given hold at once."""
+    """All the stopping rules that are given hold at once."""
 
     cost: Float[np.ndarray, " units"]
     keep: Bool[np.ndarray, " units"]
     steps: int | None = None
-    max_loss: float | None = None
-    max_unserved: float | None = None
     price: float | None = None
     """Alpha, in loss for each unit of cost."""
-    max_area_loss: float | None = None
-    cover: Cover | None = None
-    bad_days: BadDays | None = None
-    """In place of `max_unserved`, which is for the mean."""
+    limits: tuple[Limit, ...] = ()
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        return tuple(limit for limit in self.limits if isinstance(limit, Rule))
 
     @property
     def loss_limit(self) -> float | None:
-        """The whole cannot lose more than its worst area."""
-        return min((limit for limit in (self.max_loss, self.max_area_loss) if limit is not None), default=None)
+        return min((limit.loss_bound for limit in self.limits if limit.loss_bound is not None), default=None)
 
     @property
     def most_off(self) -> int:
@@ -60,7 +36,7 @@ class Goal:
     @property
     def limited(self) -> bool:
         """Whether the plan makes a promise that a check must keep."""
-        return any(limit is not None for limit in (self.loss_limit, self.max_unserved, self.bad_days))
+        return len(self.limits) > len(self.rules)
 
     @property
     def counts_only(self) -> bool:
@@ -79,17 +55,10 @@ class Goal:
 
     def breaks(self, outcomes: Outcomes) -> dict[str, Bool[np.ndarray, " batch"]]:
         """For each limit that is given, the rows that are known to break it."""
-        held = {
-            "max_loss": (outcomes.loss, self.max_loss),
-            "max_area_loss": (np.maximum(outcomes.loss, outcomes.area_loss), self.max_area_loss),
-            "max_unserved": (outcomes.unserved, self.max_unserved if self.bad_days is None else self.bad_days.mean),
-        }
-        broken = {name: ~(figure <= limit + ROUNDING) for name, (figure, limit) in held.items() if limit is not None}
-        if self.bad_days is not None:
-            broken["max_unserved"] |= not outcomes.bad_day <= self.bad_days.unserved + ROUNDING
-        if self.cover is not None:
-            broken["cover"] = ~self.cover.holds(outcomes.on)
-        return broken
+        return {limit.name: limit.excludes(outcomes) for limit in self.limits}
+
+    def obeys_rules(self, on: Bool[np.ndarray, "batch units"]) -> Bool[np.ndarray, " batch"]:
+        return np.all([np.ones(len(on), bool), *(rule.holds(on) for rule in self.rules)], axis=0)
 
     def allows(self, outcomes: Outcomes) -> Bool[np.ndarray, " batch"]:
         allowed = np.isfinite(outcomes.loss) & ((~outcomes.on).sum(-1) <= self.most_off)

@@ -118,7 +118,7 @@ def _roundings(goal: Goal, x: Batch, slope: Batch) -> Bool[np.ndarray, "rows uni
     """For each start, sets of its lowest units, of sizes around the number that it has below one half."""
     position = np.argsort(np.lexsort((-slope, x, np.broadcast_to(goal.keep, x.shape))), axis=1)
     sizes = np.where(goal.counts_only, goal.most_off, (x < 0.5).sum(1))[:, None] + _ROUNDINGS
-    if goal.limited or goal.cover is not None:
+    if goal.limited or goal.rules:
         # x does not see the other limits, and only foretells the loss.
         spread = np.linspace(1, goal.most_off, min(goal.most_off, 16)).round().astype(int)
         sizes = np.concatenate([sizes, np.tile(spread, (len(x), 1))], axis=1)

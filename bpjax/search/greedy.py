@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from bpjax.estimate.estimator import Estimate, each_off, in_turn
+from bpjax.limits.limit import Outcomes
 from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search.candidates import Candidates
 from bpjax.search.found import Found, Move
-from bpjax.search.goal import ROUNDING, Goal, Outcomes
+from bpjax.search.goal import Goal
 from bpjax.search.hindsight import Hindsight
-from bpjax.search.obstacles import missed
+from bpjax.search.obstacles import suspects
 from bpjax.search.scorer import Scored, Scorer
 
 _FINALISTS = 16
@@ -36,7 +37,7 @@ def incumbent(scorer: Scorer, goal: Goal, known: Found | None = None) -> Found:
 
     `known` is greedy's plan, if that has run already.
     """
-    if scorer.forecast is None and not scorer.guarded and goal.cover is None:
+    if scorer.forecast is None and not scorer.guarded and not goal.rules:
         return Found(scorer.baseline)
     return known or [Found(scorer.baseline), *greedy(scorer, goal)][-1]
 
@@ -45,13 +46,15 @@ def descend(scorer: Scorer, goal: Goal, start: Found, one_at_a_time: bool) -> It
     """Greedy steps from `start` until a stop."""
     now, moves, candidates = start.scored, start.moves, Candidates(scorer)
     hindsight = Hindsight(scorer, candidates, start)
-    large = scorer.game.num_units >= LARGE and not scorer.thorough
-    # A unit that an area or a bad day cannot spare is not spared by switching off others, so it is tried once.
+    large = scorer.game.num_units >= LARGE and not scorer.thorough and scorer.together is None
+    # Switching off other units seldom lifts a veto, so a unit that was vetoed is not tried again.
     needed = goal.keep.copy()
     while (~now.on).sum() < goal.most_off:
         units = np.flatnonzero(now.on & ~needed)
-        if goal.cover is not None and len(units):
-            units = units[goal.cover.holds(each_off(now.on, units))]
+        if scorer.together is not None:
+            units = units[np.unique(scorer.together.group[units], return_index=True)[1]]
+        if goal.rules and len(units):
+            units = units[goal.obeys_rules(scorer.in_groups(each_off(now.on, units), now))]
         if not len(units):
             return
         advance = None
@@ -69,8 +72,8 @@ def descend(scorer: Scorer, goal: Goal, start: Found, one_at_a_time: bool) -> It
             if (back := hindsight.way_back()) is not None:
                 moves, advance, needed = back.moves, (back.scored, []), goal.keep.copy()
         if advance is None:
-            # Bad days are the whole network's: once all finalists fail on them, the many others are not worth a try.
-            if scorer.vetoed and (not large or scorer.areas is not None):
+            # If all finalists fail on a figure of the whole network, the many other units are not worth a try.
+            if scorer.vetoed and (not large or any(len(places) > 1 for places in now.outcome.full.values())):
                 continue
             return
         now, moves = advance[0], (*moves, *advance[1])
@@ -89,8 +92,7 @@ def _step(scorer: Scorer, goal: Goal, now: Scored, units: np.ndarray, candidates
     candidates.update(now, scorer.surprises, best)
     if best is None:
         return None
-    (unit,) = np.flatnonzero(now.on & ~best.on).tolist()
-    return best, [_move(unit, best.estimates[0])]
+    return best, [_move(unit, best.estimates[0]) for unit in np.flatnonzero(now.on & ~best.on).tolist()]
 
 
 def _round(
@@ -99,15 +101,17 @@ def _round(
     """Take several of `units`, which come best first, and confirm them with full solves.
 
     Single steps would reach a unit if all better ones fit within the stops too, and would find it
-    as it is now if no better one is near it. Units that an area turns out to need are marked in `needed`.
+    as it is now if no better one is near it. Units that a limit turns out to need are marked in `needed`.
     """
     rank = partial(goal.step_merit, now.outcome)
     summed = (
         before + np.cumsum(alone - before)
         for before, alone in ((now.outcome.loss, screened.loss), (now.outcome.unserved, screened.unserved))
     )
-    # The units of a round share no user, so none takes away another's cover.
-    fits = replace(goal, cover=None).allows(Outcomes(in_turn(now.on, units), *summed))
+    # Each unit obeys the rules by itself, and the full estimate confirms that they do so together.
+    fits = replace(goal, limits=tuple(limit for limit in goal.limits if limit not in goal.rules)).allows(
+        Outcomes(in_turn(now.on, units), *summed)
+    )
     within_reach = np.logical_and.accumulate(fits & (rank(screened) > -np.inf))
     neighbours, affected, chosen = Neighbours(scorer.game, now.on), np.zeros_like(now.on), []
     # Far down the ranking, the better units' neighbours have changed places too often.
@@ -122,10 +126,10 @@ def _round(
             scores = scorer.estimators[0].score_in_turn(now.on, np.array(chosen), before, after)
             if scores.converged.all():
                 return scored, [*Move.from_scores(chosen[:-1], scores), _move(chosen[-1], after)]
-        suspects = []
-        if goal.max_area_loss is not None and scored.converged:
-            suspects = missed(scorer, chosen, scored.area_losses > goal.max_area_loss + ROUNDING)
-        needed[[near[0] for near in suspects if len(near) == 1]] = True
-        dropped = {unit for near in suspects for unit in near[: (len(near) + 1) // 2]}
+        change = scorer.changes(scored.estimates)[-1]
+        guarded = scorer.guarded if scored.converged else ()
+        blamed = [near for limit in guarded for near in suspects(limit, change, limit.exceeded(scored.outcome), chosen)]
+        needed[[near[0] for near in blamed if len(near) == 1]] = True
+        dropped = {unit for near in blamed for unit in near[: (len(near) + 1) // 2]}
         chosen = [unit for unit in chosen if unit not in dropped] if dropped else chosen[: len(chosen) // 2]
     return None

@@ -12,11 +12,12 @@ from itertools import chain, combinations, product
 import numpy as np
 from jaxtyping import Bool
 
+from bpjax.limits.limit import Outcomes
 from bpjax.network.neighbours import LARGE, Neighbours
 from bpjax.search import anneal
 from bpjax.search.exhaustive import count_up_to, exhaustive
 from bpjax.search.found import Found
-from bpjax.search.goal import Goal, Outcomes
+from bpjax.search.goal import Goal
 from bpjax.search.greedy import descend, greedy
 from bpjax.search.scorer import Scored, Scorer
 

@@ -1,17 +1,17 @@
 """Puts the estimators' question for a search, and turns their answers into losses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from bpjax.estimate.check_forecast import CheckForecast
 from bpjax.estimate.estimator import Estimate, Estimator, Scores, Totals, each_off
-from bpjax.network.areas import Areas, area_losses
-from bpjax.network.game import Game
-from bpjax.search.bad_days import guessed
-from bpjax.search.goal import Batch, Outcomes
+from bpjax.limits.limit import Batch, Limit, Outcomes
+from bpjax.limits.loss import relative_loss
+from bpjax.limits.measurement import Change
+from bpjax.limits.policy import Together
 
 Rank = Callable[[Outcomes], Batch]
 """Higher is better, and -inf is out of the question."""
@@ -28,7 +28,6 @@ class Scored:
     outcome: Outcomes
     """A batch of one."""
     estimates: tuple[Estimate, ...]
-    area_losses: Float[np.ndarray, " areas"] = field(default_factory=lambda: np.zeros(0))
 
     @property
     def on(self) -> Bool[np.ndarray, " units"]:
@@ -39,24 +38,11 @@ class Scored:
         return all(estimate.converged for estimate in self.estimates)
 
 
-def relative_loss(before: Estimate | Totals, after: Estimate | Totals | Scores, penalty: float) -> np.ndarray:
-    """The fall in payoff, as a share of the satisfaction before."""
-    fall = before.satisfaction - after.satisfaction + penalty * (after.unserved - before.unserved)
-    return np.asarray(fall / (before.satisfaction or 1))
-
-
-def losses_by_area(
-    areas: Areas, game: Game, before: Estimate, after: Estimate, penalty: float
-) -> Float[np.ndarray, " areas"]:
-    was, now = (areas.totals(game, side.link_use, side.user_unserved) for side in (before, after))
-    return area_losses(was, now, penalty)
-
-
 class Scorer:
     """With `thorough`, every candidate runs to convergence.
 
     `forecast` stands in for the first estimator where one vector is assessed. Its outlook counts as a method.
-    With `areas` or `on_days`, a full estimate also has the figures for those limits, which no batch gives.
+    A full estimate also has the figures for those `limits` that the totals of a batch do not decide.
     """
 
     def __init__(
@@ -66,12 +52,13 @@ class Scorer:
         *,
         thorough: bool = False,
         forecast: CheckForecast | None = None,
-        areas: Areas | None = None,
-        on_days: float | None = None,
+        limits: Sequence[Limit] = (),
     ) -> None:
         self.estimators, self.penalty, self.thorough, self.forecast = estimators, penalty, thorough, forecast
-        self.game, self.areas, self._on_days = estimators[0].game, areas, on_days
-        self.guarded = areas is not None or on_days is not None
+        self.game = estimators[0].game
+        self.guarded = [limit for limit in limits if limit.needs_full_estimate]
+        """The limits that can veto a row once it is estimated in full."""
+        self.together = next((limit for limit in limits if isinstance(limit, Together)), None)
         self.shortlist = None if thorough or len(estimators) > 1 else estimators[0].shortlist
         """How many candidates to try at once, if not all."""
         self.passed_over = 0
@@ -79,7 +66,7 @@ class Scorer:
         self.surprises: list[tuple[Scored, float]] = []
         """From the last call of `best`: rows that were worse in full than in the batch, and by how much loss."""
         self.vetoed: list[Bool[np.ndarray, " units"]] = []
-        """From the same call: rows that fell only to the limit on areas or on bad days."""
+        """From the same call: rows that fell only to one of the `guarded` limits."""
         all_on = np.ones(self.game.num_units, bool)
         self._full_estimators = (forecast or estimators[0], *estimators[1:])
         self._before = tuple(each.estimate(all_on) for each in self._full_estimators)
@@ -97,26 +84,25 @@ class Scorer:
         return Outcomes(on, *(np.max(figures, axis=0).reshape(len(on)) for figures in (losses, unserved)))
 
     def _scored(self, on: Bool[np.ndarray, " units"], estimates: tuple[Estimate, ...]) -> Scored:
-        outcome, losses = self._outcomes(on[None], estimates, estimates[0]), np.zeros(0)
-        if self.areas is not None:
-            by_method = [
-                losses_by_area(self.areas, estimator.game, before, after, self.penalty)
-                for estimator, before, after in zip(self.estimators, self._before, estimates, strict=True)
-            ]
-            losses = np.max(by_method, axis=0)
-            outcome = outcome._replace(area_loss=losses.max())
-        if (share := self._on_days) is not None:
-            days = [self.game.demand.on_days(each.days[2], share) for each in estimates if each.days is not None]
-            if (outlook := estimates[0].outlook) is not None and (usual := self._before[0].outlook) is not None:
-                days.append(guessed(outlook.unserved, usual.unserved, share))
-            outcome = outcome._replace(bad_day=max(days))
-        return Scored(outcome, estimates, losses)
+        outcome, changes = self._outcomes(on[None], estimates, estimates[0]), self.changes(estimates)
+        full = {limit.name: np.max([limit.search_figures(each) for each in changes], axis=0) for limit in self.guarded}
+        return Scored(outcome._replace(full=full), estimates)
 
-    def scored_of(self, on: Bool[np.ndarray, " units"], totals: Totals) -> Scored:
+    def changes(self, estimates: Sequence[Estimate]) -> list[Change]:
+        """For each method, the change from all units on to these estimates."""
+        games = (estimator.game for estimator in self.estimators)
+        return [Change(*each) for each in zip(games, self._before, estimates, strict=True)]
+
+    def in_groups(self, on: Bool[np.ndarray, "*batch units"], near: Scored) -> Bool[np.ndarray, "*batch units"]:
+        """Where units switch together, a unit that differs from `near` takes its whole group with it."""
+        return on if self.together is None else near.on ^ self.together.whole_groups(on ^ near.on)
+
+    def from_totals(self, on: Bool[np.ndarray, " units"], totals: Totals) -> Scored:
         """From the totals of a simulation that is the only method."""
         return self._scored(on, (Estimate(*totals, True, np.empty(0), np.empty(0), state=on),))
 
     def estimate(self, on: Bool[np.ndarray, " units"], near: Scored) -> Scored:
+        on = self.in_groups(on, near)
         # Near another vector, a simulation gives only its totals.
         starts = [None if self.guarded and start.days is not None else start for start in near.estimates]
         pairs = zip(self._full_estimators, starts, strict=True)
@@ -126,6 +112,7 @@ class Scorer:
         self, on: Bool[np.ndarray, "batch units"], near: Scored, rank: Rank | None = None
     ) -> tuple[Outcomes, Scores]:
         """Score a batch; also gives the first method's scores. With `rank`, the losers' figures are rough."""
+        on = self.in_groups(on, near)
         # Only one method can drop rows: it must know the others' figures to tell who has lost.
         (first, start), *others = zip(self.estimators, near.estimates, strict=True)
         rest = [estimator.score(on, near=start) for estimator, start in others]

@@ -133,6 +133,7 @@ class Batches:
             # Keys 0 and 1 belong to the patterns of the other methods.
             rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(2, first)))
             working = rng.random((self._chunk, game.num_units)) < game.availability
+            working &= game.demand.running(range(first, first + self._chunk))
             present = game.demand.present(game, range(first, first + self._chunk), rng)
             parties = queues.parties(present, rng)
             chunks.append(

@@ -17,6 +17,7 @@ from bpjax.results.evaluation import Evaluation
 from bpjax.results.figures import json_ready
 from bpjax.results.plan_result import Plan
 from bpjax.results.schedule_result import Schedule
+from bpjax.results.timetable_tables import with_unit_columns
 from bpjax.results.verification import Verification
 from bpjax.tables import files
 from bpjax.tables.table_files import csv_bytes
@@ -27,13 +28,15 @@ Result = Evaluation | Plan | Sensitivities | Schedule | EntropyCurve | Verificat
 CHANGES = ("handovers", "areas")
 """The tables that need a baseline."""
 TABLES = ("units", "users", "links", *CHANGES)
-SCHEDULE_TABLES = ("units", "periods", "hours", "windows")
+SCHEDULE_TABLES = ("units", "periods", "hours", "windows", "changes")
 VERDICT_TABLES = {
-    "limits": ("name", "limit", "value", "stderr", "holds", "area"),
+    "limits": ("name", "limit", "value", "stderr", "holds", "area", "unit"),
     "times": ("time", "present", "loss", "unserved"),
     "areas": ("area", "loss"),
-    "periods": ("period", "units_off", "loss", "stderr"),
-    "failures": ("unit", "loss", "stderr", "wake", "loss_after_waking", "converged"),
+    "periods": ("period", "units_off", "loss", "stderr", "unserved", "pushed"),
+    "failures": ("unit", "loss", "stderr", "wake", "loss_after_waking", "holds", "stranded", "period"),
+    "units": (),
+    "states": (),
 }
 FORMAT = 1
 """Of the GeoJSON file."""
@@ -41,7 +44,8 @@ _KIND = "bpjax results"
 _HEADER = re.compile(
     rb"(\xef\xbb\xbf)?(id,on,capacity|id,presence,served|user,unit,load|units_off,off,saved|kind,id,sensitivity"
     rb"|from,to,users|area,present,loss|period,hours,id,on|period,hours,units_off|method,beta,entropy"
-    rb"|day,hour,unit|unit,days,from|period,units_off,loss|name,limit,value|time,present,loss|area,loss|unit,loss,stderr)"
+    rb"|day,hour,unit|unit,days,from|period,units_off,loss|name,limit,value|time,present,loss|area,loss|unit,loss,stderr"
+    rb"|time,unit,on|unit,asleep|unit,change,reason)"
     rb"[^\n]*,converged(,partial)?\n"
 )
 
@@ -69,7 +73,8 @@ def export(
         result: An evaluation or a schedule; or, for its `to_frame()` as CSV, a plan, sensitivities or a curve.
         path: The file. It ends in .csv or .geojson.
         table: For an evaluation "units", "users", "links", "handovers" or "areas"; for a schedule "units", "periods",
-            "hours" or "windows"; for a verdict "limits", "times", "areas", "periods" or "failures".
+            "hours", "windows" or "changes"; for a verdict "limits", "times", "areas", "periods", "failures", "units" or
+            "states".
             By default CSV holds the units, and GeoJSON the units and the users.
         baseline: The evaluation with all units on, which "handovers" and "areas" need.
         overwrite: Whether to replace a file that `export` did not write.
@@ -96,13 +101,11 @@ def as_csv(result: Result, table: str | None = None, baseline: Evaluation | None
     if isinstance(result, EntropyCurve) and table is None:
         return csv_bytes(result.to_frame())
     if isinstance(result, Verification):
-        table = as_choice(table or "limits", "--table", tuple(VERDICT_TABLES))
-        frame = pd.DataFrame(
-            getattr(result, "by_time" if table == "times" else table) or [], columns=VERDICT_TABLES[table]
-        )
-        return csv_bytes(frame if "converged" in frame else frame.assign(converged=result.converged))
+        frame = _table_of_verdict(result, as_choice(table or "limits", "--table", tuple(VERDICT_TABLES)))
+        return csv_bytes(frame, result._unit_columns)
     if isinstance(result, Schedule):
         tables = {"units": result.units, "periods": result.to_frame, "hours": result.by_hour, "windows": result.windows}
+        tables["changes"] = result.changes
         frame = tables[as_choice(table or "units", "--table", SCHEDULE_TABLES)]()
         frame = frame if table == "periods" else frame.assign(converged=result.converged)
         return csv_bytes(frame.assign(partial=result.partial), result.network.unit_columns if result.network else ())
@@ -116,6 +119,17 @@ def as_csv(result: Result, table: str | None = None, baseline: Evaluation | None
     if (points := _points(evaluation.network, table)) is not None:
         frame[["longitude", "latitude"] if evaluation.network.geographic else ["x", "y"]] = points
     return csv_bytes(frame.assign(converged=evaluation.converged), {*network.user_columns, *network.unit_columns})
+
+
+def _table_of_verdict(result: Verification, table: str) -> pd.DataFrame:
+    if table in ("units", "states"):
+        return getattr(result, table)().assign(converged=result.converged)
+    rows = getattr(result, "by_time" if table == "times" else table) or []
+    frame = pd.DataFrame(rows, columns=VERDICT_TABLES[table])
+    if table != "failures":
+        return frame.assign(converged=result.converged)
+    frame = with_unit_columns(frame, result._units["unit"], result._unit_columns)
+    return frame.assign(converged=[row["converged"] for row in rows])
 
 
 def check_geographic(network: Network) -> None:

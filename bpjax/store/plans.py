@@ -4,24 +4,27 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, get_type_hints
+from dataclasses import fields
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
 from bpjax import size_limits
-from bpjax.assess.distance import Distance
-from bpjax.assess.power import Power
 from bpjax.errors import InputError
+from bpjax.limits.all_limits import LIMITS
 from bpjax.limits.measurement import Measurement
-from bpjax.results.figures import NUMBERS, Figures, Step
-from bpjax.results.plan_parts import Backtest, Bound, Comparison
-from bpjax.results.plan_result import FORMAT, KIND, Plan
-from bpjax.settings import Settings
+from bpjax.remarks import Remark
+from bpjax.results.effect_figures import Distance, Power, Utilisation
+from bpjax.results.figures import NUMBERS, Comparison, Figures, Step
+from bpjax.results.plan_result import FORMAT, KIND, Bound, Plan
+from bpjax.results.verdict import Backtest, Verdict
+from bpjax.settings import PLAN_METHODS, Settings, Share, share, share_of_days
+from bpjax.store.old_verdicts import with_verdicts
 from bpjax.tables import files
 
 _Figures = TypeVar("_Figures", bound=Figures)
 _CHECKED = ("loss", "stderr", "unserved", "unserved_stderr")
-_ALWAYS = ("steps", "max_loss", "alpha", "max_unserved", "penalty", "samples", "seed", "search")
+_ALWAYS = ("steps", "max_loss", "alpha", "max_unserved", "penalty", "samples", "seed", "search", "keep")
 """The settings that even the oldest plans have."""
 
 
@@ -94,15 +97,27 @@ def typed(data: dict[str, Any], key: str, kind: Any, item: type | None = None) -
     return tuple(value) if isinstance(value, list) else value
 
 
+def remarks_from(data: dict[str, Any], notes: str = "notes") -> tuple[Remark, ...]:
+    """Files from before release 0.4.0 have only the texts. Those get the code "stored"."""
+    texts = {
+        "warning": typed(data, "warnings", list, str),
+        "note": typed(data, notes, list, str) if notes in data else (),
+    }
+    if "remarks" not in data:
+        return tuple(Remark("stored", level, text) for level, own in texts.items() for text in own)  # type: ignore[arg-type]
+    remarks = tuple(Remark(*(typed(each, key, str) for key in ("code", "level", "text"))) for each in data["remarks"])
+    if any(remark.level not in ("warning", "note", "assumption") for remark in remarks):
+        raise ValueError("a remark has an unknown level")
+    return remarks
+
+
 def _figures(kind: type[_Figures], data: dict[str, Any]) -> _Figures:
-    typed(data, "warnings", list, str)
-    typed(data, "method", str)
-    if kind is Step:
-        typed(data, "off", str)
-    figures = kind._from_dict(data)
-    if typed(data, "converged", bool) and not all(math.isfinite(getattr(figures, name)) for name in NUMBERS):
+    values: dict[str, Any] = {name: _number(data[name]) for name in NUMBERS}
+    values |= {"method": typed(data, "method", str), "converged": typed(data, "converged", bool)}
+    values |= {"remarks": remarks_from(data)} | ({"off": typed(data, "off", str)} if kind is Step else {})
+    if values["converged"] and not all(math.isfinite(values[name]) for name in NUMBERS):
         raise ValueError("figures that are marked as converged are not finite")
-    return figures
+    return kind(**values, details={key: value for key, value in data.items() if key not in (*values, "warnings")})
 
 
 def _comparison(method: str, data: dict[str, Any]) -> Comparison:
@@ -112,15 +127,67 @@ def _comparison(method: str, data: dict[str, Any]) -> Comparison:
     return Comparison(baseline, result)
 
 
-def _settings(data: dict[str, Any]) -> dict[str, Any]:
-    typed(data, "keep", list, str)
-    for name, kind in get_type_hints(Settings).items():
-        if name != "keep" and (name in data or name in _ALWAYS):
-            value = typed(data, name, kind | int if isinstance(0.0, kind) else kind)
+def settings_from(data: dict[str, Any]) -> dict[str, Any]:
+    """Every stored setting passes the check that it would get as an argument."""
+    hints, values = get_type_hints(Settings), {}
+    for option in fields(Settings):
+        if (name := option.name) in data or name in _ALWAYS:
+            kind = list if isinstance(option.default, tuple) else hints[name]
+            value = typed(data, name, kind | int if isinstance(0.0, kind) else kind, str if kind is list else None)
             if isinstance(value, int | float) and not (math.isfinite(value) and (value >= 0 or name == "beta")):
                 raise ValueError(f"{name!r} is negative or not finite")
-    Settings.checked(**{name: data.get(name) for name in ("when", "since", "before")})
+            # A stored share needs no percent sign.
+            is_share = value is not None and option.metadata["check"] in (share, share_of_days)
+            values[name] = Share(value) if is_share else value
+    if Settings.checked(**values).method not in PLAN_METHODS:
+        raise ValueError("its method is unknown")
     return data
+
+
+def span_from(data: Any) -> dict[str, Any] | None:
+    """The history that something was made from."""
+    if data is None:
+        return None
+    counts = [typed(data, name, int) for name in ("times", "days")]
+    try:
+        first, last = (np.datetime64(typed(data, end, str)) for end in ("first", "last"))
+    except ValueError:
+        raise ValueError("a time in 'recorded' is not written as 2026-05-24 23:00") from None
+    if min(counts) < 1 or not first <= last:
+        raise ValueError("'recorded' is not a span of times")
+    return data
+
+
+def power_from(data: Any) -> Power | None:
+    if data is None:
+        return None
+    return Power(**{each.name: None if data[each.name] is None else float(data[each.name]) for each in fields(Power)})  # type: ignore[arg-type]
+
+
+def _readings(records: Any) -> tuple[dict[str, Any], ...]:
+    if any(each["name"] not in LIMITS or not isinstance(each["holds"], bool) for each in records):
+        raise ValueError("a limit is unknown")
+    return tuple(each | {name: math.nan for name in ("value", "stderr") if each[name] is None} for each in records)
+
+
+def verdict_from(data: Any) -> Verdict | None:
+    if data is None:
+        return None
+    values = {each.name: data[each.name] for each in fields(Verdict)}
+    values |= {name: _number(data[name]) for name, kind in get_type_hints(Verdict).items() if kind is float}
+    values |= {name: _readings(data[name]) for name in ("limits", "periods_over")}
+    values |= {name: typed(data, name, list, str) for name in ("stranded", "periods_unjudged")}
+    values |= {"energy_by": typed(data, "energy_by", list, dict), "recorded": span_from(data["recorded"])}
+    if (load := data["utilisation"]) is not None:
+        values["utilisation"] = Utilisation(**load | {"most_pushed": typed(load, "most_pushed", list, dict)})
+    return Verdict(**values | {"converged": typed(data, "converged", bool)})
+
+
+def backtest_from(data: Any) -> Backtest | None:
+    if data is None:
+        return None
+    parts: dict[str, Any] = {"verdict": verdict_from(data.get("verdict")), "power": power_from(data.get("power"))}
+    return Backtest(**_numbers(data, "loss", "stderr") | parts)
 
 
 def _number(value: Any) -> float:
@@ -152,12 +219,14 @@ def _check(data: dict[str, Any]) -> Measurement:
 
 
 def _plan(data: dict[str, Any]) -> Plan:
-    return Plan(
+    plan = Plan(
         off=typed(data, "off", list, str),
         methods={name: _comparison(name, sides) for name, sides in data["methods"].items()},
         steps=tuple(_figures(Step, step) for step in typed(data, "steps", list, dict)),
-        warnings=typed(data, "warnings", list, str),
-        settings=_settings(typed(data, "settings", dict)),
+        remarks=remarks_from(data),
+        verdict=cast(Verdict, verdict_from(data.get("verdict"))),
+        verdict_without_headroom=verdict_from(data.get("verdict_without_headroom")),
+        settings=settings_from(typed(data, "settings", dict)),
         partial=typed(data, "partial", bool),
         seconds=float(data["seconds"]),
         fingerprint=typed(data, "fingerprint", str),
@@ -168,11 +237,10 @@ def _plan(data: dict[str, Any]) -> Plan:
         stopped_by=typed(data, "stopped_by", list, str) if "stopped_by" in data else (),
         names={unit: typed(data["names"], unit, str) for unit in data.get("names", {})},
         covered_by={unit: _numbers(takers, *takers) for unit, takers in data.get("covered_by", {}).items()},
-        recorded=data.get("recorded"),
-        limits=tuple(_numbers(limit, "limit", "value", "stderr") for limit in data.get("limits", ())),
-        notes=typed(data, "notes", list, str) if "notes" in data else (),
+        recorded=span_from(data.get("recorded")),
         without_headroom=None if data.get("without_headroom") is None else _check(data["without_headroom"]),
-        backtest=data.get("backtest") and Backtest(**_numbers(data["backtest"], "loss", "stderr")),
-        power=data.get("power") and Power(**data["power"]),
+        backtest=backtest_from(data.get("backtest")),
+        power=power_from(data.get("power")),
         distance=data.get("distance") and _distance(data["distance"]),
     )
+    return plan if data.get("verdict") is not None else with_verdicts(plan, _readings(data.get("limits", ())))

@@ -15,14 +15,14 @@ Day = Bool[np.ndarray, "periods units"]
 
 
 def without_flapping(on: Day, energy: Float[np.ndarray, "periods units"], switch_cost: float) -> Day:
-    """Leave a unit on wherever a spell of being off does not pay for its two switches."""
+    """Leave a unit on wherever a sleep does not pay for its two switches."""
     on = on.copy()
     for unit in np.flatnonzero(on.any(0) & ~on.all(0)):
-        # Start from a period in which it is on, so that no spell wraps around.
+        # Start from a period in which it is on, so that no sleep wraps around.
         order = np.roll(np.arange(len(on)), -on[:, unit].argmax())
-        spell = np.cumsum(on[order, unit])
-        saved = np.bincount(spell, energy[order, unit] * ~on[order, unit])
-        on[order, unit] |= saved[spell] <= 2 * switch_cost
+        sleep = np.cumsum(on[order, unit])
+        saved = np.bincount(sleep, energy[order, unit] * ~on[order, unit])
+        on[order, unit] |= saved[sleep] <= 2 * switch_cost
     return on
 
 

@@ -8,8 +8,9 @@ import pytest
 
 import bpjax
 from bpjax.assess import cautions
-from bpjax.results.plan_parts import Comparison
-from bpjax.settings import share
+from bpjax.limits.loss import MaxLoss
+from bpjax.results.figures import Comparison
+from bpjax.settings import Settings, share
 
 HAMLET = pd.DataFrame({"id": ["hamlet"], "x": 0, "y": 0, "count": 7})
 ROAD = pd.DataFrame({"x": [1, 2, 30], "y": 0})
@@ -25,7 +26,7 @@ ROAD = pd.DataFrame({"x": [1, 2, 30], "y": 0})
     ],
 )
 def test_stranded_people_are_counted_and_the_cause_is_named(settings, blamed):
-    (warning,) = cautions.stranded(bpjax.build(HAMLET, ROAD, **settings), np.array([False, False, True]))
+    warning = cautions.stranded(bpjax.build(HAMLET, ROAD, **settings), np.array([0]), np.arange(3) == 2).text
     assert "leaves 7 users" in warning and "hamlet" in warning and ("--nearest 2" in warning) == blamed
 
 
@@ -38,7 +39,7 @@ def test_people_are_never_unserved_for_no_loss_unremarked(payoff, unserved, warn
 
 @pytest.mark.parametrize(("limit", "warned"), [("0.5", True), (0.25, True), ("50%", False), ("0.02", False)])
 def test_a_large_bare_limit_is_warned_of(limit, warned):
-    assert any(cautions.bare_limit(share(limit, "--max-loss"))) == warned
+    assert any(MaxLoss.cautions(Settings(max_loss=share(limit, "--max-loss")))) == warned
 
 
 def tiny(**changes):

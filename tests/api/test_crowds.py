@@ -16,19 +16,22 @@ from bpjax.simulate import batches, walk
 
 
 @pytest.fixture
-def case(shared, run, tmp_path):
-    def build(name, *flags):
-        tables = (
-            word for table in ("users", "units") for word in (f"--{table}", shared / "cases" / name / f"{table}.csv")
+def case(tmp_path):
+    def saved(count, capacity, **more):
+        """Half of each row's people come, and all of them like every unit equally."""
+        user, unit = np.indices((len(count), len(capacity))).reshape(2, -1)
+        links = {"link_user": user, "link_unit": unit, "load": 1, "satisfaction": 14}
+        network = bpjax.Network.from_arrays(
+            presence=[0.5] * len(count), count=count, capacity=capacity, **links, **more
         )
-        assert run("build", *tables, *flags, "-o", tmp_path / "net")[0] == 0
+        bpjax.save(network, tmp_path / "net")
         return tmp_path / "net"
 
-    return build
+    return saved
 
 
 def test_a_capacity_of_1001_serves_600_people(case, run):
-    folder = case("coarse-resolution")
+    folder = case([1200], [1001, 1001])
     for flags in (("--method", "arrivals"), ()):
         found = json.loads(run("evaluate", folder, *flags, "--json")[1])
         assert found["unserved"] == 0 and found["method"] == "arrivals" and bool(found["warnings"]) != bool(flags)
@@ -41,14 +44,14 @@ def test_a_capacity_of_1001_serves_600_people(case, run):
 
 
 def test_a_million_people_in_two_rows(case, run):
-    _, out, error = run("evaluate", case("large-count", "--resolution", 1), "--method", "arrivals", "--json")
+    _, out, error = run("evaluate", case([500_000] * 2, [400_000] * 2, resolution=1), "--method", "arrivals", "--json")
     found = json.loads(out)
     assert found["unserved"] == 0 and found["slices"] == 240 and "not used" not in error
     assert found["satisfaction"] == pytest.approx(7e6, abs=4 * found["stderr"]["satisfaction"])
 
 
 def test_a_plan_under_arrivals_does_not_wait_for_mirror(case, run):
-    status, out, _ = run("plan", case("arrivals-plan-waits"), "--method", "arrivals", "--steps", 1, "--json")
+    status, out, _ = run("plan", case([500] * 4, [900] * 8), "--method", "arrivals", "--steps", 1, "--json")
     plan = json.loads(out)
     assert (status, len(plan["off"]), list(plan["methods"])) == (0, 1, ["arrivals"])
     (note,) = plan["notes"]

@@ -34,7 +34,7 @@ def test_stranded_users_are_named():
         presence=[0.1, 1, 1], capacity=[5, 5], link_user=[0, 1], link_unit=[0, 1], load=1, satisfaction=3
     )
     (warning,) = bpjax.plan(network, steps=1).warnings
-    assert "leaves 1 user with no unit that is on and can take them: 0." in warning
+    assert "leaves 1 user with no running unit that can take them: 0." in warning
 
 
 def test_an_interrupt_keeps_the_steps_so_far(small):

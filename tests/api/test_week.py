@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 import bpjax
 from bpjax.network.history import DAYS
 from bpjax.network.week import Cycle, hours_of_week
-from bpjax.timetable.durations import steadied
+from bpjax.timetable.durations import Durations, with_durations
 from tests.assess.recorded_town import SPLIT, simulated_loss, town
 
 OPTIONS = {"max_loss": "3%", "before": SPLIT, "samples": 64}
@@ -37,7 +37,7 @@ def shortest(on, state):
 @given(arrays(bool, (48, 3)), st.integers(0, 30), st.integers(0, 6))
 def test_no_spell_is_short_and_no_unit_goes_off(on, min_off, min_on):
     cycle = Cycle.of_week(hours_of_week("mon-fri;sat-sun"))
-    steady = steadied(on, cycle, np.full(3, min_off), min_on)
+    steady = with_durations(on, cycle, Durations(min_off, min_on), np.ones(3))
     assert (steady >= on).all()
     for before, row in zip(on[cycle.period].T, steady[cycle.period].T, strict=True):
         assert shortest(row, 0) >= min_off and shortest(row, 1) >= min_on
@@ -74,7 +74,7 @@ def test_each_time_is_judged_under_its_own_hour(week):
     assert verdict.times == 168 and loss > 10 * error
     assert verdict.loss == pytest.approx(loss, abs=5 * error)
     assert verdict.holds == (verdict.loss <= 0.03)
-    over = {row["period"] for row in verdict.periods if row["loss"] - row["stderr"] > 0.03}
+    over = {row["period"] for row in verdict.periods if row["loss"] > 0.03}
     assert {row["period"] for row in verdict.periods_over} == over
 
 

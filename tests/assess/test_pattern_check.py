@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import bpjax
 from bpjax.assess.paired import Paired, Pairs
 from bpjax.assess.pattern_check import MARGIN, check_of_pairs, enough_pairs
-from bpjax.limits.measurement import readings
+from bpjax.limits.all_limits import limits_of
+from bpjax.limits.measurement import Evidence
 from bpjax.planning.back_off import longest_that_holds
 from bpjax.settings import Settings
 
@@ -35,11 +36,19 @@ class Drawn:
 
 
 def check_by_drawing(paired, settings, on):
-    return check_of_pairs(enough_pairs(paired, settings, on), paired.game.demand, None, settings)
+    return check_of_pairs(
+        enough_pairs(paired, settings, limits_of(settings, bpjax.generate("s1", 0)), on),
+        paired.game.demand,
+        None,
+        settings,
+    )
 
 
 def keeps(check, **limits):
-    return not any(limit.breaks(MARGIN) for limit in readings(check, Settings(**limits)))
+    readings = [
+        each for limit in limits_of(Settings(**limits), bpjax.generate("s1", 0)) for each in limit.read(Evidence(check))
+    ]
+    return not any(reading.breaks(MARGIN) for reading in readings)
 
 
 def exact_loss(network, plan, penalty=0.0):

@@ -18,6 +18,18 @@ def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / request.param.name)
 
 
+def assert_kept(stored, now, path=""):
+    """Every stored value is still there, in its place. An object may have gained keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_kept(value, now[key], f"{path}.{key}")
+    elif isinstance(stored, list):
+        for old, new in zip(stored, now, strict=True):
+            assert_kept(old, new, path)
+    else:
+        assert stored == now, path
+
+
 def test_no_name_argument_flag_or_key_is_lost(stored):
     now = surface.surface(surface.results(bpjax.load(stored / "format-2")))
     then = json.loads((stored / "surface.json").read_text())
@@ -29,7 +41,7 @@ def test_networks_and_plans_open_whole(stored):
     assert network.unit_ids == ("012", "+49", "Höhe, 3") and network.user_ids[0] == "NA"
     assert plan.fingerprint == network.fingerprint
     assert bpjax.load(stored / "format-1").fingerprint == bpjax.generate("s1", 0).fingerprint
-    assert json.loads((stored / "plan.json").read_text()).items() <= plan.to_dict().items()
+    assert_kept(json.loads((stored / "plan.json").read_text()), plan.to_dict())
     assert bpjax.evaluate(network, plan).satisfaction == pytest.approx(plan.result.satisfaction, rel=1e-4)
     bpjax.write_report(network, plan, stored / "plan.html", curve=plan)
     bpjax.export(bpjax.evaluate(network), stored / "units.geojson")
@@ -50,7 +62,7 @@ def test_histories_and_timetables_open_whole(week):
     assert len(network.history) == 28 and network.watts_asleep.tolist() == [75] * 3
     for name, load in (("week", bpjax.load_schedule), ("day", bpjax.load_schedule), ("recorded-plan", bpjax.load_plan)):
         found = load(path := week.with_stem(name))
-        assert json.loads(path.read_text()).items() <= found.to_dict().items()
+        assert_kept(json.loads(path.read_text()), found.to_dict())
         assert name == "day" or found.fingerprint == network.fingerprint
     timetable = bpjax.load_schedule(week)
     verdict = bpjax.verify(network, timetable, before="2026-03-09", margin=False)

@@ -6,6 +6,7 @@ import pytest
 
 import bpjax
 from bpjax import InputError
+from bpjax.remarks import Remark
 from bpjax.report import contents
 from tests.report.sample_plans import failed, nowhere, town, town_curve, town_plan
 
@@ -20,7 +21,10 @@ def page(tmp_path):
 
 
 def test_the_page_holds_the_plan_and_the_whole_curve(page):
-    plan = dataclasses.replace(town_plan(), warnings=("First <warning>, --keep.", "Second\x1b warning."))
+    plan = dataclasses.replace(
+        town_plan(),
+        remarks=tuple(Remark.warning("test", text) for text in ("First <warning>, --keep.", "Second\x1b warning.")),
+    )
     text = page(plan)
     assert f"Switch off 4 of 12 units: <span>33.3% of the cost is saved, for a loss of {plan.check.loss:.2%} in" in text
     for sides in plan.methods.values():
@@ -35,7 +39,9 @@ def test_the_page_holds_the_plan_and_the_whole_curve(page):
 def test_the_answers_come_in_order_with_one_loss_and_the_solver_at_the_foot(page):
     network = town().replace(assumptions=["Capacity is 20 for every unit (a default).", "Not used in a.csv: 'b'."])
     plan = bpjax.plan(network, max_loss="3%")
-    plan = dataclasses.replace(plan, warnings=(), notes=("Belief propagation found 2 fixed points that disagree.",))
+    plan = dataclasses.replace(
+        plan, remarks=(Remark.note("test", "Belief propagation found 2 fixed points that disagree."),)
+    )
     top, foot = page(plan, network, curve=plan).split("<footer>")
     assert re.findall(r'<section id="(\w+)"', top) == [
         "summary",

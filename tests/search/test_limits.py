@@ -11,10 +11,11 @@ from scipy.stats import binom
 
 import bpjax
 from bpjax import InputError
+from bpjax.limits import loss
+from bpjax.limits.cover import Cover
+from bpjax.limits.unserved import fewest_days
 from bpjax.network.demand import INDEPENDENT
-from bpjax.search import greedy, scorer
-from bpjax.search.bad_days import fewest_days
-from bpjax.search.cover import Cover
+from bpjax.search import greedy
 
 pytestmark = pytest.mark.usefixtures("padded_like_small")
 
@@ -95,7 +96,7 @@ def test_cover_of_two_leaves_nobody_on_a_single_unit():
     assert len(bpjax.plan(valley(), max_loss="90%", cover=1, method="arrivals", compare=False).off) == 3
     plan = bpjax.plan(valley(), max_loss="90%", cover=2, method="arrivals", compare=False)
     assert len(plan.off) == 2 == plan.bound.saved and "remote" not in plan.off
-    assert "Stopped by: every user keeps 2 of its units." in repr(plan)
+    assert "Stopped by: every user keeps 2 running units." in repr(plan)
 
 
 @given(st.integers(0, 2**32), st.integers(1, 3))
@@ -117,7 +118,7 @@ def test_the_assured_figure_is_the_least_with_95_percent_confidence(days, share)
 def test_fresh_figures_give_an_area_its_unit_back_and_no_other(monkeypatch, method, town):
     network = valley(town).replace(cost=[1, 1, 1, 1, 50])
     assert bpjax.plan(network, steps=1, method=method, compare=False).off == ("remote",)
-    monkeypatch.setattr(scorer, "losses_by_area", lambda areas, *_: np.zeros(len(areas.names)))
+    monkeypatch.setattr(loss.MaxAreaLoss, "search_figures", lambda *_: np.zeros(2))
     plan = bpjax.plan(network, max_area_loss="1%", method=method, compare=False)
     assert plan.off and "remote" not in plan.off and plan.stopped_by == ("max_area_loss",)
     assert plan.steps[-1].satisfaction == pytest.approx(plan.result.satisfaction, rel=1e-3)
@@ -184,7 +185,7 @@ def test_the_new_parts_of_a_plan_survive_saving(tmp_path):
         ({"on_days": 95, "max_unserved": 1}, "Write 95%"),
         ({"on_days": "99%", "max_unserved": 1, "samples": 64}, "Raise samples to 1,024"),
         ({"on_days": "95%", "max_unserved": 1, "check": False}, "mirror has none"),
-        ({"cover": 0}, "cover"),
+        ({"cover": -1}, "cover"),
     ],
 )
 def test_a_limit_that_cannot_be_held_is_refused(small, options, message):

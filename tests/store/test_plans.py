@@ -70,7 +70,7 @@ def changed(data, place, *value):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        (("format",), 2, "has format 2.*Upgrade"),
+        (("format",), 3, "has format 3.*Upgrade"),
         (("format",), 0, "not a saved plan"),
         (("kind",), "other", "not a saved plan"),
         (("methods", "mirror", "result", "converged"), "false", "'converged' has the wrong type"),
