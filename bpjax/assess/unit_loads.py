@@ -54,11 +54,12 @@ def utilisation_of(
         {"unit": network.unit_ids[unit], "pushed": float(pushed[unit])}
         | {"before": float(by_unit["raised_from"][unit]), "after": float(by_unit["raised_to"][unit])}
         for unit in np.lexsort((-by_unit["raised_to"], -pushed))[:_MOST_PUSHED]
-        if pushed[unit]
+        if by_unit["raised_to"][unit]
     ]
     moved = np.maximum(uses[1] - uses[0], 0).sum() / (uses[0].sum() or 1)
     over, overloaded = (float(by_unit[name].sum() / (running or 1)) for name in ("pushed", "overloaded"))
-    return Utilisation(float(ceiling), over, overloaded, float(moved), tuple(rows))
+    most_pushed, others = (tuple(row for row in rows if bool(row["pushed"]) == wanted) for wanted in (True, False))
+    return Utilisation(float(ceiling), over, overloaded, float(moved), most_pushed, others)
 
 
 def states_of(network: Network, periods: Sequence[Period], method: str) -> States | None:

@@ -42,8 +42,11 @@ class Power:
 
     def saving(self) -> str:
         """The saving as a phrase."""
+        return f"{self.kwh_saved:z,.0f} kWh a year, {self.share_in_words()}"
+
+    def share_in_words(self) -> str:
         hours = "" if round(self.hours) == YEAR else f" in the {self.hours:,.0f} hours of the year that this is for"
-        return f"{self.kwh_saved:z,.0f} kWh a year, {self.share_saved:z.1%} of the network's energy{hours}"
+        return f"{self.share_saved:z.1%} of the network's energy{hours}"
 
     def details(self) -> str:
         text = f"The network draws {self.after:,.0f} W on average, instead of {self.before:,.0f} W."
@@ -107,6 +110,8 @@ class Utilisation:
     most_pushed: tuple[Mapping[str, Any], ...] = field(default=(), hash=False)
     """The worst few. Each has the `unit`, the share of times at which it is `pushed`, and its utilisation `before`
     and `after` at the time at which the plan makes it fullest."""
+    next_fullest: tuple[Mapping[str, Any], ...] = field(default=(), hash=False)
+    """If only a few units are pushed, those that come nearest to the ceiling without being pushed."""
 
     def __str__(self) -> str:
         text = (

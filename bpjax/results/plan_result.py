@@ -11,6 +11,7 @@ from jaxtyping import Float
 from bpjax.errors import for_caller
 from bpjax.estimate.methods import METHODS
 from bpjax.limits.all_limits import limits_as_read, limits_service, reasons
+from bpjax.limits.limit import ROUNDING
 from bpjax.limits.measurement import Measurement
 from bpjax.remarks import Remark, Rows, amount, counted, some
 from bpjax.results.display import WithRemarks
@@ -186,8 +187,22 @@ class Plan(WithRemarks):
         if settings.headroom:
             text += f" with a headroom of {100 * settings.headroom:g}% more demand"
             text += "" if settings.max_loss is None else f", at which the loss is {self.verdict.loss:z.2%}"
-        unchecked = self.check is None and METHODS[settings.methods[0]].solves_mean_day and limits_service(settings)
-        return f"{text} on the mean day, and not checked on others." if unchecked and self.verdict.holds else f"{text}."
+        if self._unchecked and self.verdict.holds:
+            return f"{text} on the mean day, and not checked on others."
+        return f"{text}."
+
+    @property
+    def _unchecked(self) -> bool:
+        """Whether the limits were measured on the mean day alone."""
+        settings = self._settings
+        return self.check is None and METHODS[settings.methods[0]].solves_mean_day and limits_service(settings)
+
+    @property
+    def _over_by_other_methods(self) -> dict[str, float]:
+        """The loss under each method that was only compared, if it is larger than the limit."""
+        limit = self._settings.max_loss
+        others = {name: c for name, c in self.methods.items() if name not in self._settings.methods and c.converged}
+        return {name: c.loss for name, c in others.items() if limit is not None and c.loss > limit + ROUNDING}
 
     def _rows(self) -> Rows:
         return self._milestones() if self._settings.curve else self._method_rows()

@@ -67,6 +67,11 @@ class Verdict:
     def holds(self) -> bool:
         return self.converged and all(limit["holds"] for limit in self.limits)
 
+    @property
+    def holds_fully(self) -> bool:
+        """Whether it holds with nothing to add: no period is over a limit or unjudged, and no place is stranded."""
+        return self.holds and not self._exceptions()
+
     def to_dict(self) -> dict[str, Any]:
         return {"holds": self.holds} | asdict(self)
 

@@ -186,6 +186,11 @@ class Verification(WithRemarks):
         }
         return [f"The {name} with the largest loss: {', '.join(worst)}." for name, worst in named.items() if worst]
 
+    def _failures_in_brief(self) -> str:
+        rows = self.failures or ()
+        broken = sum(not row["holds"] for row in rows)
+        return f"{broken:,} of {counted(len(rows), 'single failure')} would break a limit."
+
     def _failure_lines(self) -> list[str]:
         lines = []
         for row in self.failures or ():
@@ -203,9 +208,7 @@ class Verification(WithRemarks):
         notes = [*self.verdict.lists(), *(self._worst() if self.utilisation is None else [])]
         notes += [self.power.details()] if self.power else []
         notes += [str(self.distance)] if self.distance else []
-        if self.failures:
-            broken = sum(not row["holds"] for row in self.failures)
-            notes.append(f"{broken:,} of {counted(len(self.failures), 'single failure')} would break a limit.")
+        notes += [self._failures_in_brief()] if self.failures else []
         return [*notes, *self._failure_lines()[:_FAILURES], *self.notes]
 
     def _details(self) -> list[str]:

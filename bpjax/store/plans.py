@@ -179,7 +179,8 @@ def verdict_from(data: Any) -> Verdict | None:
     values |= {name: typed(data, name, list, str) for name in ("stranded", "periods_unjudged")}
     values |= {"energy_by": typed(data, "energy_by", list, dict), "recorded": span_from(data["recorded"])}
     if (load := data["utilisation"]) is not None:
-        values["utilisation"] = Utilisation(**load | {"most_pushed": typed(load, "most_pushed", list, dict)})
+        lists = {name: typed(load, name, list, dict) for name in ("most_pushed", "next_fullest") if name in load}
+        values["utilisation"] = Utilisation(**load | lists)
     return Verdict(**values | {"converged": typed(data, "converged", bool)})
 
 
