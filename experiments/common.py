@@ -88,13 +88,10 @@ def doubted(evaluation: bpjax.Evaluation) -> bool:
 
 
 def warning_table(cases: dict[str, list[tuple[float, bool]]]) -> str:
-    """Each pair is mirror's error, and whether `evaluate` warned."""
+    """Each pair is mirror's error, and whether it was warned of."""
     rows = []
     for name, pairs in cases.items():
-        off, warned = (
-            np.array([test(*pair) for pair in pairs], bool) for test in (lambda e, w: abs(e) > 0.02, lambda e, w: w)
-        )
-        rows.append([name, len(pairs), off.sum(), (off & warned).sum(), (~off & warned).sum()])
-    return markdown(
-        "Warnings", ["networks", "evaluations", "more than 2% off", "of them warned of", "false alarms"], rows
-    )
+        size, warned = np.abs([error for error, _ in pairs]), np.array([flag for _, flag in pairs], bool)
+        groups = size > 0.02, (size <= 0.02) & (size > 0.005), size <= 0.005
+        rows.append([name, *(f"{(group & warned).sum()} of {group.sum()}" for group in groups)])
+    return markdown("Warnings", ["networks", "more than 2% off", "0.5% to 2%", "within 0.5%"], rows)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bpjax.api.evaluate import evaluate
+from bpjax.api.evaluate import evaluate, with_cautions
+from bpjax.assess.totals import evaluation_of
 from bpjax.errors import InputError
+from bpjax.estimate.beta_path import BetaPath, Jump, Point
+from bpjax.estimate.mirror import Mirror
 from bpjax.network.network import Network
 from bpjax.planning.unit_lists import Ids, units_on
 from bpjax.remarks import Rows
@@ -39,6 +42,10 @@ class EntropyCurve(Printable):
     """Under "arrivals" and "best-response"."""
     warnings: tuple[str, ...] = ()
     """Those of all the evaluations."""
+    matches: Mapping[str, Point] = field(default_factory=dict)
+    """For each behaviour, the point of the curve that has its payoff, if there is one."""
+    jumps: tuple[Jump, ...] = ()
+    """Where the best fixed point changes: the `beta`, `payoff` and `entropy` just below each jump, and just above."""
 
     @property
     def converged(self) -> bool:
@@ -46,13 +53,9 @@ class EntropyCurve(Printable):
         return all(each.converged for each in (*self.points.values(), *self.behaviours.values()))
 
     def _place(self, behaviour: Evaluation) -> dict[str, float]:
-        """The beta and entropy at which the curve has the same payoff, by interpolation. NaN beyond its ends."""
-        known = sorted((each.payoff, beta, each.entropy) for beta, each in self.points.items() if each.converged)
-        if not known or not behaviour.converged:
-            return {"beta": math.nan, "entropy": math.nan}
-        payoffs, *columns = np.transpose(known)
-        beta, entropy = (float(np.interp(behaviour.payoff, payoffs, each, math.nan, math.nan)) for each in columns)
-        return {"beta": beta, "entropy": entropy}
+        """The beta and entropy at which the curve has the same payoff. They are NaN if it has no such point."""
+        point = self.matches.get(behaviour.method)
+        return {name: math.nan if point is None else getattr(point, name) for name in ("beta", "entropy")}
 
     def _records(self) -> list[dict[str, Any]]:
         placed = [({"beta": beta, "entropy": each.entropy}, each) for beta, each in self.points.items()]
@@ -65,6 +68,7 @@ class EntropyCurve(Printable):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         data = {"format": FORMAT, "converged": self.converged, "warnings": self.warnings, "rows": self._records()}
+        data["jumps"] = [{"below": below._asdict(), "above": above._asdict()} for below, above in self.jumps]
         return json_ready(data)
 
     def to_frame(self) -> "DataFrame":
@@ -92,9 +96,14 @@ class EntropyCurve(Printable):
     def _notes(self) -> list[str]:
         reading = (
             "About exp(entropy) equilibria have each payoff. A behaviour has the beta and entropy at which the curve "
-            "has its payoff, or none beyond the curve's ends. Its load and unserved users need not be the curve's."
+            "has its payoff, or none beyond the curve's ends or within a jump. Its load and unserved users may differ "
+            "from the curve's."
         )
-        return [reading, *(f"Warning: {warning}" for warning in self.warnings)]
+        jumps = (
+            f"Near beta {below.beta:.3g} the payoff jumps from {below.payoff:,.2f} to {above.payoff:,.2f}."
+            for below, above in self.jumps
+        )
+        return [reading, *jumps, *(f"Warning: {warning}" for warning in self.warnings)]
 
 
 def _checked_betas(network: Network, betas: Iterable[float] | None, penalty: float) -> list[float]:
@@ -109,6 +118,15 @@ def _checked_betas(network: Network, betas: Iterable[float] | None, penalty: flo
         raise InputError("--betas must be a list of numbers, such as 0,0.1,0.3.")
     Task.of(network, Settings(penalty=penalty, beta=max(values, key=abs))).game("mirror")  # refuses too large a beta
     return values
+
+
+def _evaluated(network: Network, settings: Settings, on: np.ndarray, path: BetaPath) -> Evaluation:
+    """What `evaluate` gives. Its fixed point is added to the path."""
+    task = Task.to_evaluate(network, settings)
+    mirror = Mirror(task.game("mirror"))
+    path.add(mirror, estimate := mirror.estimate(on))
+    (estimate,) = with_cautions(task, mirror, on[None], [estimate])
+    return evaluation_of(task, mirror, on, estimate)
 
 
 def entropy_curve(
@@ -153,9 +171,9 @@ def entropy_curve(
     task.estimator("arrivals")  # refuses too many samples before the work
     if network.history is not None:
         warnings.append(on_the_mean("Mirror", len(network.history)))
-    points, behaviours = {}, {}
+    points, behaviours, path = {}, {}, BetaPath(~mask)
     for beta in values:
-        points[beta] = evaluate(network, mask, method="mirror", penalty=penalty, beta=beta)
+        points[beta] = _evaluated(network, Settings(method="mirror", penalty=settings.penalty, beta=beta), ~mask, path)
         warnings += (f"Beta {beta:g}: {warning}" for warning in points[beta].warnings if warning not in warnings)
         if progress is not None:
             progress(len(points) / (len(values) + 1))
@@ -165,4 +183,7 @@ def entropy_curve(
             warnings += (f"{name}: {warning}" for warning in behaviours[name].warnings)
         except InputError as error:
             warnings.append(f"There are no figures under {name}. {error}")
-    return EntropyCurve(points, behaviours, tuple(warnings))
+    jumps = tuple(path.jumps())
+    found = {name: path.matching(each.payoff) for name, each in behaviours.items() if each.converged}
+    matches = {name: point for name, point in found.items() if point is not None}
+    return EntropyCurve(points, behaviours, tuple(warnings), matches, jumps)

@@ -14,17 +14,28 @@ from bpjax.estimate.mirror_warnings import doubts
 from bpjax.network.network import Network
 from bpjax.network.summary import nobody_served
 from bpjax.planning.unit_lists import Ids, units_on
-from bpjax.remarks import Remark
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Plan
 from bpjax.settings import Date, Settings
 from bpjax.task import Task
 
 
-def with_cautions(task: Task, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Estimate:
-    doubt = doubts(estimator, on, estimate) if isinstance(estimator, Mirror) else ()
-    remarks = [*task.warning_remarks, *(Remark.warning("method_doubt", text) for text in doubt)]
-    return replace(estimate, remarks=(*remarks, *nobody_served(task.network), *estimate.remarks))
+def with_cautions(
+    task: Task,
+    estimator: Estimator,
+    on: Bool[np.ndarray, "rows units"],
+    estimates: list[Estimate],
+    *,
+    confirm: bool = True,
+) -> list[Estimate]:
+    """The estimates with the effect of rounding, and with all warnings. `confirm` is as for `doubts`."""
+    estimates = with_rounding(task, estimator, on, estimates)
+    doubted = doubts(estimator, on, estimates, confirm=confirm) if isinstance(estimator, Mirror) else [[]] * len(on)
+    unserved = nobody_served(task.network)
+    return [
+        replace(estimate, remarks=(*task.warning_remarks, *doubt, *unserved, *estimate.remarks))
+        for estimate, doubt in zip(estimates, doubted, strict=True)
+    ]
 
 
 def evaluated(
@@ -32,8 +43,8 @@ def evaluated(
 ) -> Evaluation:
     estimator = task.estimator()
     estimator.progress = progress
-    (estimate,) = with_rounding(task, estimator, on[None], [estimator.estimate(on)])
-    return evaluation_of(task, estimator, on, with_cautions(task, estimator, on, estimate))
+    (estimate,) = with_cautions(task, estimator, on[None], [estimator.estimate(on)])
+    return evaluation_of(task, estimator, on, estimate)
 
 
 def evaluate(

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from bpjax.bp.user import MOST_CONTRAST
 from bpjax.errors import InputError
 from bpjax.fixed_points.free_entropy import FreeEntropy, Sizes
-from bpjax.fixed_points.relaxed import best_fixed_points
+from bpjax.fixed_points.relaxed import best_fixed_points, doubtful
 from bpjax.fixed_points.staged import Best
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.labels import by_label
@@ -36,6 +36,7 @@ class RelaxedTotals(NamedTuple):
         residual: The largest change of a message at the last sweep.
         sweeps: Those of the start that gave the answer.
         link_use: The expected number of users on each link, in the order of the network's links.
+        doubtful: Whether the satisfaction is likely to be more than 2% off, by the test behind `evaluate`'s warning.
     """
 
     satisfaction: Array
@@ -46,6 +47,7 @@ class RelaxedTotals(NamedTuple):
     residual: Array
     sweeps: Array
     link_use: Array
+    doubtful: Array
 
 
 class SolveInfo(NamedTuple):
@@ -74,22 +76,21 @@ def _parameters(given: _Constants, x: Array, presence: Array, beta: Array, field
 
 
 @partial(jax.jit, static_argnums=0)
-def _totals(sizes: Sizes, parameters: Array, inside: Array, found: Best) -> RelaxedTotals:
+def _totals(sizes: Sizes, parameters: Array, inside: Array, found: Best, doubted: Array) -> RelaxedTotals:
     converged = found.converged[0] & inside
     unless_failed = jnp.where(converged, 1, jnp.nan)
     given, slopes = sizes.split(parameters[0]), sizes.split(found.gradient[0] * unless_failed)
     entropy = found.value[0] - (given.field * slopes.field).sum() - (given.totals * slopes.totals).sum()
     satisfaction, load, unserved = slopes.totals
-    return RelaxedTotals(
-        satisfaction, load, unserved, entropy, converged, found.residual[0], found.sweeps[0], slopes.field
-    )
+    how = converged, found.residual[0], found.sweeps[0]
+    return RelaxedTotals(satisfaction, load, unserved, entropy, *how, slopes.field, doubted[0] & converged)
 
 
 @partial(jax.jit, static_argnums=0)
 def _objective(
     sizes: Sizes, penalty: float, cost: np.ndarray, parameters: Array, inside: Array, found: Best
 ) -> tuple[Array, SolveInfo]:
-    totals = _totals(sizes, parameters, inside, found)
+    totals = _totals(sizes, parameters, inside, found, np.zeros(1, bool))
     value = totals.satisfaction - penalty * totals.unserved - (cost * sizes.split(parameters[0]).x).sum()
     info = SolveInfo(totals.converged, totals.residual, totals.sweeps, jax.lax.stop_gradient(totals.entropy))
     return value * jnp.where(totals.converged, 1, jnp.nan), info
@@ -129,7 +130,8 @@ class _Totals:
     ) -> RelaxedTotals:
         for name in others:
             raise InputError(validation.not_differentiable(name))
-        return _totals(self.sizes, *self.solved(x, presence, beta, field))
+        parameters, inside, found = self.solved(x, presence, beta, field)
+        return _totals(self.sizes, parameters, inside, found, doubtful(self._function, parameters, found))
 
 
 class _Objective:

@@ -16,8 +16,10 @@ from bpjax import size_limits
 from bpjax.batch import keys
 from bpjax.errors import InputError
 from bpjax.estimate.methods import METHODS
+from bpjax.network.network import Network
 from bpjax.remarks import quote, suggest
 from bpjax.tables import files
+from bpjax.task import as_network
 
 FORMAT = 1
 MAX_RUNS = 1_000_000
@@ -38,6 +40,8 @@ class Config:
     """What messages call the config."""
     folder: Path
     """Where relative paths start."""
+    networks: Mapping[str, Network]
+    """The networks that were given as objects, by the names that stand for them in the grids."""
 
     def settings(self) -> Iterator[dict[str, Any]]:
         """Those of each run. The last key of a grid changes fastest."""
@@ -81,6 +85,7 @@ def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
     if not tables or not all(isinstance(table, Mapping) for table in tables):
         raise InputError(f'{source} needs a [grid] table. The smallest holds scenario = "s1".')
     places = [f"{source}: [grid]"] if len(tables) == 1 else [f"{source}: grid {n + 1}" for n in range(len(tables))]
+    tables, networks = _with_named_networks(tables, source)
     grids = [_grid(table, task, place) for table, place in zip(tables, places, strict=True)]
     size = sum(math.prod(map(len, grid.values())) for grid in grids)
     size_limits.check_size(size, MAX_RUNS, f"runs in {source}", "Shorten an axis, or split the sweep.")
@@ -90,7 +95,33 @@ def _checked(data: Mapping[str, Any], source: str, folder: Path) -> Config:
         weighted = [name for name, kind in METHODS.items() if kind.averages_equilibria]
         if any(grid.get("beta", ())) and (simulated := sorted(set(grid.get("method", ())) - {"both", *weighted})):
             raise InputError(f"{place}: beta does not apply to {simulated[0]}. Give that method a [[grid]] of its own.")
-    return Config(task, grids, source, folder)
+    return Config(task, grids, source, folder, networks)
+
+
+def _with_named_networks(tables: list[Any], source: str) -> tuple[list[Any], dict[str, Network]]:
+    """Put a name in place of each `Network`: its key in a dict, or else its number in the order of appearance."""
+    networks: dict[str, Network] = {}
+    numbers: dict[int, int] = {}
+    folders: set[str] = set()
+
+    def named(value: Any, name: str | None = None) -> Any:
+        if not isinstance(value, Network):
+            folders.add(str(value))
+            return value
+        name = f"network {numbers.setdefault(id(value), len(numbers))}" if name is None else name
+        if networks.setdefault(name, value) is not value:
+            raise InputError(f"{source} has two different networks named {quote(name)}. Rename one.")
+        return name
+
+    def names(given: Any) -> Any:
+        if isinstance(given, Mapping) and any(isinstance(value, Network) for value in given.values()):
+            return [named(as_network(value), str(name)) for name, value in given.items()]
+        return list(map(named, given)) if isinstance(given, list | tuple) else named(given)
+
+    tables = [{**table, "network": names(table["network"])} if "network" in table else table for table in tables]
+    for name in sorted(folders & networks.keys()):
+        raise InputError(f"{source} has a folder and a Network that are both named {quote(name)}. Rename one.")
+    return tables, networks
 
 
 def _grid(table: Mapping[str, Any], task: str, place: str) -> Grid:

@@ -3,20 +3,16 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 
 import jax
 
+from bpjax.api.many_networks import prepared
 from bpjax.api.plan import plan
-from bpjax.assess.totals import figures_of, with_rounding
 from bpjax.batch import rows
 from bpjax.batch.rows import Row
 from bpjax.batch.runs import Run
-from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.mirror_many import MirrorBatch
-from bpjax.estimate.sampled import Sampled
-from bpjax.fixed_points.stacks import STACK, shared_packing
-from bpjax.fixed_points.tiles import Solver
+from bpjax.fixed_points.stacks import STACK
 from bpjax.network.network import Network
 from bpjax.planning.unit_lists import units_on
 from bpjax.settings import Settings
@@ -48,18 +44,8 @@ def _prepare(run: Run, network: Network, batch: MirrorBatch) -> Callable[[], Row
         return lambda: rows.of_plan(plan(network, **options))
     on = units_on(network, options.pop("off", ()))
     task = Task.to_evaluate(network, Settings.checked(**options))
-    estimator = task.estimator()
-    ticket = batch.add(estimator, on) if run.batched and isinstance(estimator, Mirror) else None
-    if isinstance(estimator, Sampled):
-        estimator.solver = Solver(estimator.game, *shared_packing(estimator.game))
-
-    def finish() -> Row:
-        estimate = estimator.estimate(on) if ticket is None else batch.estimate(ticket)
-        (estimate,) = with_rounding(task, estimator, on[None], [estimate])
-        estimate = replace(estimate, remarks=(*task.warning_remarks, *estimate.remarks))
-        return rows.of_figures(figures_of(task, estimator.name, on, estimate))
-
-    return finish
+    figures = prepared(task, on, batch if run.batched else None)
+    return lambda: rows.of_figures(figures())
 
 
 @contextmanager

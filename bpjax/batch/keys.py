@@ -62,7 +62,7 @@ def _switch(value: Any, name: str) -> bool:
 
 def _folder(value: Any, name: str) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).isprintable():
-        raise _refuse(value, name, "the path of a network's folder")
+        raise _refuse(value, name, "the path of a network's folder, or in Python a Network")
     return str(value)
 
 
@@ -90,6 +90,7 @@ INSTANCE: dict[str, Check] = {
     "scenario": one_of(tuple(SCENARIOS)),
     "network": _folder,
     "resolution": _number("resolution"),
+    "presence": _number("presence"),
     **GENERATOR,
 }
 _BOTH: dict[str, Check] = {

@@ -19,10 +19,11 @@ from bpjax.store.folder import load
 _SMALL_LINKS = 4096
 
 
-class Folder(NamedTuple):
-    """A network's folder, as it was when the sweep began."""
+class Source(NamedTuple):
+    """A network as it was when the sweep began."""
 
-    path: str
+    given: str | Network
+    """The path of its folder, or the network itself."""
     fingerprint: str
     links: int
     areas: str = ""
@@ -34,15 +35,15 @@ class Folder(NamedTuple):
 class Run:
     task: str
     settings: dict[str, Any]
-    folder: Folder | None
+    source: Source | None
     double: bool
     version: str = __version__
 
     @functools.cached_property
     def key(self) -> bytes:
         """A digest of all that decides the row. A stored row is reused only under the same key."""
-        content = [self.task, self.settings, self.folder and self.folder.fingerprint, self.double, self.version]
-        content += [self.folder.areas] if self.folder and self.folder.areas else []
+        content = [self.task, self.settings, self.source and self.source.fingerprint, self.double, self.version]
+        content += [self.source.areas] if self.source and self.source.areas else []
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).digest()
 
     @property
@@ -55,8 +56,8 @@ class Run:
         """Whether it is solved with others: a small instance, evaluated by mirror."""
         if self.task != "evaluate" or self.settings["method"] != "mirror":
             return False
-        if self.folder:
-            return self.folder.links <= _SMALL_LINKS
+        if self.source:
+            return self.source.links <= _SMALL_LINKS
         preset = SCENARIOS[self.settings["scenario"]]
         users, nearest = self.settings.get("users", preset.users), self.settings.get("nearest", max(preset.nearest))
         return users * nearest <= _SMALL_LINKS
@@ -65,12 +66,13 @@ class Run:
         settings = self.settings
         if self.version != __version__:
             raise InputError(f"This worker has bpjax {__version__}. Install {self.version}, as on the client.")
-        if self.folder:
-            network = _unchanged(self.folder)
+        if self.source:
+            network = self.source.given if isinstance(self.source.given, Network) else _unchanged(self.source)
         else:
             sizes = {name: settings[name] for name in GENERATOR if name in settings}
             network = generate(settings["scenario"], settings["seed"], **sizes)
-        return network.replace(resolution=settings["resolution"]) if "resolution" in settings else network
+        changes = {name: settings[name] for name in ("resolution", "presence") if name in settings}
+        return network.replace(**changes) if changes else network
 
 
 def _areas_digest(network: Network) -> str:
@@ -81,10 +83,10 @@ def _areas_digest(network: Network) -> str:
 
 
 @functools.lru_cache(maxsize=4)
-def _unchanged(folder: Folder) -> Network:
-    network = load(folder.path)
-    if (network.fingerprint, _areas_digest(network)) != (folder.fingerprint, folder.areas):
-        raise InputError(f"{folder.path} changed during the sweep. Run the sweep again.")
+def _unchanged(source: Source) -> Network:
+    network = load(str(source.given))
+    if (network.fingerprint, _areas_digest(network)) != (source.fingerprint, source.areas):
+        raise InputError(f"{source.given} changed during the sweep. Run the sweep again.")
     return network
 
 
@@ -93,14 +95,17 @@ class Runs:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.folders: dict[str, Folder] = {}
+        self.sources: dict[str, Source] = {}
         for grid in config.grids:
             for name in grid.get("network", ()):
-                network = load(path := config.folder / name)
-                links = int(network.count[network.link_user].sum())
-                self.folders[name] = Folder(
-                    str(path), network.fingerprint, links, _areas_digest(network), network.history is not None
-                )
+                given = config.networks.get(name) or str(config.folder / name)
+                network = given if isinstance(given, Network) else load(given)
+                links, recorded = int(network.count[network.link_user].sum()), network.history is not None
+                self.sources[name] = Source(given, network.fingerprint, links, _areas_digest(network), recorded)
+                if recorded and "presence" in grid:
+                    raise InputError(
+                        f"{config.source}: the history of {name} sets its presence. Remove presence, or vary demand."
+                    )
                 for key in ("off", "keep"):
                     for ids in grid.get(key, ()):
                         network.unit_indices(ids, f"{config.source}: {key}, in {name}")
@@ -108,8 +113,8 @@ class Runs:
     def __iter__(self) -> Iterator[Run]:
         double = bool(x64_enabled())
         for settings in self.config.settings():
-            folder = self.folders.get(settings.get("network", ""))
+            source = self.sources.get(settings.get("network", ""))
             settings.setdefault(
-                "method", "arrivals" if folder and folder.recorded and not settings.get("beta") else "mirror"
+                "method", "arrivals" if source and source.recorded and not settings.get("beta") else "mirror"
             )
-            yield Run(self.config.task, settings, folder, double)
+            yield Run(self.config.task, settings, source, double)

@@ -31,7 +31,7 @@ def sweep(
     """Do every run of a grid that a folder does not hold yet. Ctrl-C keeps the finished runs.
 
     Args:
-        config: A TOML file, or a dict like it.
+        config: A TOML file, or a dict like it. In a dict, `network` may also hold `Network` objects.
         output: The folder. It gets results.csv and results.parquet.
         scheduler: A Dask address, scheduler file or client. By default the runs are local.
         dry_run: Whether only to list the runs, and which are `done`.
@@ -46,7 +46,9 @@ def sweep(
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give a folder for the results.")
     resumed = (folder / finished_rows.STATE).exists()
-    inputs = [one.path for one in runs.folders.values()] + ([config] if isinstance(config, str | os.PathLike) else [])
+    inputs = [
+        each for each in (config, *(one.given for one in runs.sources.values())) if isinstance(each, str | os.PathLike)
+    ]
     for name in results_table.FILES:
         files.check_output(folder / name, inputs=inputs, ours=lambda _: resumed, overwrite=overwrite)
 

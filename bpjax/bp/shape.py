@@ -87,6 +87,10 @@ def round_up(size: float, usual: tuple[int, ...] = (), *, fine: bool = False) ->
     return next((s for s in usual if s >= whole), -(-whole // step) * step)
 
 
+def padded_users(game: Game, *, fine: bool = False) -> int:
+    return round_up(game.num_users + 1, (16, 32, 64, 128, 256), fine=fine)
+
+
 def _deal(weight: Int[np.ndarray, " units"], blocks: int, places: int) -> tuple[np.ndarray, np.ndarray]:
     """Give each unit, largest first, to the emptiest block that has a place left."""
     block, place = np.zeros((2, len(weight)), int)
@@ -150,7 +154,7 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
     if padded_capacity <= MAX_SINGLE_CAPACITY:
         depth = max(depth, min((needed // places).bit_length(), 3 if depth <= 3 else 5))
     shape = Shape(
-        users=round_up(game.num_users + 1, (16, 32, 64, 128, 256), fine=fine),
+        users=padded_users(game, fine=fine),
         ranks=round_up(np.bincount(game.user).max(initial=0), (4,)),
         units=round_up(game.num_units + 1, (16, 32, 64, 128)),
         blocks=blocks,

@@ -1,65 +1,61 @@
-"""Where mirror is likely to be more than 2% off in satisfaction. The thresholds come from experiments/doubts.py."""
+"""The warnings for where mirror is likely to be more than 2% off in satisfaction."""
+
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from jaxtyping import Bool
-from scipy import sparse
 
 from bpjax.estimate.estimator import Estimate
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.mirror import Mirror
-from bpjax.fixed_points.tipping import expected_shift
-from bpjax.network.game import Game
+from bpjax.fixed_points.doubt import Doubt, Reasons
+from bpjax.remarks import Remark
 
 OFF = 0.02
-_SHIFT = 0.01
-"""The rivals that are known on the mean day are only some of those that busy days have."""
-_TINY, _SHARED = 40, 0.25
-_CROWD, _FEW_PLACES, _FULL = 4, 30, 0.25
 
 
-def doubts(mirror: Mirror, on: Bool[np.ndarray, " units"], estimate: Estimate) -> tuple[str, ...]:
-    game = mirror.game
-    if not estimate.converged or not estimate.satisfaction > 0:
-        return ()
-    fill = np.bincount(game.unit, estimate.link_use * game.weight, game.num_units) / np.maximum(game.capacity, 1)
-    share = np.bincount(game.unit, estimate.link_use, game.num_units) / estimate.link_use.sum()
-    places = len(np.unique(game.user_row))
-    crowded = places <= _FEW_PLACES and game.num_users >= _CROWD * places and share @ fill > _FULL
-    tiny = game.num_users <= _TINY and (share * fill) @ _shared(game, on) > _SHARED
-    if (crowded or tiny) and (exact := Exact.if_cheap(game)) is not None:
-        truth = exact.estimate(on).satisfaction
-        if abs(estimate.satisfaction - truth) <= OFF * truth:
-            return ()
-        return (
-            "So few users share these units that mirror is off: counting every equilibrium gives a satisfaction "
-            f"of {truth:,.2f}. Use --method exact.",
-        )
-    if crowded:
-        return (
-            "Many users share a few places, and there mirror is often more than 2% off in satisfaction. "
-            "Use --method arrivals, or --method exact for up to about 30 people.",
-        )
-    if tiny:
-        return (
-            "A few users share the same few units, and there mirror is often more than 2% off in satisfaction. "
-            "Use --method exact.",
-        )
-    if abs(shift := expected_shift(mirror.solver, estimate.state.found)) > _SHIFT * estimate.satisfaction:
-        days = "busier days a district collapses into" if shift < 0 else "quieter days a district is free of"
-        return (
-            f"Mirror solves the mean day, and on {days} congestion, so the satisfaction is likely more than 2% too "
-            f"{'high' if shift < 0 else 'low'}. Use --method sampled, which solves each day.",
-        )
-    return ()
+def doubts(
+    mirror: Mirror, on: Bool[np.ndarray, "rows units"], estimates: Sequence[Estimate], *, confirm: bool = True
+) -> list[list[Remark]]:
+    """At most one warning for each row. With `confirm`, a doubt about a tiny network is settled by the exact method."""
+    link_use = np.array([estimate.link_use for estimate in estimates])
+    reasons = Doubt(mirror.solver).of_rows(mirror.solver.presence, mirror.chance_on(on), link_use)
+    exact = cache(lambda: Exact.if_cheap(mirror.game) if confirm else None)
+    found: list[list[Remark]] = []
+    for row, estimate, reason in zip(on, estimates, reasons, strict=True):
+        text = _explained(reason) if estimate.converged and reason.any else None
+        if text and (reason.crowded or reason.shared) and (counter := exact()) is not None:
+            text = _compared(estimate.satisfaction, counter.estimate(row).satisfaction)
+        found.append([Remark.warning("method_doubt", text)] if text else [])
+    return found
 
 
-def _shared(game: Game, on: Bool[np.ndarray, " units"]) -> np.ndarray:
-    """For each unit, how far the users that it shares with one other unit can fill both of them."""
-    fits = (game.weight <= game.capacity[game.unit]) & on[game.unit]
-    demand = game.presence[game.user] * game.weight / np.maximum(game.capacity[game.unit], 1)
-    reach, load = (
-        sparse.csr_array((values, (game.user, game.unit)), shape=(game.num_users, game.num_units))
-        for values in (fits * 1.0, fits * demand)
+def _compared(satisfaction: float, truth: float) -> str | None:
+    if abs(satisfaction - truth) <= OFF * truth:
+        return None
+    return (
+        "So few users share these units that mirror is off: counting every equilibrium gives a satisfaction "
+        f"of {truth:,.2f}. Use --method exact."
     )
-    pairs = reach.T @ load
-    return (pairs.minimum(pairs.T) - sparse.diags_array(pairs.diagonal())).max(axis=1).toarray().ravel()
+
+
+def _explained(reasons: Reasons) -> str:
+    if reasons.crowded:
+        return (
+            "Many users share a few places, and in such networks mirror is often more than 2% off in satisfaction. "
+            "Use --method arrivals, or --method exact for up to about 30 people."
+        )
+    if reasons.shared:
+        return (
+            "A few users share the same few units, and in such networks mirror is often more than 2% off in "
+            "satisfaction. Use --method exact."
+        )
+    if reasons.too_high:
+        change, side = "On busier days, part of this network can become congested", "high"
+    else:
+        change, side = "On quieter days, part of this network can be free of its congestion", "low"
+    return (
+        f"Mirror solves only the average day. {change}, so the satisfaction may be more than 2% too {side}. "
+        "Use --method sampled, which solves each day."
+    )

@@ -98,15 +98,17 @@ def _drifting(solver: Solver, problems: Problems, lanes: Solutions) -> Int[np.nd
 def apart(solver: Solver, these: Messages, those: Messages, by: float = SAME) -> Bool[np.ndarray, "lanes units"]:
     """The units at which the chance that a link is blocked differs. With none, two lanes are the same fixed point."""
     gap = np.abs(these[:, 0] / these[:, 1] - those[:, 0] / those[:, 1])
+    if gap.max(initial=0) <= by:
+        return np.zeros((len(gap), solver.game.num_units), bool)
     return ~(gap.reshape(len(gap), solver.layout.link_unit.size) @ solver.unit_mean <= by)
 
 
 def unlike(solver: Solver, messages: Messages) -> list[int]:
     """The first lane of each fixed point."""
-    kept: list[int] = []
-    for lane in range(len(messages)):
-        if apart(solver, messages[kept], messages[[lane]]).any(1).all():
-            kept.append(lane)
+    kept, rest = [], np.arange(len(messages))
+    while len(rest):
+        kept.append(int(rest[0]))
+        rest = rest[1:][apart(solver, messages[rest[1:]], messages[rest[:1]]).any(1)]
     return kept
 
 

@@ -11,9 +11,10 @@ weight, so the last three derivatives are those totals. Everything here works on
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from bpjax.bp.unit import FLOOR
+from bpjax.fixed_points.group_sums import GroupSum, with_zero
 from bpjax.fixed_points.tiles import Solver
 
 ALMOST_OFF = 2.0**-80
@@ -46,30 +47,6 @@ class KernelInputs(NamedTuple):
     field: Any
 
 
-class _GroupSum:
-    """Sums values by group without a scatter, which would add in an order that changes from run to run on a GPU."""
-
-    def __init__(self, group: Int[np.ndarray, " n"], position: Int[np.ndarray, " n"], groups: int) -> None:
-        """The value at each `position` belongs to that `group`."""
-        order = np.argsort(group, kind="stable")
-        self._group, self._position, sizes = group[order], position[order], np.bincount(group, minlength=groups)
-        self._first = np.where(sizes > 0, np.cumsum(sizes) - sizes, len(group))
-        self._doublings = int(sizes.max(initial=1) - 1).bit_length()
-
-    def __call__(self, values: Any) -> Any:
-        xp = values.__array_namespace__()
-        values = values[..., self._position]
-        for step in (2**doubling for doubling in range(self._doublings)):
-            same = np.r_[self._group[step:] == self._group[:-step], np.zeros(step, bool)]
-            values = values + xp.where(same, xp.roll(values, -step, axis=-1), 0)
-        return _with_zero(values)[..., self._first]
-
-
-def _with_zero(values: Any) -> Any:
-    """With one more entry in the last axis, for padding to read."""
-    return values.__array_namespace__().pad(values, [(0, 0)] * (values.ndim - 1) + [(0, 1)])
-
-
 class FreeEntropy:
     """Translates between the parameters of a network and the padded arrays of the kernel."""
 
@@ -85,9 +62,9 @@ class FreeEntropy:
         self._possible = solver.by_link(solver.possible)
         self._place = np.argsort(solver.layout.blocks.units.ravel(), kind="stable")[: game.num_units]
         roomy = solver.packing.roomy
-        self._roomy_by_unit = _GroupSum(game.unit[roomy], solver.position[roomy], game.num_units)
-        self._by_user_row = _GroupSum(game.user_row, np.arange(game.num_users), users)
-        self._by_link_row = _GroupSum(game.link_row[solver.possible], solver.position[solver.possible], links)
+        self._roomy_by_unit = GroupSum(game.unit[roomy], solver.position[roomy], game.num_units)
+        self._by_user_row = GroupSum(game.user_row, np.arange(game.num_users), users)
+        self._by_link_row = GroupSum(game.link_row[solver.possible], solver.position[solver.possible], links)
 
     def parameters(self, x: Float[np.ndarray, "*lanes units"]) -> Float[np.ndarray, "*lanes parameters"]:
         """Those of the game itself, with its presence and weighting."""
@@ -104,16 +81,21 @@ class FreeEntropy:
         """They are linear in the parameters, whose last axis is the vector."""
         x, presence, field, totals = self.sizes.split(parameters)
         satisfaction, load, unserved = (totals[..., index, None, None] for index in range(3))
-        field = _with_zero(field)[..., self._link_row] - unserved
+        field = with_zero(field)[..., self._link_row] - unserved
         field = field * self._possible + satisfaction * self.solver.worths[0] + load * self.solver.worths[1]
-        x = _with_zero(x * self.solver.game.availability)[..., self._unit]
-        return KernelInputs(_with_zero(presence)[..., self._user_row], x, field)
+        x = with_zero(x * self.solver.game.availability)[..., self._unit]
+        return KernelInputs(with_zero(presence)[..., self._user_row], x, field)
 
     def readable(self, parameters: Any) -> KernelInputs:
         """`inputs` for a solve from which `gradient` can be read: no unit is fully off."""
         inputs = self.inputs(parameters)
         least = np.where(self._unit < self.sizes.units, ALMOST_OFF, 0)
         return inputs._replace(x=parameters.__array_namespace__().maximum(inputs.x, least))
+
+    def link_use(self, gradient: Any) -> Any:
+        """For each link of the game. The people of one row of the network share that row's use equally."""
+        row = self.solver.game.link_row
+        return self.sizes.split(gradient).field[..., row] / np.bincount(row)[row]
 
     def value(self, parameters: Any, entropy: Any) -> Any:
         """Φ, from the kernel's free entropy, whose weights are relative to being unserved."""

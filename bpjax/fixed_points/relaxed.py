@@ -15,10 +15,11 @@ import numpy as np
 from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from bpjax.bp import device
 from bpjax.fixed_points import districts, perturbation, staged, starts
+from bpjax.fixed_points.doubt import Doubt
 from bpjax.fixed_points.free_entropy import FreeEntropy
 from bpjax.fixed_points.staged import Best
 
@@ -70,6 +71,19 @@ def _derivative_shapes(parameters: Any, *others: Any, function: FreeEntropy) -> 
     return [jax.core.ShapedArray(parameters.shape, parameters.dtype)]
 
 
+def _doubtful_directly(parameters: Array, gradient: Array, *, function: FreeEntropy) -> list[Array]:
+    flags = []
+    for row, slopes in zip(np.asarray(parameters, float), np.asarray(gradient, float), strict=True):
+        presence, x, field = function.inputs(row)
+        doubt = Doubt(function.solver.with_field(field))
+        flags.append(doubt.of_rows(presence, x[None], function.link_use(slopes)[None])[0].any)
+    return [jax.device_put(np.array(flags, bool))]
+
+
+def _doubtful_shapes(parameters: Any, gradient: Any, *, function: FreeEntropy) -> list[Any]:
+    return [jax.core.ShapedArray(parameters.shape[:1], np.bool_)]
+
+
 def _primitive(name: str, directly: Callable, shapes: Callable, one_row: Callable) -> Primitive:
     def all_rows(*arrays: Array, function: FreeEntropy) -> list[Array]:
         return jax.tree.leaves(staged.each_row(partial(one_row, function), *arrays))
@@ -100,6 +114,7 @@ def _primitive(name: str, directly: Callable, shapes: Callable, one_row: Callabl
 _best = _primitive("best_fixed_point", _best_directly, _best_shapes, staged.best_of_starts)
 _derivative = _primitive("derivative", _derivative_directly, _derivative_shapes, staged.derivative)
 """Takes the parameters, the messages and some directions. It is a symmetric tensor, and linear in each direction."""
+_doubtful = _primitive("doubtful", _doubtful_directly, _doubtful_shapes, staged.doubtful)
 
 
 @partial(jax.jit, static_argnums=1)
@@ -143,6 +158,12 @@ def _derivative_transpose(cotangents: Sequence[Any], *operands: Any, function: F
     return [result if unknown else None for unknown in linear]
 
 
+def _doubtful_jvp(primals: Sequence[Array], tangents: Sequence[Any], *, function: FreeEntropy) -> tuple[list, list]:
+    (flags,) = _doubtful.bind(*primals, function=function)
+    return [flags], [ad.Zero(jax.typeof(flags).to_tangent_aval())]
+
+
+ad.primitive_jvps[_doubtful] = _doubtful_jvp
 ad.primitive_jvps[_best] = _best_jvp
 ad.primitive_jvps[_derivative] = _derivative_jvp
 ad.primitive_transposes[_derivative] = _derivative_transpose
@@ -151,3 +172,8 @@ ad.primitive_transposes[_derivative] = _derivative_transpose
 def best_fixed_points(function: FreeEntropy, parameters: Float[Array, "rows parameters"]) -> Best:
     """The best fixed point for each row. Its `value` and `gradient` can be differentiated by the parameters."""
     return Best(*_best.bind(parameters, function=function))
+
+
+def doubtful(function: FreeEntropy, parameters: Float[Array, "rows parameters"], found: Best) -> Bool[Array, " rows"]:
+    """Whether mirror is likely to be more than 2% off there. Under `jit` it costs nothing unless it is used."""
+    return _doubtful.bind(parameters, found.gradient, function=function)[0]

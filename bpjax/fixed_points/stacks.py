@@ -11,7 +11,7 @@ import numpy as np
 
 from bpjax.bp import device
 from bpjax.bp.layout import Layout
-from bpjax.bp.shape import Packing, Shape, pack_into
+from bpjax.bp.shape import Packing, Shape, pack_into, padded_users
 from bpjax.bp.solve import Solution
 from bpjax.fixed_points.problems import Problems, Solutions, joined
 from bpjax.fixed_points.starts import STARTS
@@ -38,10 +38,10 @@ _STACKED_USERS_ON_CPU = 16
 
 def shared_packing(game: Game) -> tuple[Packing, Shape]:
     """A shape that many games share. It depends on this game alone, and so do the game's figures."""
-    own = checked_packing(game)
     for shape in _CLASSES:
-        if own.shape.users == shape.users and (packing := pack_into(game, shape)) is not None:
+        if padded_users(game) == shape.users and (packing := pack_into(game, shape)) is not None:
             return packing, shape
+    own = checked_packing(game)
     return own, own.shape
 
 

@@ -13,6 +13,7 @@ from bpjax.bp.shape import MAX_SINGLE_CAPACITY
 from bpjax.bp.solve import TOLERANCE, Solution
 from bpjax.fixed_points import starts
 from bpjax.fixed_points.choice import genuine, standing
+from bpjax.fixed_points.doubt import DAYS, Doubt
 from bpjax.fixed_points.free_entropy import FreeEntropy
 from bpjax.fixed_points.perturbation import Stencil, in_double
 from bpjax.fixed_points.problems import Problems
@@ -79,6 +80,19 @@ def best_of_starts(function: FreeEntropy, parameters: Array) -> Best:
     figures = function.value(parameters, found.entropy[lane]), gradient, found.messages[lane]
     value, gradient, messages = (jnp.where(converged[lane], each, jnp.nan).astype(given) for each in figures)
     return Best(value, gradient, messages, converged[lane], found.residual[lane].astype(given), found.sweeps[lane])
+
+
+def doubtful(function: FreeEntropy, parameters: Array, gradient: Array) -> Array:
+    """Whether the totals in `gradient` are likely to be more than 2% off."""
+    solver, doubt = function.solver, Doubt(function.solver)
+    dtype = jnp.float64 if solver.shape.capacity > MAX_SINGLE_CAPACITY else parameters.dtype
+    presence, x, field = function.inputs(parameters)
+    days = None
+    if doubt.needs_other_days:
+        days = _solve(
+            function, doubt.other_days(presence, x)._replace(field=field), len(DAYS), dtype, rivals=False
+        ).link_use
+    return doubt.reasons(presence, x, function.link_use(gradient), days).any
 
 
 def derivative(function: FreeEntropy, parameters: Array, messages: Array, *directions: Array) -> Array:

@@ -1,5 +1,6 @@
 """Where and how BP starts. Real networks have several fixed points, and each start finds its own."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,10 +28,12 @@ class Starts(NamedTuple):
         return Starts(*(field[list(places)] for field in self))
 
 
+@functools.lru_cache(maxsize=16)
 def standard(units: int, attempt: int = 0) -> Starts:
     """A fixed, varied set: four even starts, and the rest random from unit to unit.
 
     Later attempts are for problems that no earlier one solved. They damp more, and accelerate less.
+    The arrays are shared between callers, who must not change them.
     """
     # Drawn unit by unit, so that padding the units changes nothing.
     blocked, appeal = np.random.default_rng(attempt).random((units, 2, STARTS)).transpose(1, 2, 0)

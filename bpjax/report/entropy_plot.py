@@ -14,10 +14,21 @@ _CLOSEST_LABELS = 0.08
 """As a share of the axes."""
 
 
+def _draw_curve(ax: Axes, curve: EntropyCurve) -> None:
+    """The line stops at either side of a jump, since no beta has the payoffs in between."""
+    rows = [(beta, each.payoff, each.entropy if each.converged else np.nan) for beta, each in curve.points.items()]
+    rows += [point[:3] for point in curve.matches.values()]
+    for below, above in curve.jumps:
+        rows += [below[:3], ((below.beta + above.beta) / 2, np.nan, np.nan), above[:3]]
+    betas, payoffs, entropies = np.transpose(sorted(rows, key=lambda row: row[0]))
+    marked = np.isin(betas, list(curve.points)).tolist()
+    ax.plot(payoffs, entropies, "o-", markevery=marked, color=BLUE, ms=4, label="mirror, by beta")
+
+
 def draw_entropy(ax: Axes, curve: EntropyCurve) -> None:
     frame = curve.to_frame()
     points, behaviours = frame[frame.method == "mirror"], frame[(frame.method != "mirror") & frame.converged]
-    ax.plot(points.payoff, points.entropy.where(points.converged), "o-", color=BLUE, ms=4, label="mirror, by beta")
+    _draw_curve(ax, curve)
     sound, last = points[points.converged], np.full(2, np.inf)
     places = sound[["payoff", "entropy"]].to_numpy()
     for beta, place in zip(sound.beta, places, strict=True):
@@ -27,6 +38,8 @@ def draw_entropy(ax: Axes, curve: EntropyCurve) -> None:
     for row, (colour, marker) in zip(behaviours.itertuples(), ((ORANGE, "D"), (INK, "s")), strict=False):
         ax.axvline(row.payoff, color=colour, lw=1, ls=(0, (4, 3)), zorder=1)
         where = "beyond the curve" if np.isnan(row.beta) else f"as at beta {row.beta:.2g}"
+        if np.isnan(row.beta) and any(below.payoff < row.payoff < above.payoff for below, above in curve.jumps):
+            where = "within a jump"
         ax.plot(row.payoff, row.entropy, marker, color=colour, mec="white", ms=9, label=f"{row.method}, {where}")
     if not curve.converged:
         ax.set_title("What did not converge is left out", color=ORANGE, fontweight="bold", fontsize="medium")

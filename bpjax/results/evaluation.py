@@ -40,10 +40,14 @@ class Evaluation(Figures):
         return {name: np.bincount(index, self.link_use * worth, size).astype(float) for name, worth in worths.items()}
 
     def users(self) -> "DataFrame":
-        """id, presence, served, satisfaction, load, unserved, and the network's other columns."""
+        """id, presence, served, satisfaction, load, unserved, and the network's other columns.
+
+        The presence is the one that was used. It is scaled by any demand or headroom, and can then exceed 1.
+        """
         network = self.network
+        presence = network.presence * self.details.get("demand", 1)
         sums = self._summed(network.link_user, network.num_users)
-        own = {"id": network.user_ids, "presence": network.presence, **sums, "unserved": self.user_unserved}
+        own = {"id": network.user_ids, "presence": presence, **sums, "unserved": self.user_unserved}
         return _frame(**own, **network.user_columns)
 
     def units(self) -> "DataFrame":

@@ -110,8 +110,22 @@ def test_the_entropy_curve_peaks_at_the_uniform_average_and_has_the_slope_minus_
     found = bpjax.entropy_curve(small, betas=curve.index)
     arrivals = found.to_frame().set_index("method").loc["arrivals"]
     assert arrivals.payoff == bpjax.evaluate(small, method="arrivals").payoff
-    assert bpjax.evaluate(small, beta=arrivals.beta).payoff == pytest.approx(arrivals.payoff, rel=3e-3)
+    assert bpjax.evaluate(small, beta=arrivals.beta).payoff == pytest.approx(arrivals.payoff, rel=1e-4)
     marks = {line.get_label().split(",")[0]: line.get_xydata() for line in bpjax.plot_entropy(found).lines}
     assert marks["arrivals"].tolist() == [[arrivals.payoff, arrivals.entropy]] and "best-response" in marks
     assert np.isnan(bpjax.entropy_curve(small, betas=[-0.1, 0]).to_frame().beta[2])
     assert run("entropy", folder, "--betas", "0,x")[0] == run("entropy", folder, "--plot", tmp_path / "a.pdf")[0] == 2
+
+
+def test_a_jump_is_found_and_not_drawn_over_and_the_matching_beta_is_solved_for(small):
+    network = small.replace(presence=0.5)
+    curve = bpjax.entropy_curve(network, betas=[0, 0.2, 2])
+    ((below, above),) = curve.jumps
+    payoffs = [bpjax.evaluate(network, beta=beta).payoff for beta in (below.beta - 2e-3, above.beta + 2e-3)]
+    assert above.beta - below.beta < 0.005 and payoffs[1] - payoffs[0] > 15
+    assert (below.payoff, above.payoff) == pytest.approx(payoffs, abs=2)
+    drawn = bpjax.plot_entropy(curve).lines[0].get_xdata()
+    assert not ((drawn[:-1] <= below.payoff) & (drawn[1:] >= above.payoff)).any() and "jumps from" in repr(curve)
+
+    matched = curve.to_frame().set_index("method").loc["best-response"]
+    assert bpjax.evaluate(network, beta=matched.beta).payoff == pytest.approx(matched.payoff, abs=0.01)

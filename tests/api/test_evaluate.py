@@ -63,3 +63,9 @@ def test_ids_stay_text_in_a_notebook():
     found = bpjax.evaluate(network(unit_ids=["<script>"]), off=["<script>"])
     assert "&lt;script&gt;" in found._repr_html_() and "<script>" not in found._repr_html_()
     assert "Off: <script>." in repr(found)
+
+
+@pytest.mark.parametrize("demand", [0.5, 1.3])
+def test_the_users_table_has_the_presence_that_was_used(demand):
+    users = bpjax.evaluate(bpjax.generate("s1", 0, users=8), method="exact", demand=demand).users()
+    assert list(users.presence) == pytest.approx(list(users.served + users.unserved))

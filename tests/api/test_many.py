@@ -41,6 +41,31 @@ def test_a_row_whose_starts_disagree_gets_all_of_them(small, monkeypatch):
     assert_as_evaluate(small, ~np.eye(3, 12, dtype=bool))
 
 
+def test_a_list_of_networks_gives_what_evaluate_gives_for_each(small, monkeypatch):
+    monkeypatch.setattr("bpjax.api.many_networks.STACK", 3)
+    networks = [bpjax.generate("s1", seed) for seed in range(7)]
+    networks.insert(2, small)
+    on, shares = [np.arange(each.num_units) != 1 for each in networks], []
+    table = bpjax.evaluate_many(networks, on, penalty=2, alpha=1, progress=shares.append)
+    expected = [bpjax.evaluate(each, ["1"], penalty=2, alpha=1) for each in networks]
+    np.testing.assert_allclose(table[TOTALS], [[getattr(e, name) for name in TOTALS] for e in expected], 2e-4, 2e-3)
+    assert table.converged.all() and shares[-1] == 1 and any(each.warnings for each in expected)
+    assert all(row or not each.warnings for row, each in zip(table.warnings, expected, strict=True))
+
+    exact = bpjax.evaluate_many(iter(networks[:2]), method="exact")
+    assert list(exact.load) == [bpjax.evaluate(each, method="exact").load for each in networks[:2]]
+    assert bpjax.evaluate_many([]).empty
+    for arguments, words in (
+        (([small, "campus"],), "Network 1 of the list: Expected a Network"),
+        (([small], [np.ones(3)]), "Network 0 of the list: .*12 units"),
+        (([small], np.ones((2, 12))), "2 rows"),
+        ((small,), "Give on"),
+        (("campus",), "bpjax.load"),
+    ):
+        with pytest.raises(bpjax.InputError, match=words):
+            bpjax.evaluate_many(*arguments)
+
+
 def test_a_frame_is_matched_by_its_columns_and_keeps_its_index(small):
     on = pd.DataFrame(1, ["without 3", "all"], small.unit_ids[::-1])
     on.loc["without 3", "3"] = 0

@@ -46,6 +46,26 @@ def test_rows_are_what_evaluate_gives(tmp_path):
     assert list(pd.read_csv(tmp_path / "results.csv").load) == pytest.approx(list(table.load), rel=1e-14)
 
 
+def test_networks_from_python_and_presence_as_an_axis(tmp_path, computed):
+    first, second = (bpjax.generate("s1", seed) for seed in (5, 6))
+    grids = [{"network": [first, second], "presence": [0.3, 1]}, {"network": {"harbour": second}}]
+    table = bpjax.sweep({"grid": grids}, tmp_path)
+    assert list(table.network) == ["network 0"] * 2 + ["network 1"] * 2 + ["harbour"]
+    networks = [each.replace(presence=level) for each in (first, second) for level in (0.3, 1)] + [second]
+    assert list(table.load) == pytest.approx([bpjax.evaluate(each).load for each in networks], rel=1e-4)
+
+    changed = bpjax.sweep({"grid": [{"network": {"harbour": first}}, grids[0]]}, tmp_path)
+    assert len(computed) == 6 and changed.load[0] == pytest.approx(bpjax.evaluate(first).load, rel=1e-4)
+    for grid, words in (
+        ([{"network": {"a": first}}, {"network": {"a": second}}], "two different networks"),
+        ({"network": [first, "network 0"]}, "both named"),
+        ({"network": {"a": first, "b": "campus"}}, "Expected a Network"),
+        ({"network": first, "presence": 1.5}, "presence"),
+    ):
+        with pytest.raises(bpjax.InputError, match=words):
+            bpjax.sweep({"grid": grid}, tmp_path)
+
+
 def test_plans(tmp_path):
     table = bpjax.sweep({"task": "plan", "grid": {"scenario": "s1", "steps": [1, 2], "keep": "0"}}, tmp_path)
     plan, row = bpjax.plan(bpjax.generate("s1", 0), steps=2, keep=["0"]), table.iloc[1]

@@ -1,3 +1,5 @@
+import jax
+import numpy as np
 import pytest
 
 import bpjax
@@ -12,7 +14,8 @@ def test_a_tiny_network_is_warned_of_if_mirror_is_off():
     errors = [bpjax.evaluate(n).satisfaction / bpjax.evaluate(n, method="exact").satisfaction - 1 for n in networks]
     said = [" ".join(doubts(network)) for network in networks]
     assert any(abs(error) > 0.02 for error in errors) and not all(said)
-    for warning, error in zip(said, errors, strict=True):
+    for warning, error, network in zip(said, errors, networks, strict=True):
+        assert not warning or bpjax.relaxed_totals(network)(np.ones(4)).doubtful
         assert 'method="exact"' in warning if abs(error) > 0.02 else "mirror is off" not in warning
 
 
@@ -21,6 +24,22 @@ def test_a_crowd_at_few_places_is_warned_of_unless_there_is_room_to_spare(padded
     (warning,) = doubts(network)
     assert "few places" in warning and 'method="arrivals"' in warning
     assert not doubts(network.replace(presence=0.02))
+
+
+def test_a_network_near_congestion_is_warned_of_and_flagged_with_and_without_jit(small):
+    levels, f = np.array([0.1, 0.3, 0.35, 0.7, 1]), bpjax.relaxed_totals(small)
+    crowds = [small.replace(presence=level) for level in levels]
+    warned = [bool(doubts(crowd)) for crowd in crowds]
+    assert any(warned) and not warned[0] and not warned[-1]  # at 1 there is only one pattern
+    for crowd, warning in zip(crowds, warned, strict=True):
+        truth = bpjax.evaluate(crowd, method="sampled", samples=64)
+        error = abs(bpjax.evaluate(crowd).satisfaction - truth.satisfaction) - 2 * truth.stderr["satisfaction"]
+        assert warning or error < 0.02 * truth.satisfaction
+
+    def flag(level):
+        return f(np.ones(12), level * np.ones(100)).doubtful
+
+    assert jax.vmap(flag)(levels).tolist() == jax.jit(jax.vmap(flag))(levels).tolist() == warned
 
 
 def test_the_papers_scenario_is_not_doubted(small):
