@@ -7,7 +7,6 @@ import shutil
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from tests.verify import recorded_town
 
 import bpjax
 from bpjax.report.build_page import render_build
@@ -15,6 +14,7 @@ from bpjax.report.contents import Outlook
 from bpjax.report.plan_page import render_plan
 from bpjax.report.timetable import render_schedule
 from bpjax.report.verdict_page import render_verdict
+from tests.assess import recorded_town
 from tests.report.sample_plans import AWKWARD, before_and_after, failed, nowhere, town, town_curve, town_plan
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
