@@ -55,8 +55,8 @@ def _choose_unit_ids(inputs: Inputs, history: Table, remarks: list[Remark]) -> N
         return
     names = KnownNames.of(read_roster("unit", units, None, None, (), [])).by_column
     columns = (id_columns.distinct_cells(history, column) for column in range(min(len(history.headers), 12)))
-    in_history = set(history.headers).union(*columns)
-    matches = {header: len(in_history.intersection(cells)) for header, cells in names.items() if header}
+    in_history = set(map(str.lower, set(history.headers).union(*columns)))
+    matches = {header: len(in_history.intersection(map(str.lower, cells))) for header, cells in names.items() if header}
     if any(matches.values()):
         header = inputs.named["unit"] = units.choices["unit_column"] = max(matches, key=matches.__getitem__)
         remarks.append(Remark.note("id_column", f"Ids of units come from column {quote(header)} (--unit-column)."))

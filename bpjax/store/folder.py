@@ -105,7 +105,8 @@ def load(path: PathLike, *, resolution: float | None = None) -> Network:
         for header, cells in values[f"{role}_columns"].items():
             known[free_header(header, role, known)] = cells
         values[f"{role}_columns"] = known
-    near = suspicious_rows.about_ids(values["user_ids"], "user") + suspicious_rows.about_ids(values["unit_ids"], "unit")
+    roles = ("unit",) if manifest.get("from_neighbours") else ("user", "unit")  # the users then have the units' ids
+    near = [remark for role in roles for remark in suspicious_rows.about_ids(values[f"{role}_ids"], role)]
     for area, other in list(suspicious_rows.area_spellings(values["user_columns"].get("area", ())).items())[:1]:
         text = f"{quote(area)} and {quote(other)} are different areas. If they are one, spell it one way."
         near.append(Remark.warning("similar_areas", text))

@@ -53,7 +53,7 @@ def detect_encoding(data: bytes, source: str) -> str:
     if not candidates and b"\0" in data[:2]:
         candidates = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     for encoding in candidates or ["utf-8", "cp1252"]:
-        if encoding == "cp1252" and 0 < 500 * data.count(b"\0") < len(data):
+        if encoding == "cp1252" and 0 < data.count(b"\0") < max(2, len(data) / 500):
             line = data.count(b"\n", 0, data.index(b"\0")) + 1
             raise InputError(f"{source} has a NUL character in line {line}. Delete it, or save it as CSV (UTF-8).")
         if encoding == "cp1252" and (accent := re.search(rb"\xc3[\x80-\xbf]", data)):

@@ -13,6 +13,8 @@ from bpjax.errors import InputError
 from bpjax.remarks import quote
 from bpjax.tables import network_tables
 
+_COLUMNS_AT_ONCE = 128
+
 
 def history_bytes(times: np.ndarray, counts: np.ndarray, user_ids: Sequence[str]) -> bytes:
     time_header = "time"
@@ -25,7 +27,7 @@ def history_bytes(times: np.ndarray, counts: np.ndarray, user_ids: Sequence[str]
 
 
 def read_history(path: Path, user_ids: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The times, and the counts in the order of the users."""
+    """The times, and the counts in the order of the users. They are read-only, so a network need not copy them."""
     try:
         with pq.ParquetFile(path) as file:
             size_limits.check_history_size(file.metadata.num_rows, file.metadata.num_columns - 1)
@@ -36,22 +38,28 @@ def read_history(path: Path, user_ids: Sequence[str]) -> tuple[np.ndarray, np.nd
                 raise InputError(
                     f"{path} needs local times in its first column, and then a column of numbers for each user."
                 )
-            rows = _rows_of_columns([each.name for each in others], user_ids, path)
-            times, *columns = file.read().columns
-        counts = np.empty((len(user_ids), len(times)))
-        for row, column in zip(rows, columns, strict=True):
-            counts[row] = column.to_numpy()
-        return times.to_numpy(), counts.T
+            headers = _headers_by_user([each.name for each in others], user_ids, path)
+            times = file.read([first.name]).column(0).to_numpy()
+            counts = np.empty((len(times), len(headers)))
+            # A few columns at a time fit the processor's cache while they are transposed, and need little memory.
+            for start in range(0, len(headers), _COLUMNS_AT_ONCE):
+                names = headers[start : start + _COLUMNS_AT_ONCE]
+                columns = file.read(names, use_threads=False).select(names).columns
+                counts[:, start : start + len(names)] = np.array([column.to_numpy() for column in columns]).T
+        counts.flags.writeable = False
+        return times, counts
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError):
+    except (pa.ArrowException, OSError, ValueError, KeyError):
         raise InputError(f"{path} is not a readable Parquet file. Build the network again.") from None
 
 
-def _rows_of_columns(headers: list[str], user_ids: Sequence[str], path: Path) -> np.ndarray:
+def _headers_by_user(headers: list[str], user_ids: Sequence[str], path: Path) -> list[str]:
     index = network_tables.positions(pd.Index(headers, dtype=str), user_ids)
     for column in np.flatnonzero(index < 0)[:1]:
-        raise InputError(f"{path} has a column {quote(headers[column])}, which is no user. Delete it, or add the user.")
+        raise InputError(
+            f"{path} has a column {quote(headers[column])}, which is not a user. Delete it, or add the user."
+        )
     for user in np.flatnonzero(np.bincount(index, minlength=len(user_ids)) != 1)[:1]:
         raise InputError(f"{path} needs exactly one column for user {quote(user_ids[user])}. Build the network again.")
-    return index
+    return [headers[column] for column in np.argsort(index)]

@@ -245,3 +245,12 @@ def test_lengths_as_python_and_pandas_print_them(seconds):
 def test_a_log_with_written_lengths(tmp_path):
     log = 'device,unit,start,duration\na,ash,2025-05-05 00:00,"2,5 h"\nb,fir,2025-05-05 22:00,PT0.25H'
     assert 24 * built(tmp_path, units=UNITS, sessions=log).presence == pytest.approx([2.5, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("length", "unit", "message"), [("1:30", "s", "cannot be in s"), ("1000000", "h", "check that it is in h")]
+)
+def test_a_duration_unit_that_was_given_is_named_as_the_cause(tmp_path, length, unit, message):
+    log = f"device,x,y,start,duration\np,0,0,2025-03-03 08:00,{length}"
+    with pytest.raises(InputError, match=message):
+        built(tmp_path, sessions=log, units="id,x,y\nhall,0,0", duration_unit=unit)

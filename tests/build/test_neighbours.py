@@ -12,6 +12,7 @@ import bpjax
 from bpjax.errors import InputError
 from bpjax.network.summary import first_choice_load
 from bpjax.store import folder
+from bpjax.tables import history_parquet
 from tests.tables.sample_files import built, remarks_of, workbook, write
 
 CELLS = "cell,site,layer,capacity\nlow,A,coverage,50\nhigh,A,capacity,100\nfar,B,capacity,200\n"
@@ -98,6 +99,30 @@ def test_a_no_break_space_in_a_name_is_a_space(tmp_path):
     assert made.num_links == 7 and not remarks_of(made, "warning")
 
 
+@pytest.mark.parametrize("history", [counters(form="{:g}%"), "time,low,high,far\n2024-03-04 00:00,40%,0.3%,10%"])
+def test_names_in_another_letter_case(tmp_path, history):
+    made = network(tmp_path, history=history.upper(), neighbours=PAIRS.title())
+    assert preferences(made) == ORDER and made.history.counts[0].tolist() == IN_USE[0]
+    assert "other_letter_case" in remarks_of(made, "note") and not remarks_of(made, "warning")
+
+
+def test_ids_that_differ_only_in_letter_case_stay_apart(tmp_path):
+    made = network(
+        tmp_path,
+        units="cell,capacity\nab,50\nAB,50\nCell,50",
+        history="time,cell,users\n2024-03-04 00:00,AB,3\n2024-03-04 00:00,ab,4\n2024-03-04 00:00,Ab,5",
+        neighbours="a,b\nab,AB\nAB,ab",
+    )
+    assert made.history.counts.tolist() == [[4, 3, 0]] and "'Ab'" in remarks_of(made, "warning")["unknown_places"]
+
+
+def test_other_columns_for_the_same_two_units_are_no_further_neighbours(tmp_path):
+    units = "cell,code,capacity\nlow,L,50\nhigh,H,100\nfar,F,200"
+    pairs = "source,source code,target,target code\nlow,L,high,H\nhigh,H,low,L\nhigh,H,far,F\nfar,F,high,H"
+    made = network(tmp_path, units=units, neighbours=pairs)
+    assert preferences(made) == ORDER and not remarks_of(made, "warning")
+
+
 def test_names_of_several_columns(tmp_path):
     made = network(
         tmp_path,
@@ -117,6 +142,16 @@ def test_names_of_several_columns(tmp_path):
     [
         ({"neighbours": PAIRS + "low,hihg,5"}, "unknown_neighbours", "row 6 on.*Did you mean 'high'"),
         ({"neighbours": PAIRS.replace("far,high,12\n", "")}, "no_neighbours", "cannot sleep.*'far'"),
+        ({"neighbours": PAIRS.replace("far,high,12", "far,,")}, "no_neighbours", "cannot sleep.*'far'"),
+        (
+            {"neighbours": "cell,nbr 1,nbr 2\nlow,high,\nhigh,low,far"},
+            "further_neighbours",
+            "'nbr 2'.*one row for each",
+        ),
+        ({"neighbours": "a,b\nlow,high\nhigh,low;far"}, "unknown_neighbours", "lists several neighbours"),
+        ({"history": counters("availability %")}, "doubtful_utilisation", "'availability %'.*--utilisation-column"),
+        ({"history": counters("users,PRB use").replace('"\n', '",7\n')}, "unused_utilisation", "column 'PRB use'"),
+        ({"history": counters().replace("time", "startTime"), "stamps": "end"}, "start_stamps", "'startTime'"),
         ({"neighbours": "a,b\nhigh,low\nfar,high\nlow,far"}, "one_way_pairs", "--neighbour-pairs mutual"),
         ({"neighbours": PAIRS.replace("handovers", "rssi")}, "no_min_signal", "--min-signal"),
         ({"neighbours": PAIRS.replace("handovers", "weight")}, "possible_column", "'weight'.*--handovers-column"),
@@ -141,6 +176,11 @@ def test_a_unit_without_counters_neither_gives_nor_takes(tmp_path):
         ({"history": counters(form="{:g}%").replace("43%", "0.43")}, "row 5, column 'use' is '0.43', but"),
         ({"history": counters("utilisation")}, "utilisation_column 'utilisation'"),
         ({"min_signal": -67}, "needs a signal"),
+        ({"where": "cell=low"}, "no counters for 'high', 'far'"),
+        ({"time_column": "cell"}, "column 'cell' of .* holds no dates"),
+        ({"place_column": "use"}, "but column 'cell' does"),
+        ({"units": CELLS + "low,A,coverage,50\n"}, "row 5, column 'cell' repeats 'low'"),
+        ({"neighbours": PAIRS + "Süd,lo\0w,3"}, "NUL character in line 6"),
         ({"neighbours": "a,b,rssi\nhigh,low,(60)"}, "row 2, column 'rssi' is '.60.'"),
         ({"neighbours": "a,b\nhigh,low;far"}, "needs two columns"),
         ({"neighbours": "high,low\nlow,high"}, "no header row"),
@@ -197,6 +237,17 @@ def test_saving_in_both_forms_of_history(tmp_path, monkeypatch):
         bpjax.load(path)
     bpjax.save(bpjax.generate("s1"), path, overwrite=True)
     assert sorted(each.name for each in path.iterdir()) == ["links.csv", "units.csv", "users.csv"]
+
+
+def test_the_columns_of_a_parquet_history_go_by_their_names(tmp_path):
+    ids = ["time", "a", "a.b", *(f"cell {number}" for number in range(300))]
+    counts, times = np.arange(2.0 * len(ids)).reshape(2, -1), np.array([0, 3600], "datetime64[s]")
+    counts[1, 2] = np.nan
+    (path := tmp_path / "history.parquet").write_bytes(history_parquet.history_bytes(times, counts, ids))
+    order = np.random.default_rng(0).permutation(len(ids))
+    read_times, read_counts = history_parquet.read_history(path, [ids[user] for user in order])
+    np.testing.assert_array_equal(read_times, times)
+    np.testing.assert_array_equal(read_counts, counts[:, order])
 
 
 def test_the_own_unit_must_stay_the_best_link(tmp_path):

@@ -10,6 +10,7 @@ import pyarrow as pa
 from bpjax.build.links.matrix import numeric_share
 from bpjax.build.places import id_columns, joined_ids
 from bpjax.build.places.known_names import KnownNames
+from bpjax.build.places.roster import own_ids
 from bpjax.errors import InputError
 from bpjax.remarks import quote, some
 from bpjax.tables import network_tables, time_columns
@@ -37,7 +38,7 @@ class Named(NamedTuple):
 
 
 def find_layout(table: Table, known: KnownNames, named: Named) -> Layout:
-    heads = np.flatnonzero(network_tables.loosely(pd.Index(table.headers, dtype=str)).isin(known.all)).tolist()
+    heads = _headed_by_places(table, known)
     times = sorted(set(dated_headers(table)) - set(heads))
     if times and named.time is None:
         return _wide(table, Layout(times, _require_place(table, known, set(times), named), None), named)
@@ -55,6 +56,15 @@ def find_layout(table: Table, known: KnownNames, named: Named) -> Layout:
     return Layout([_count(table, taken | {place}, named)], place, time)
 
 
+def _headed_by_places(table: Table, known: KnownNames) -> list[int]:
+    exact, in_any_case = (
+        network_tables.loosely(pd.Index(table.headers, dtype=str)).isin(known.all),
+        known.has(table.headers),
+    )
+    # A long table may have a column "station" and also a place that is called "Station".
+    return np.flatnonzero(in_any_case if in_any_case.sum() > 1 else exact).tolist()
+
+
 def dated_headers(table: Table) -> list[int]:
     dated = split_cells(pa.array(table.headers, pa.large_string())).date.fillna("").str.match(r"\d*\D|20")
     return np.flatnonzero(dated | pd.Series(table.headers, dtype=str).str.fullmatch(r"1\d{9}(000)?")).tolist()
@@ -69,6 +79,13 @@ def _wide(table: Table, layout: Layout, named: Named) -> Layout:
 
 
 def _require_time(table: Table, name: str | None) -> TimeColumns:
+    if name is not None and (column := table.find(name)) is not None and time_columns.kind_of(table, column) is None:
+        cells = table.cells(column)[:200].to_pylist()
+        if not any(re.search(r"\d.{3,}\d", cell) for cell in cells):
+            raise InputError(
+                f"--time-column: column {quote(name)} of {table.source} holds no dates. It starts with "
+                f"{quote(cells[0])}. Name a column of times such as 2024-03-01 08:00."
+            )
     if (time := time_columns.find_time(table, name)) is not None:
         return time
     table.require_header()
@@ -107,7 +124,15 @@ def _numbered_slots(table: Table) -> dict[int, str]:
 def _place(table: Table, known: KnownNames, taken: set[int], named: Named, by_numbers: bool = True) -> int | None:
     """The column whose cells are known places. Counts may look like ids, so its header is looked at first."""
     if named.place is not None:
-        return table.require(named.place, remedy="Correct the name of the column of places")
+        given = table.require(named.place, remedy="Correct the name of the column of places")
+        if not known.share_in(table, given):
+            better = _place(table, known, taken, named._replace(place=None), by_numbers=False)
+            if better is not None:
+                raise InputError(
+                    f"Column {quote(table.headers[given])} of {table.source} names no place of {known.source}, but "
+                    f"column {quote(table.headers[better])} does. Name that column instead."
+                )
+        return given
     headed = [table.keys.index(key) for name in _PLACES if (key := name.replace(" ", "")) in table.keys]
     others = [column for column in range(min(len(table.headers), _SEARCHED)) if column not in headed]
     texts = [column for column in others if numeric_share(table, column) != 1]
@@ -129,6 +154,8 @@ def _require_place(table: Table, known: KnownNames, taken: set[int], named: Name
     roster = known.roster
     flag = f"--{roster.role}-column"
     key = joined_ids.shared_key(roster.own, table) if roster.is_numbered and roster.own is not None else None
+    if key is None and roster.is_numbered and roster.own is not None:
+        _check_repeated_names(roster.own, table)
     if key is not None or not len(known.all):
         remedy = f"Several columns do so together: give {flag} {quote(key)}."
         if key is None:
@@ -141,6 +168,16 @@ def _require_place(table: Table, known: KnownNames, taken: set[int], named: Name
         f"{table.source} names no place of {known.source}, such as {quote(known.all[0])}, in a column or in its "
         f"header. Spell the names alike in both files, or name the column with {named.place_flag}.{advice}"
     )
+
+
+def _check_repeated_names(own: Table, history: Table) -> None:
+    """Refuse a table of users or units if its column of names fails as ids only because a name is repeated."""
+    columns = (id_columns.distinct_cells(history, column) for column in range(min(len(history.headers), _SEARCHED)))
+    in_history = set(history.headers).union(*columns)
+    for column in range(min(len(own.headers), _SEARCHED)):
+        names = id_columns.distinct_cells(own, column)
+        if numeric_share(own, column) == 0 and 2 * len(in_history.intersection(names)) > len(own):
+            own_ids(own, column)
 
 
 def names_row_numbers(table: Table, size: int, named: Named) -> bool:

@@ -36,6 +36,7 @@ def read_counts(counts: DescribedCounts, recipe: Recipe) -> Counts:
     header, has_signs = table.headers[layout.counts[0]] if is_long else None, reader.first_signed is not None
     in_percent = utilisation.is_in_percent(table, header, has_signs, recipe)
     if header and not recipe.columns.keys() & {"count", "utilisation"}:
+        utilisation.check_guessed_column(table, header, in_percent, recipe)
         is_utilisation = in_percent and recipe.history_unit is None
         table.choices["utilisation_column" if is_utilisation else "count_column"] = header
     elif in_percent and recipe.values_are is None:

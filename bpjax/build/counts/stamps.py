@@ -27,15 +27,24 @@ _USUAL_INTERVALS = np.array(
     ]
 )
 _SAMPLE = 100_000
+_START = r"\b(start|begin|beginning|from|von|beginn)\b|(start|begin)(time|ts|zeit)|(period|interval)start"
 _END = r"\b(end|ending|ended|stop|until|to|bis|ende|fin|he)\b|(end|stop)(time|ts|zeit)|(period|interval|hour|time)end"
 
 
 def check_for_end_stamps(table: Table, layout: Layout, readings: Readings, recipe: Recipe) -> None:
-    if recipe.stamps is not None or readings.moved_to_start or recipe.history_unit == "total":
+    """Warn if the header or the hours contradict the end of the step that the times are taken to name."""
+    if readings.moved_to_start or recipe.history_unit == "total":
         return
     headers = [table.headers[column] for column in layout.time_columns]
-    ends = [header for header in headers if re.search(_END, re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).lower())]
-    if ends or readings.has_hour_24:
+    words = {header: re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).lower() for header in headers}
+    starts, ends = ([header for header in headers if re.search(sign, words[header])] for sign in (_START, _END))
+    if recipe.stamps == "end" and starts and not ends:
+        table.warn(
+            "start_stamps",
+            f"The times come from column {quote(starts[0])} of {table.name}, which seems to name the start of each "
+            "step. They are still moved back by one step. If they are starts, leave out --stamps end.",
+        )
+    if recipe.stamps is None and (ends or readings.has_hour_24):
         sign = (
             f"Column {quote(ends[0])} of {table.name} seems"
             if ends

@@ -8,10 +8,12 @@ from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.network.history import History, clock
 from bpjax.remarks import counted, quote
+from bpjax.tables import unread_columns
 from bpjax.tables.table import Table
 
 _SAYS_PERCENT = r"(?i)%|pct|percent|prozent"
 _SAYS_UTILISATION = r"util|usage|auslastung|prb"
+_OTHER_PERCENTAGES = r"(?i)avail|uptime|succ|drop|fail|loss|error|bler|retr|quality|cpu|memory|battery"
 
 
 def is_in_percent(table: Table, header: str | None, has_signs: bool, recipe: Recipe) -> bool:
@@ -37,6 +39,25 @@ def is_in_percent(table: Table, header: str | None, has_signs: bool, recipe: Rec
             "possible_percent", f"The values in column {quote(header)} of {table.name} are read as people. {question}"
         )
     return False
+
+
+def check_guessed_column(table: Table, header: str, in_percent: bool, recipe: Recipe) -> None:
+    """Warn if the column of values, which no option named, may not be the one that holds the traffic."""
+    if in_percent and re.search(_OTHER_PERCENTAGES, header):
+        table.warn(
+            "doubtful_utilisation",
+            f"Column {quote(header)} of {table.name} is read as the utilisation, but its header suggests another "
+            "quantity. Name the column that holds the percent of capacity in use with --utilisation-column.",
+        )
+    others = [table.headers[column] for column in unread_columns.unread(table)]
+    others = [other for other in others if re.search(_SAYS_UTILISATION, other.lower())]
+    if others and not in_percent and recipe.neighbours is not None:
+        table.warn(
+            "unused_utilisation",
+            f"The traffic is read from column {quote(header)} of {table.name}, so the capacities must be in the same "
+            f"unit. If {quote(others[0])} is the percent of capacity in use, give --utilisation-column "
+            f"{quote(others[0])}. Otherwise give --count-column {quote(header)}.",
+        )
 
 
 def check_percentages(table: Table, history: History, ids: list[str], has_signs: bool, recipe: Recipe) -> None:

@@ -12,7 +12,7 @@ from bpjax.build.places import id_columns
 from bpjax.build.places.known_names import KnownNames
 from bpjax.errors import InputError
 from bpjax.remarks import quote, some
-from bpjax.tables import network_tables, time_columns
+from bpjax.tables import time_columns
 from bpjax.tables.table import Table
 
 HEADERS = ["source", "target", "source cell", "target cell", "neighbour", "neighbor", "handovers", "rssi", "signal"]
@@ -56,7 +56,7 @@ def find_columns(table: Table, known: KnownNames, named: dict[str, str]) -> Neig
 
 def _pair_columns(table: Table, known: KnownNames, given: dict[str, int]) -> tuple[int, int]:
     found = [given.get("source"), given.get("neighbour")]
-    free = [column for column in _naming_columns(table, known) if column not in given.values()]
+    free = [column for column in naming_columns(table, known) if column not in given.values()]
     for side, pattern in enumerate((_SOURCE, _NEIGHBOUR)):
         headed = [column for column in free if re.search(pattern, table.keys[column])]
         if found[side] is None and headed:
@@ -75,7 +75,7 @@ def _pair_columns(table: Table, known: KnownNames, given: dict[str, int]) -> tup
     return source, neighbour
 
 
-def _naming_columns(table: Table, known: KnownNames) -> list[int]:
+def naming_columns(table: Table, known: KnownNames) -> list[int]:
     """The columns that hold names of units, with the best match first. Counts may look like numeric ids."""
     shares = {
         column: known.share_in(table, column)
@@ -120,8 +120,7 @@ def _measure(table: Table, taken: set[int], name: str, pattern: str) -> int | No
 
 def is_matrix(table: Table, known: KnownNames) -> bool:
     """Whether the first column and the other headers both name units."""
-    headers = network_tables.loosely(pd.Index(table.headers[1:], dtype=str))
-    return len(headers) > 1 and headers.isin(known.all).mean() > 0.5 and known.share_in(table, 0) > 0.5
+    return len(table.headers) > 2 and known.has(table.headers[1:]).mean() > 0.5 and known.share_in(table, 0) > 0.5
 
 
 def unit_pairs_in(table: Table, units: Table | None) -> str | None:
@@ -147,7 +146,6 @@ def unit_pairs_in(table: Table, units: Table | None) -> str | None:
             return (
                 f"Columns {quote(sample.headers[one])} and {quote(sample.headers[other])} of {table.name} both name "
                 "the same kind of thing, as in a table of neighbouring units. If it is one, give it as --neighbours, "
-                "together "
-                "with --units and --history."
+                "together with --units and --history."
             )
     return None

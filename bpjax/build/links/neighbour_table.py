@@ -1,5 +1,6 @@
 """Links from a table of neighbours. Each unit's traffic is a user, who prefers that unit and then its neighbours."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +10,13 @@ import pandas as pd
 from bpjax import size_limits
 from bpjax.build.links import fill_values
 from bpjax.build.links.matrix import numeric_share
-from bpjax.build.links.neighbour_columns import NeighbourColumns, find_columns, is_matrix
+from bpjax.build.links.neighbour_columns import NeighbourColumns, find_columns, is_matrix, naming_columns
 from bpjax.build.places import joined_ids
 from bpjax.build.places.known_names import KnownNames
 from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.remarks import counted, quote, some, suggest
-from bpjax.tables import unread_columns
+from bpjax.tables import spelling, unread_columns
 from bpjax.tables.number_grid import read_grid
 from bpjax.tables.table import Table
 
@@ -38,7 +39,48 @@ def describe_neighbours(table: Table, known: KnownNames, named: dict[str, str]) 
         f"In {table.name}, the unit in {neighbour} can take the traffic of the unit in {source} "
         "(--neighbour-column, --source-column).",
     )
+    table = _without_empty_rows(table, columns, known)
+    _check_further_neighbours(table, columns, known)
     return table, columns
+
+
+def _without_empty_rows(table: Table, columns: NeighbourColumns, known: KnownNames) -> Table:
+    """Some exports list a unit that has no neighbour, and leave the neighbour's cell empty."""
+    cells = table.cells(columns.neighbour)
+    is_empty = np.asarray(spelling.is_gap(cells)).copy()
+    is_empty[is_empty] = ~known.has(cells.filter(is_empty).to_pylist())  # a unit may be called NA
+    if not is_empty.any() or is_empty.all():
+        return table
+    table.note(
+        "rows_without_neighbour",
+        f"Not used in {table.name}: {counted(is_empty.sum(), 'row')} with no neighbour. The first is row "
+        f"{table.frame.index[is_empty.argmax()]}.",
+    )
+    return replace(table, frame=table.frame[~is_empty])
+
+
+def _check_further_neighbours(table: Table, columns: NeighbourColumns, known: KnownNames) -> None:
+    """Warn if another column names a third unit in some row, as "neighbour 2" does beside "neighbour 1"."""
+    others = [each for each in naming_columns(table, known) if each not in columns and each not in table.used]
+    if not others:
+        return
+    sample = Table(table.frame.iloc[:2000], table.source)
+
+    def units_in(column: int) -> np.ndarray:
+        codes, names = pd.factorize(sample.cells(column).to_pandas())
+        return known.look_up(names, sample)[codes]
+
+    source, neighbour = units_in(columns.source), units_in(columns.neighbour)
+    is_pair = (source >= 0) & (neighbour >= 0)
+    for column in others:
+        unit = units_in(column)
+        if (is_pair & (unit >= 0) & (unit != source) & (unit != neighbour)).any():
+            table.warn(
+                "further_neighbours",
+                f"Column {quote(table.headers[column])} of {table.name} also names units, and is not used. If they "
+                "are further neighbours, rewrite the table with one row for each unit and each of its neighbours.",
+            )
+            return
 
 
 def _as_pairs(matrix: Table) -> tuple[Table, NeighbourColumns]:
@@ -69,7 +111,14 @@ def read_links(
     pairs = _merged(table, pairs[(pairs.source >= 0) & (pairs.neighbour >= 0)])
     pairs = _strong(table, _directed(table, pairs, recipe), recipe.min_signal)
     # Nobody knows what a unit without counters carries, so it neither gives traffic nor takes any.
-    pairs = pairs[has_counts[pairs.source] & has_counts[pairs.neighbour]]
+    are_counted = has_counts[pairs.source] & has_counts[pairs.neighbour]
+    if len(pairs) and not are_counted.any():
+        uncounted = some([quote(ids[unit]) for unit in np.flatnonzero(~has_counts)], 5)
+        raise InputError(
+            f"No pair in {table.source} has counters for both of its units, so no unit could ever sleep. The history "
+            f"has no counters for {uncounted}. Check that it has rows for these units, under the same names."
+        )
+    pairs = pairs[are_counted]
     pairs = _ranked(table, pairs, columns, recipe.nearest)
     size_limits.check_network_size(len(ids), len(ids), len(ids) + len(pairs))
     _check_lone_units(table, pairs, ids, has_counts, recipe)
@@ -113,7 +162,12 @@ def _ends(table: Table, columns: NeighbourColumns, known: KnownNames) -> dict[st
         strangers |= dict.fromkeys(names[index < 0])
     if strangers:
         unknown, first = (ends["source"] < 0) | (ends["neighbour"] < 0), next(iter(strangers))
-        hint = suggest(first, known.all.tolist())
+        is_list = known.has(re.split(r"[;,|\s]+", first)).sum() > 1
+        hint = (
+            "If a cell lists several neighbours, give each its own row."
+            if is_list
+            else suggest(first, known.all.tolist())
+        )
         table.warn(
             "unknown_neighbours",
             f"{table.name} names {counted(len(strangers), 'unit')} that {known.source} does not have: "

@@ -106,7 +106,12 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
         unit = "written out"
     if unit is None or (is_short and unit not in ("h", "min")):
         ways = "h for hours:minutes, or min for minutes:seconds" if is_short else "s, min, h or ms"
-        raise InputError(f"{log.source}: nothing says what unit {quote(header)} is in. Give --duration-unit {ways}.")
+        problem = (
+            "does not say which unit it is in"
+            if unit is None
+            else f"has lengths such as 1:30, which cannot be in {unit}"
+        )
+        raise InputError(f"{log.source}: column {quote(header)} {problem}. Set --duration-unit to {ways}.")
     log.note(
         "duration_column",
         f"A session's length is column {quote(header)}, {'in ' * (unit in SECONDS)}{unit} (--duration-unit).",

@@ -49,7 +49,10 @@ def read_spans(log: Table, named: dict[str, str], recipe: Recipe) -> Spans:
         length = _lengths(log, edges, times[1], instants, zone)
     else:
         length = session_columns.read_durations(log, duration, recipe.duration_unit)
-        log.refuse(length > 3650 * DAY, duration, "That is over ten years. Correct it, or give --duration-unit")
+        other = (
+            "give --duration-unit" if recipe.duration_unit is None else f"check that it is in {recipe.duration_unit}"
+        )
+        log.refuse(length > 3650 * DAY, duration, f"That is over ten years. Correct it, or {other}")
         if edges[0].may_be_empty:  # it is the end
             log.refuse(np.isnan(start + length), edges[0].time, "Give its end and its length, or name --start-column")
             start, times = start - length, [times[0]._replace(clock=times[0].clock - length)]
