@@ -141,7 +141,8 @@ class Assessment:
         worst = self._worst(rows) if self.is_timetable else None
         return worst and {name: worst[name] for name in ("period", "loss", "unserved", "pushed")}
 
-    def _by_day(self) -> list[dict[str, Any]]:
+    @cached_property
+    def by_day(self) -> list[dict[str, Any]]:
         """Each day's figures, over its times at which something sleeps."""
         days, found = defaultdict(list), []
         for row in [row for row in self.by_time if row["units_off"]] or self.by_time:
@@ -251,7 +252,7 @@ class Assessment:
             unserved_on_days=max((most for most in on_days if most is not None), default=None),
             worst_area=next(iter(self.areas), None),
             worst_period=self._worst_period(),
-            worst_day=self._worst(self._by_day()),
+            worst_day=self._worst(self.by_day),
             most_unserved=self._most_unserved(),
             stranded=tuple(network.user_ids[row] for row in self.stranded),
             periods_judged=sum(period.is_named for period in self.periods),

@@ -100,6 +100,7 @@ def verified(
         planned=planned,
         unseen=None if planned is None or network.history is None else not overlap,
         by_time=tuple(assessment.by_time),
+        by_day=tuple(assessment.by_day),
         areas=tuple(assessment.areas),
         periods=tuple(assessment.by_period) if assessment.is_timetable else None,
         power=assessment.power,

@@ -58,6 +58,8 @@ class Verification(WithRemarks):
     by_time: Records = ()
     """For each recorded `time`: the people `present`, the `loss` of that time by itself, the `unserved`, and the
     `satisfaction` and `unserved_before` with all units on. Also `units_off`, and with a ceiling `units_pushed`."""
+    by_day: Records = ()
+    """For each recorded `day`, over its times at which something sleeps: `loss`, `unserved` and `pushed`."""
     areas: Records = ()
     """Each `area` and its `loss`, the worst first."""
     periods: Records | None = None
