@@ -16,6 +16,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
+def has_code(page):
+    return any(kind in ("bash", "python") and not title for kind, title, _ in BLOCK.findall(page.read_text()))
+
+
+def name_of(page):
+    return page.relative_to(ROOT).with_suffix("").as_posix().removeprefix("docs/")
+
+
 def run_line(words, run):
     if words[0] == "bpjax":
         status, _, errors = run(*words[1:])
@@ -28,7 +36,7 @@ def run_line(words, run):
         assert shlex.join(words) in (ROOT / ".ci/run").read_text().splitlines()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(has_code, PAGES)), ids=name_of)
 def test_a_page_runs(page, run, tmp_path, monkeypatch):
     monkeypatch.setattr("bpjax.task._PEOPLE_TO_REPLAY", 1)  # each recorded time then comes once
     monkeypatch.chdir(tmp_path)
@@ -43,10 +51,10 @@ def test_a_page_runs(page, run, tmp_path, monkeypatch):
                 run_line(shlex.split(line, comments=True), run)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+def test_links_lead_somewhere():
+    links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())]
+    assert len(links) > len(PAGES)
+    assert [(name_of(page), target) for page, target in links if not (page.parent / target).exists()] == []
 
 
 def test_the_api_page_lists_every_public_name():

@@ -81,7 +81,7 @@ def _cut_by_nearest(network: Network, on: Bool[np.ndarray, " units"], rows: np.n
 
 def of_power(assessment: Assessment) -> Iterator[Remark]:
     network, power = assessment.task.network, assessment.power
-    if power is None or assessment.states.all():
+    if power is None or not assessment.share_off.any():
         return
     fixed = [period for period in assessment.periods if period.on.ndim == 1]
     counts = np.zeros(network.num_units)

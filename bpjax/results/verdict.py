@@ -87,6 +87,8 @@ class Verdict:
             return " ".join(
                 [f"Breaks {'this limit' if len(broken) == 1 else 'these limits'}: {'; '.join(broken)}.", *sentences]
             )
+        if self.periods_unjudged and not self.share_off:
+            return f"No sleep was tested: {', and '.join(exceptions)}."
         if exceptions:
             return f"Holds overall, but {', and '.join(exceptions)}."
         return "Holds: no period exceeds a limit." if self.periods_judged > 1 else "Holds: no limit is exceeded."
@@ -139,7 +141,8 @@ class Verdict:
 
     def lists(self) -> list[str]:
         """Sentences that name the periods over a limit, and split the energy by a column."""
-        over = [f"{row['period']} ({value_in_words(row)})" for row in self.periods_over]
+        first = {row["period"]: row for row in reversed(self.periods_over)}
+        over = [f"{row['period']} ({value_in_words(row)})" for row in self.periods_over if row is first[row["period"]]]
         lines = [f"Periods over a limit: {some(over, 8)}."] if over else []
         if parts := [
             f"{row['value']}: {row['kwh_saved']:z,.0f} kWh ({row['share_saved']:z.1%})" for row in self.energy_by

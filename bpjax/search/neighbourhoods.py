@@ -39,8 +39,12 @@ class Layout(NamedTuple):
         return np.concatenate([each, np.zeros((*each.shape[:-1], 1), bool)], axis=-1)
 
 
-def laid_out(game: Game, goal: Goal, *, prune: bool) -> Layout:
-    """With `prune`, a user's links end at its first unit that is kept on. Its traffic never gets further."""
+def laid_out(game: Game, goal: Goal, *, prune: bool, causal: bool = False) -> Layout:
+    """With `prune`, a user's links end at its first unit that is kept on. Its traffic never gets further.
+
+    Groups that cost most for their traffic sleep first. A `causal` layout takes their capacity for their traffic,
+    because the mean traffic would tell a rule about later times.
+    """
     assert game.real_capacity is not None
     rules = {type(rule): rule for rule in goal.rules}
     together, order, cover = (rules.get(kind) for kind in (Together, Order, Cover))
@@ -59,6 +63,8 @@ def laid_out(game: Game, goal: Goal, *, prune: bool) -> Layout:
         pairs = pairs[:, pairs[0] != pairs[1]]
     load = np.append(game.load, 0)[links]
     traffic = np.bincount(of_group[:, 0], load[:, 0] * game.expected, groups + 1)[:-1]
+    if causal:
+        traffic = np.bincount(group, game.real_capacity)
     rate = np.bincount(group, goal.cost) / (traffic + 1e-3 * (traffic.mean() or 1))
     arrays: tuple[Any, ...] = (
         unit,

@@ -77,7 +77,7 @@ def refusing_damage(path: files.PathLike, kind: str) -> Iterator[None]:
     try:
         yield
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError, AssertionError) as error:
-        problem = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
+        problem = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
         raise InputError(f"{path} is a damaged {kind}: {problem}. Make it again with bpjax {kind} -o.") from None
 
 

@@ -66,9 +66,8 @@ class RuleReplay:
         repeat = np.arange(len(judged)) - np.searchsorted(judged.times, judged.times)
         self._judged = np.searchsorted(self._history.times, judged.times) + repeat
         self._goal = task.but(max_loss=None, max_area_loss=None).goal()
-        self._layout = laid_out(
-            task.but(headroom=0.0, demand=1.0).fine_game, self._goal, prune=task.given.from_neighbours
-        )
+        game = task.but(headroom=0.0, demand=1.0).fine_game
+        self._layout = laid_out(game, self._goal, prune=task.given.from_neighbours, causal=True)
 
     def windows(self, week: Cycle, on: np.ndarray, skip: Sequence[str]) -> Bool[np.ndarray, "times units"]:
         """Where each unit may sleep. All units are on after a gap in the times, because there is no fresh counter."""

@@ -35,7 +35,7 @@ def shortest(on, state):
 
 
 @given(arrays(bool, (48, 3)), st.integers(0, 30), st.integers(0, 6))
-def test_no_spell_is_short_and_no_unit_goes_off(on, min_off, min_on):
+def test_no_interval_is_short_and_no_unit_goes_off(on, min_off, min_on):
     cycle = Cycle.of_week(hours_of_week("mon-fri;sat-sun"))
     steady = with_durations(on, cycle, Durations(min_off, min_on), np.ones(3))
     assert (steady >= on).all()
@@ -45,7 +45,7 @@ def test_no_spell_is_short_and_no_unit_goes_off(on, min_off, min_on):
             assert (row == before).all()
 
 
-def test_a_week_keeps_its_limit_and_its_spells_and_sleeps_more_at_night(week):
+def test_a_week_keeps_its_limit_and_its_durations_and_sleeps_more_at_night(week):
     on = week.by_hour().on.to_numpy().reshape(168, 12)
     assert len(week.plans) == 48 and all(plan.loss <= 0.03 for plan in week.plans.values())
     assert min(shortest(row, 0) for row in on.T) >= 3 and min(shortest(row, 1) for row in on.T) >= 2
@@ -57,12 +57,14 @@ def test_the_windows_are_the_hours_and_those_who_cover_are_on(week):
     from bpjax.network.chosen_times import days_in
 
     asleep, hours = set(), week.by_hour()
+    on = hours.on.to_numpy().reshape(168, 12)
     for row in week.windows().to_dict("records"):
         start, end = (int(row[name][:2]) for name in ("from", "to"))
         days = [day for word in row["days"].split(",") for day in days_in(word)]
         slots = {(24 * day + hour) % 168 for day in days for hour in range(start, end + 24 * (end <= start))}
         asleep |= {(DAYS[slot // 24], slot % 24, row["unit"]) for slot in slots}
-        assert row["unit"] not in row["covered_by"].split(",")
+        for unit in filter(None, row["covered_by"].split(",")):
+            assert on[list(slots), week.unit_ids.index(unit)].all(), row
     assert asleep == set(map(tuple, hours[hours.on == 0][["day", "hour", "unit"]].to_numpy()))
     assert week.windows().covered_by.any()
 
