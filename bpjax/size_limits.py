@@ -12,7 +12,7 @@ MAX_PERIODS = 366
 MAX_HISTORY_CELLS = 100_000_000
 """Times by users. A year of quarter hours for 2,000 places has 70 million."""
 MAX_HISTORY_BYTES = 2**34
-"""Of a history as CSV, which is read and written block by block."""
+"""The size of a history in CSV, which is read and written block by block."""
 MAX_ID_LENGTH = 1_000
 
 # Wide enough for bytes per second or for seconds, and safe to add up in float32.

@@ -31,20 +31,18 @@ def assemble(description: Description, recipe: Recipe) -> Network:
     else:
         if counts is not None and counts.in_percent and recipe.load is None:
             values["load"] = np.ones(len(user.ids))
-        rosters = user, unit
-        values |= linking.by_distance_or_signal(
-            values, sectors, description.pairs, rosters, has_counts, recipe, remarks
-        )
+        both = user, unit
+        values |= linking.by_distance_or_signal(values, sectors, description.pairs, both, has_counts, recipe, remarks)
 
-    values |= {f"{roster.role}_columns": labelling.columns_of(roster, inputs.named) for roster in (user, unit)}
+    values |= {f"{entities.role}_columns": labelling.columns_of(entities, inputs.named) for entities in (user, unit)}
     tables = [table for table in (inputs.log, user.own, unit.own, inputs.pairs) if table is not None]
     for table in tables:
         joined_ids.mark_parts_as_used(table, recipe.columns.values())
     if sectors:
         inputs.own["unit"].used.update(sectors.columns)
     in_percent = counts is not None and counts.in_percent
-    remarks += defaults.fill_in(values, recipe, user, unit, inputs.log, in_percent) + unit.doubts(user)
-    remarks += [] if recipe.is_by_unit else user.doubts(unit)
+    remarks += defaults.fill_in(values, recipe, user, unit, inputs.log, in_percent) + unit.about_ids(user)
+    remarks += [] if recipe.is_by_unit else user.about_ids(unit)
     remarks += plausibility.about_columns(inputs, description.pairs, recipe)
 
     history = _history(description, counts, values["capacity"], recipe)
@@ -59,8 +57,8 @@ def assemble(description: Description, recipe: Recipe) -> Network:
         resolution=recipe.resolution,
         assumptions=_warnings_last(read + remarks),
     )
-    doubts = plausibility.about_network(network)
-    return network.replace(assumptions=[*network.given_remarks, *doubts]) if doubts else network
+    warnings = plausibility.about_network(network)
+    return network.replace(assumptions=[*network.given_remarks, *warnings]) if warnings else network
 
 
 def _warnings_last(remarks: list[Remark]) -> list[Remark]:
@@ -98,7 +96,7 @@ def _quantities(description: Description, recipe: Recipe) -> dict[str, Any]:
 
 
 def _history(description: Description, counts: recorded.Counts | None, capacity: Any, recipe: Recipe) -> History | None:
-    """In people, or for a network from neighbours in the unit of the capacities."""
+    """The history in people, or for a network from neighbours in the unit of the capacities."""
     if counts is None:
         history = description.log_history
         return None if history is None else recorded.in_people(history, recipe, description.remarks)
@@ -119,7 +117,7 @@ def _history(description: Description, counts: recorded.Counts | None, capacity:
 
 
 def _only_users(values: dict[str, Any], kept: np.ndarray) -> dict[str, Any]:
-    """Without the users that a history has no count for."""
+    """The values without the users for which the history has no count."""
     if kept.all():
         return values
     points = values["user_coordinates"]

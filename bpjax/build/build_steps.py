@@ -18,7 +18,7 @@ class Built(NamedTuple):
 
 
 def run(recipe: Recipe) -> Built:
-    """It logs nothing. The remarks are the network's."""
+    """Build the network. Nothing is logged, because the network holds the remarks."""
     cells = None
     try:
         cells = read_cells(recipe)

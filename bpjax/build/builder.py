@@ -86,8 +86,8 @@ def build(
     Each table is a path, a data frame or a GeoDataFrame. The other columns of `users` and `units` are kept as text.
 
     Args:
-        users: Where the users are. Beside `distances`, it only adds its columns.
-        units: Where the units are, likewise.
+        users: Where the users are. Together with `distances`, it only adds its other columns.
+        units: Where the units are. Together with `distances` or `neighbours`, it needs no coordinates.
         distances: A row for each pair of user and unit, or a matrix, in place of coordinates.
         sessions: A log with a start and an end on each row, in place of `users`.
         history: Counts by time and place, long or wide. The places are the users, or without `users` the units. It may
@@ -99,10 +99,10 @@ def build(
             the `neighbours`.
         max_load: The load of the longest link, where load follows distance. By default 15.
         max_distance: Longer links are dropped. In metres for latitude and longitude.
-        capacity: For every unit, if no column gives it. By default 20.
-        presence: For every user, if no column gives it. By default 0.5.
-        cost: For every unit, if no column gives it. By default `watts_idle` less `watts_asleep`, or else 1.
-        load: Of every person on every link, if no column gives it. By default it grows with distance.
+        capacity: The capacity of every unit, if no column gives it. By default 20.
+        presence: The presence of every user, if no column gives it. By default 0.5.
+        cost: The cost of every unit, if no column gives it. By default `watts_idle` less `watts_asleep`, or else 1.
+        load: The load of every person on every link, if no column gives it. By default it grows with distance.
         watts_idle: Every unit's draw when it is on with no load, if no column gives it.
         watts_full: Its draw at capacity, likewise.
         watts_asleep: Its draw when it is off, likewise.
@@ -110,10 +110,10 @@ def build(
         signal_unit: "dBm", "dB", "percent" or "linear". `distances` then holds signal, and load follows the rate.
         noise: The noise under the signal, in dBm. By default -95, or -123 for RSRP.
         min_signal: Weaker pairs make no link. By default 10 dB below the noise, and no limit for `neighbours`.
-        transmit_power: In dBm, where the signal is a path gain.
+        transmit_power: The transmit power in dBm. It is needed if the signal is a path gain.
         fill_value: The number in `distances` that stands for no measurement, or "none". By default it is detected.
         zero: What a distance of 0 means: "unreachable" or "distance".
-        per: What `sessions` makes a user of: "device" or "place". By default the device, if the log names it.
+        per: Whether a user of `sessions` is a "device" or a "place". By default the device, if the log names it.
         periods: How many equal parts `sessions` cuts the day into. By default 6.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/24.
         timezone: The local clock, such as "Europe/Zurich". Times with a zone or an offset are converted to it.
@@ -131,27 +131,27 @@ def build(
         user_column: The column of the users' ids. "A=B" joins column A of the pairs with B of the users, and "A,B"
             makes an id of two columns.
         unit_column: The column of the units' ids, likewise.
-        distance_column: The column of the distances, if it has an unusual name.
+        distance_column: The column of the distances, if its header is not recognised.
         signal_column: The column of `distances` or `neighbours` in which a higher value is better, such as dBm.
-        start_column: The column of the sessions' starts, if it has an unusual name.
-        end_column: The column of the sessions' ends, if it has an unusual name.
+        start_column: The column of the sessions' starts, if its header is not recognised.
+        end_column: The column of the sessions' ends, if its header is not recognised.
         duration_column: The column of the sessions' lengths, in place of their ends.
         time_column: The column of the history's times. "A,B" joins a date and an hour.
-        latitude_column: The column of degrees north, if it has an unusual name.
-        longitude_column: The column of degrees east, if it has an unusual name.
-        x_column: The column of flat coordinates to the east, if it has an unusual name.
-        y_column: The column of flat coordinates to the north, if it has an unusual name.
+        latitude_column: The column of degrees north, if its header is not recognised.
+        longitude_column: The column of degrees east, if its header is not recognised.
+        x_column: The column of flat coordinates to the east, if its header is not recognised.
+        y_column: The column of flat coordinates to the north, if its header is not recognised.
         coordinates_column: A column with both coordinates, as WKT or as "latitude, longitude".
-        presence_column: The column of presence, if it has an unusual name.
+        presence_column: The column of presence, if its header is not recognised.
         count_column: The column of the people that a row stands for, or of the history's counts.
         load_column: A column with each user's own load, in place of one that grows with distance.
-        capacity_column: The column of capacities, if it has an unusual name.
-        cost_column: The column of costs, if it has an unusual name.
-        availability_column: The column of the chance that a unit works, if it has an unusual name.
-        azimuth_column: The column of the direction in which a sector points, if it has an unusual name.
-        beamwidth_column: The column of a sector's width in degrees, if it has an unusual name.
-        area_column: The column of the users' areas, if it has an unusual name.
-        name_column: The column of the units' names, if it has an unusual name.
+        capacity_column: The column of capacities, if its header is not recognised.
+        cost_column: The column of costs, if its header is not recognised.
+        availability_column: The column of the chance that a unit works, if its header is not recognised.
+        azimuth_column: The column of the direction in which a sector points, if its header is not recognised.
+        beamwidth_column: The column of a sector's width in degrees, if its header is not recognised.
+        area_column: The column of the users' areas, if its header is not recognised.
+        name_column: The column of the units' names, if its header is not recognised.
         utilisation_column: The column of the history that holds the percent of each unit's capacity in use.
         place_column: The column of the history that names the place or the unit.
         source_column: The column of `neighbours` that names the unit whose traffic moves.

@@ -9,8 +9,8 @@ from bpjax.build.links.neighbour_table import describe_neighbours
 from bpjax.build.links.pairs import Pairs, read_pairs
 from bpjax.build.logs.sessions import sum_sessions
 from bpjax.build.places import id_columns
+from bpjax.build.places.entities import Entities, read_entities, users_at
 from bpjax.build.places.known_names import KnownNames
-from bpjax.build.places.roster import Roster, read_roster, users_at
 from bpjax.build.recipe import Recipe
 from bpjax.network.history import History
 from bpjax.remarks import Remark, quote
@@ -20,8 +20,8 @@ from bpjax.tables.table import Table
 @dataclass(frozen=True)
 class Description:
     inputs: Inputs
-    user: Roster
-    unit: Roster
+    user: Entities
+    unit: Entities
     pairs: Pairs | None
     """The table of distances or signal levels, with its column of values."""
     neighbours: tuple[Table, NeighbourColumns] | None
@@ -38,7 +38,7 @@ def describe(cells: Cells, recipe: Recipe) -> Description:
     pairs = None if inputs.pairs is None else read_pairs(inputs.pairs, inputs.own, inputs.named, recipe)
     if recipe.neighbours is not None and cells.counts is not None and "unit" not in inputs.named:
         _choose_unit_ids(inputs, cells.counts.first, remarks)
-    user, unit = _rosters(inputs, pairs, remarks)
+    user, unit = _users_and_units(inputs, pairs, remarks)
     counts = neighbours = None
     if cells.counts is not None and inputs.named_in_history is not None:
         known = KnownNames.of(unit if recipe.is_by_unit else user)
@@ -53,7 +53,7 @@ def _choose_unit_ids(inputs: Inputs, history: Table, remarks: list[Remark]) -> N
     units = inputs.own["unit"]
     if id_columns.id_column(units, "unit") is not None:
         return
-    names = KnownNames.of(read_roster("unit", units, None, None, (), [])).by_column
+    names = KnownNames.of(read_entities("unit", units, None, None, (), [])).by_column
     columns = (id_columns.distinct_cells(history, column) for column in range(min(len(history.headers), 12)))
     in_history = set(map(str.lower, set(history.headers).union(*columns)))
     matches = {header: len(in_history.intersection(map(str.lower, cells))) for header, cells in names.items() if header}
@@ -62,13 +62,17 @@ def _choose_unit_ids(inputs: Inputs, history: Table, remarks: list[Remark]) -> N
         remarks.append(Remark.note("id_column", f"Ids of units come from column {quote(header)} (--unit-column)."))
 
 
-def _rosters(inputs: Inputs, pairs: Pairs | None, remarks: list[Remark]) -> tuple[Roster, Roster]:
+def _users_and_units(inputs: Inputs, pairs: Pairs | None, remarks: list[Remark]) -> tuple[Entities, Entities]:
     named, own = inputs.named, inputs.own
     if pairs is None:
-        rosters = {role: read_roster(role, own[role], None, named.get(role), (), remarks) for role in sorted(own)[::-1]}
-        return rosters.get("user") or users_at(rosters["unit"], named.get("area", "area")), rosters["unit"]
-    # A roster with no table of its own is found by name alone, so it goes first and its column is then taken.
+        by_role = {
+            role: read_entities(role, own[role], None, named.get(role), (), remarks) for role in sorted(own)[::-1]
+        }
+        return by_role.get("user") or users_at(by_role["unit"], named.get("area", "area")), by_role["unit"]
+    # Users or units with no table of their own are found by header alone, so they go first and take their column.
     taken = {pairs.table.find(named[name]) for name in named.keys() - {"user", "unit", "area", "name"}}
     order = sorted(("user", "unit"), key=lambda role: (role in own, pairs.keys[role] is None))
-    rosters = {role: read_roster(role, own.get(role), pairs.table, pairs.keys[role], taken, remarks) for role in order}
-    return rosters["user"], rosters["unit"]
+    by_role = {
+        role: read_entities(role, own.get(role), pairs.table, pairs.keys[role], taken, remarks) for role in order
+    }
+    return by_role["user"], by_role["unit"]

@@ -90,7 +90,7 @@ def prepare(cells: Cells, recipe: Recipe) -> Inputs:
 
 
 def _read(source: Source, name: str, expected: list[str], is_bare: bool) -> Table:
-    """`is_bare` says that no column of values was named."""
+    """Read one table. `is_bare` says that no column of values was named."""
     if isinstance(source, str | os.PathLike):
         return network_tables.require_rows(read_table(source, expected))
     table = network_tables.require_rows(Table.of(source, name))

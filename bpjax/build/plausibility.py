@@ -49,7 +49,7 @@ def _one_favourite(network: Network) -> list[Remark]:
         Remark.warning(
             "one_favourite_unit",
             f"{quote(network.unit_ids[wins.argmax()])} is the best unit of {wins.max():,} of the {network.num_users:,} "
-            "users. If it is no unit, delete it, or name it with a flag such as --count-column. Otherwise check its "
+            "users. If it is not a unit, delete it, or name it with a flag such as --count-column. Otherwise check its "
             "place, or its values (--fill-value, --zero).",
         )
     ]
@@ -81,7 +81,7 @@ def _demand_and_capacity(network: Network) -> list[Remark]:
 
 
 def about_columns(inputs: Inputs, pairs: Pairs | None, recipe: Recipe) -> list[Remark]:
-    """Call it once all is read."""
+    """Warnings about unused columns that seem to matter. Call it after everything else is read."""
     by_signal = recipe.by_signal
     remedy = "If each row is a visit, give the table as --sessions; if it is a count at that time, as --history."
     tables = [*inputs.own.values(), *([] if pairs is None or by_signal else [pairs.table])]
@@ -125,11 +125,13 @@ def _unused_floors(table: Table) -> list[Remark]:
 
 def _unused_directions(units: Table, by_places: bool) -> list[Remark]:
     remedy = "If it is the antenna's, give it as --azimuth-column."
+    if not by_places:
+        remedy = "Directions are only used if links come from coordinates, without --distances."
     return [
         Remark.warning(
             "unused_directions",
             f"Column {quote(units.headers[column])} of {units.name} is not used, so each unit serves all directions "
-            f"alike. {remedy if by_places else 'Directions count where links come from places, without --distances.'}",
+            f"equally. {remedy}",
         )
         for column in unread_columns.unread(units)
         if re.search(_DIRECTIONS, units.keys[column]) and len(units.cells(column).unique()) > 1

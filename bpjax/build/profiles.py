@@ -76,7 +76,7 @@ def _hours_between(table: Table, start: np.ndarray, hours: list[float] | None) -
 
 
 def _listed(text: str, quantity: str, flag: str, remedy: str) -> list[float]:
-    """Semicolons separate where there are any, which frees the comma for decimals."""
+    """The numbers in a list. If it has semicolons they are the separator, so that commas can mark decimals."""
     try:
         return [validation.spelled(quantity, part, flag) for part in text.split(";" if ";" in text else ",")]
     except InputError:

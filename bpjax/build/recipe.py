@@ -102,7 +102,7 @@ class Recipe:
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **others: Any) -> "Recipe":
-        """From the keywords of `build`."""
+        """The recipe for the keywords of `build`."""
         given = {name: value for name, value in arguments.items() if value is not None}
         columns = {name: _header(given.pop(f"{name}_column")) for name in COLUMNS if f"{name}_column" in given}
         return cls(**given, columns=columns, **others)

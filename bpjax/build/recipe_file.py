@@ -33,7 +33,7 @@ _REPLACES = {
 
 @dataclass(frozen=True)
 class Choices:
-    """Everything that one build went by, under the names of the options."""
+    """All the choices of one build, under the names of the options."""
 
     given: Mapping[str, Any]
     guessed: Mapping[str, Any]
@@ -46,7 +46,7 @@ def is_recipe(data: bytes) -> bool:
 
 
 def as_toml(choices: Choices, folder: Path) -> bytes:
-    """For a file in `folder`. Defaults are only comments, so that the next build still reports them as assumed."""
+    """The text of a recipe in `folder`. Defaults are comments, so that the next build still reports them as assumed."""
     given = {name: _relative(value, folder) if name in SOURCES else value for name, value in choices.given.items()}
     lines = [
         _OPENING,
@@ -141,7 +141,7 @@ def _is_list_of_text(value: Any) -> bool:
 
 def _checked(path: Path, name: str, value: Any) -> Any:
     if name not in OPTIONS:
-        raise InputError(f"{path} has the key {quote(name)}, which is no option of build. {suggest(name, OPTIONS)}")
+        raise InputError(f"{path} has the key {quote(name)}, which is not an option of build. {suggest(name, OPTIONS)}")
     may_be_list = name in ("history", "where") or name.endswith("_column")
     is_number = type(value) in (int, float) and name not in SOURCES
     if not (isinstance(value, str) or is_number or (may_be_list and _is_list_of_text(value))):
@@ -153,7 +153,10 @@ def _checked(path: Path, name: str, value: Any) -> Any:
 
 
 def _from_folder(folder: Path, path: str) -> str:
-    """The short form is easier to read in messages. It is the same file unless the folder is a symbolic link."""
+    """A path that starts from the recipe's folder.
+
+    It is shortened for messages, unless a symbolic link would make the short form another file.
+    """
     joined = os.path.join(folder, path)
     short = os.path.normpath(joined)
     return short if os.path.realpath(short) == os.path.realpath(joined) else joined

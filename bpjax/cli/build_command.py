@@ -40,7 +40,7 @@ _CELLS = _Panel("From an operator's counters: --units cells.csv --history counte
 _LOG = _Panel("From a log: --sessions log.csv --units sites.csv -o net")
 _CLOCK = _Panel("Times, in counts and logs")
 _LINKS = _Panel("Links")
-_VALUES = _Panel("Where no column gives it")
+_VALUES = _Panel("Values for which the files have no column")
 _NAMES = _Panel("Columns with other names")
 
 
@@ -53,25 +53,31 @@ def build(
     distance_column: Annotated[str | None, _ROUTES.column("The distance, or the travel time.")] = None,
     zero: Annotated[str | None, _ROUTES.text("WORD", "What a 0 means: unreachable or distance.")] = None,
     fill_value: Annotated[
-        str | None, _ROUTES.text("NUMBER", "Means no route or not heard; or none. Default: detected.")
+        str | None, _ROUTES.text("NUMBER", "The value that means no route or no signal, or none. Default: detected.")
     ] = None,
     signal_column: Annotated[str | None, _SIGNAL.column("The signal: a higher value is better.")] = None,
     signal_unit: Annotated[
         str | None, _SIGNAL.text("UNIT", "dBm, percent, or for a SINR dB or linear. A matrix needs it.")
     ] = None,
-    noise: Annotated[float | None, _SIGNAL.number("In dBm. Default: -95; -123 for RSRP.", "signal")] = None,
+    noise: Annotated[
+        float | None, _SIGNAL.number("The noise in dBm. Default: -95, or -123 for RSRP.", "signal")
+    ] = None,
     min_signal: Annotated[
         float | None, _SIGNAL.number("Drop weaker links. Default: 10 dB below the noise.", "signal")
     ] = None,
-    transmit_power: Annotated[float | None, _SIGNAL.number("In dBm, for a path gain.", "signal")] = None,
+    transmit_power: Annotated[
+        float | None, _SIGNAL.number("In dBm. Needed if the signal is a path gain.", "signal")
+    ] = None,
     history: Annotated[
         list[str] | None,
         _COUNTS.text("FILE...", "Counts by time and place, or without --users by unit. Several files or a pattern."),
     ] = None,
     more_history: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
     time_column: Annotated[str | None, _COUNTS.column("The time. A,B joins a date and an hour.")] = None,
-    history_scale: Annotated[float | None, _COUNTS.number("From the figures to people, as 10%.", "scale")] = None,
-    repeats: Annotated[str | None, _COUNTS.text("sum|mean", "For several counts of one place and time.")] = None,
+    history_scale: Annotated[float | None, _COUNTS.number("Multiplies every count, as in 10%.", "scale")] = None,
+    repeats: Annotated[
+        str | None, _COUNTS.text("sum|mean", "How to combine counts of the same place and time.")
+    ] = None,
     place_column: Annotated[str | None, _COUNTS.column("The place or the unit that a row counts.")] = None,
     history_unit: Annotated[
         str | None, _COUNTS.text("WORD", "The values are a count, a percent of capacity, or a running total.")
@@ -91,48 +97,59 @@ def build(
     utilisation_column: Annotated[str | None, _CELLS.column("The history's values, in percent of capacity.")] = None,
     source_column: Annotated[str | None, _CELLS.column("The unit whose traffic moves.")] = None,
     neighbour_column: Annotated[str | None, _CELLS.column("The unit that takes it.")] = None,
-    handovers_column: Annotated[str | None, _CELLS.column("Ranks the neighbours. So does --signal-column.")] = None,
+    handovers_column: Annotated[
+        str | None, _CELLS.column("Ranks the neighbours. --signal-column can rank them too.")
+    ] = None,
     neighbour_load: Annotated[
-        float | None, _CELLS.number("The capacity that traffic needs at a neighbour, against 1 at home. Default: 1.")
+        float | None,
+        _CELLS.number("The capacity that traffic needs at a neighbour, if it needs 1 at its own unit. Default: 1."),
     ] = None,
     neighbour_pairs: Annotated[
         str | None, _CELLS.text("WORD", "A row holds one way (directed, the default) or both ways (mutual).")
     ] = None,
     sessions: Annotated[Path | None, _LOG.text("FILE", "A start and an end, or a length, on each row.")] = None,
-    start_column: Annotated[str | None, _LOG.column("When it starts. A,B joins a date and an hour.")] = None,
-    end_column: Annotated[str | None, _LOG.column("When it ends, likewise.")] = None,
-    duration_column: Annotated[str | None, _LOG.column("How long it lasts.")] = None,
-    duration_unit: Annotated[str | None, _LOG.text("s|min|h|ms", "Default: by the header.")] = None,
+    start_column: Annotated[str | None, _LOG.column("When a session starts. A,B joins a date and an hour.")] = None,
+    end_column: Annotated[str | None, _LOG.column("When a session ends. A,B joins a date and an hour.")] = None,
+    duration_column: Annotated[str | None, _LOG.column("How long a session lasts.")] = None,
+    duration_unit: Annotated[
+        str | None, _LOG.text("s|min|h|ms", "The unit of the lengths. Default: from the header.")
+    ] = None,
     per: Annotated[str | None, _LOG.text("WORD", "A user is a device or a place. Default: device, if named.")] = None,
     periods: Annotated[int | None, _LOG.whole("How many equal periods a day has. Default: 6.")] = None,
-    covered: Annotated[str | None, _LOG.text("days|span", "The time that it covers. Default: by its ends.")] = None,
+    covered: Annotated[str | None, _LOG.text("days|span", "The time that the log covers. Default: detected.")] = None,
     timezone: Annotated[str | None, _CLOCK.text("ZONE", "The local clock, such as Europe/Zurich.")] = None,
     date_order: Annotated[str | None, _CLOCK.text("dmy|mdy|ymd", "For dates such as 01/02/24.")] = None,
-    step: Annotated[str | None, _CLOCK.text("1h", "Keep a log as a history, or average counts, by this.")] = None,
+    step: Annotated[
+        str | None, _CLOCK.text("1h", "The time step for a log's history, or for averaging counts.")
+    ] = None,
     nearest: Annotated[
         int | None, _LINKS.whole("How many units each user reaches. Default: 5, or all neighbours.")
     ] = None,
     max_load: Annotated[int | None, _LINKS.whole("The load of the longest link. Default: 15.")] = None,
     max_distance: Annotated[float | None, _LINKS.number("Drop longer links. In metres, for degrees.")] = None,
     resolution: Annotated[float | None, _LINKS.number("The step of loads and capacities. Default: automatic.")] = None,
-    capacity: Annotated[float | None, _VALUES.number("Of each unit. Default: 20.")] = None,
-    presence: Annotated[float | None, _VALUES.number("Of each user. Default: 0.5.", "presence")] = None,
-    cost: Annotated[float | None, _VALUES.number("Of each unit. Default: idle less asleep watts, or 1.")] = None,
-    load: Annotated[float | None, _VALUES.number("Of each person. Default: grows with distance.")] = None,
-    watts_idle: Annotated[float | None, _VALUES.number("A unit's draw with no load.")] = None,
-    watts_full: Annotated[float | None, _VALUES.number("Its draw at capacity.")] = None,
-    watts_asleep: Annotated[float | None, _VALUES.number("Its draw when off.")] = None,
+    capacity: Annotated[float | None, _VALUES.number("Each unit's capacity. Default: 20.")] = None,
+    presence: Annotated[float | None, _VALUES.number("Each user's presence. Default: 0.5.", "presence")] = None,
+    cost: Annotated[
+        float | None, _VALUES.number("Each unit's cost. Default: idle watts minus asleep watts, or 1.")
+    ] = None,
+    load: Annotated[float | None, _VALUES.number("Each person's load. Default: grows with distance.")] = None,
+    watts_idle: Annotated[float | None, _VALUES.number("A unit's power with no load.")] = None,
+    watts_full: Annotated[float | None, _VALUES.number("A unit's power at full load.")] = None,
+    watts_asleep: Annotated[float | None, _VALUES.number("A unit's power when it sleeps.")] = None,
     user_column: Annotated[
         str | None, _NAMES.column("The users' ids. A=B joins A of the pairs with B of the users.")
     ] = None,
     unit_column: Annotated[
-        str | None, _NAMES.column("The units' ids, likewise. A,B makes an id of two columns.")
+        str | None, _NAMES.column("The units' ids. A=B joins two tables, and A,B makes an id of two columns.")
     ] = None,
     latitude_column: Annotated[str | None, _NAMES.column("Degrees north.")] = None,
     longitude_column: Annotated[str | None, _NAMES.column("Degrees east.")] = None,
     x_column: Annotated[str | None, _NAMES.column("Flat coordinate, to the east.")] = None,
     y_column: Annotated[str | None, _NAMES.column("Flat coordinate, to the north.")] = None,
-    coordinates_column: Annotated[str | None, _NAMES.column("Both, as WKT or as 'latitude, longitude'.")] = None,
+    coordinates_column: Annotated[
+        str | None, _NAMES.column("Both coordinates, as WKT or as 'latitude, longitude'.")
+    ] = None,
     presence_column: Annotated[str | None, _NAMES.column("The probability that a user is present.")] = None,
     count_column: Annotated[str | None, _NAMES.column("The people in a row, or the counts of --history.")] = None,
     load_column: Annotated[str | None, _NAMES.column("A user's own load on every link.")] = None,
@@ -144,9 +161,12 @@ def build(
     area_column: Annotated[str | None, _NAMES.column("A user's area, such as its suburb.")] = None,
     name_column: Annotated[str | None, _NAMES.column("A unit's name, for reports.")] = None,
     recipe: Annotated[
-        Path | None, typer.Option(metavar="FILE.toml", help="Repeat an earlier build from its build.toml. Flags win.")
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Repeat an earlier build from its build.toml. Flags override it."),
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw what was read, as one page.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page that shows what was read.")
+    ] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

@@ -34,7 +34,7 @@ def generate(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a random network like the paper's. In s1 and s2, the seed picks what you leave out."""
+    """Make a random network like the paper's. In s1 and s2, the seed chooses any setting that you omit."""
     from bpjax.network.generate import generate
 
     network = generate(scenario, seed, users=users, units=units, nearest=nearest, capacity=capacity, max_load=max_load)

@@ -22,7 +22,7 @@ class Areas(NamedTuple):
 
     @classmethod
     def of(cls, labels: Sequence[str] | None) -> "Areas | None":
-        """Users with an empty label are an area too, so that nobody goes unguarded."""
+        """The areas of a network. Users with an empty label form an area too, so that the limits cover everybody."""
         if labels is None:
             return None
         index: dict[str, int] = {}
@@ -38,7 +38,7 @@ class Areas(NamedTuple):
 
 
 def area_falls(before: AreaTotals, after: AreaTotals, penalty: float) -> np.ndarray:
-    """In each area's payoff."""
+    """The fall in each area's payoff."""
     return before[0] - after[0] + penalty * (after[1] - before[1])
 
 

@@ -19,7 +19,7 @@ _EXAMPLES = 'Write days, times or both, as "mon-fri 17:00" or "sat,sun 08:00-20:
 
 
 def days_in(word: str) -> list[int] | None:
-    """Of "mon", "fri-sun" or "weekend", with Monday as 0. None if it is no such word."""
+    """The days of "mon", "fri-sun" or "weekend", with Monday as 0. None for any other word."""
     if (group := _GROUPS.get(word.removesuffix("s"))) is not None:
         return list(group)
     ends = [
@@ -40,9 +40,9 @@ def _clock_range(word: str) -> tuple[int, int] | None:
     return ends[0], 60 if len(ends) == 1 else (ends[1] - ends[0]) % DAY or DAY
 
 
-def _spells(when: str, name: str) -> list[tuple[int, int]]:
+def _intervals(when: str, name: str) -> list[tuple[int, int]]:
     """Starts in the week and lengths, in seconds. A range that passes midnight belongs to the day that it starts on."""
-    spells = []
+    intervals = []
     for clause in re.sub(r"\s*(?:[-\N{EN DASH}]|\bto\b)\s*", "-", when.casefold()).split(";"):
         days: list[int] = []
         clocks: list[tuple[int, int]] = []
@@ -53,19 +53,19 @@ def _spells(when: str, name: str) -> list[tuple[int, int]]:
                 clocks.append(found)
             else:
                 raise InputError(f"{name} cannot read {quote(word)} in {quote(when)}. {_EXAMPLES} Join several by ';'.")
-        spells += [(day * DAY + start, length) for day in days or range(7) for start, length in clocks or [(0, DAY)]]
-    return spells
+        intervals += [(day * DAY + start, length) for day in days or range(7) for start, length in clocks or [(0, DAY)]]
+    return intervals
 
 
 def as_when(value: object, name: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} is {quote(value)}. {_EXAMPLES}")
-    _spells(value, name)
+    _intervals(value, name)
     return value
 
 
 def as_date(value: object, name: str) -> str:
-    """As 2022-08-01, with the time of day if it has one. It is on the local clock, whatever zone it names."""
+    """A date such as 2022-08-01, with its time of day if it has one. Any time zone is ignored."""
     with suppress(ValueError):
         if isinstance(value, str | date | np.datetime64):
             moment = datetime.fromisoformat(str(value).strip()).replace(tzinfo=None)
@@ -75,7 +75,7 @@ def as_date(value: object, name: str) -> str:
 
 def within(history: History, when: str) -> Bool[np.ndarray, " times"]:
     inside, seconds = np.zeros(len(history), bool), history.weekday * DAY + history.time_of_day
-    for start, length in _spells(when, "--when"):
+    for start, length in _intervals(when, "--when"):
         inside |= (seconds - start) % (7 * DAY) < length
     return inside
 
@@ -91,10 +91,12 @@ def chosen(history: History, when: str | None, since: str | None, before: str | 
     if not wanted.any():
         given = {"--when": when and quote(when), "--since": since, "--before": before}
         clocks = [f"{at // 3600:02}:{at // 60 % 60:02}" for at in np.unique(history.time_of_day).tolist()]
-        clocks[3:-1] = ["..."] * (len(clocks) > 4)
+        if len(clocks) > 4:
+            clocks[3:-1] = ["..."]
         raise InputError(
             f"No recorded time is left by {' '.join(f'{flag} {value}' for flag, value in given.items() if value)}. "
             f"The history runs from {clock(history.times[0])} to {clock(history.times[-1])}, on "
-            f"{', '.join(DAYS[day] for day in np.unique(history.weekday))}, at {', '.join(clocks)}. Choose within that."
+            f"{', '.join(DAYS[day] for day in np.unique(history.weekday))}, at {', '.join(clocks)}. Choose times "
+            "within that range."
         )
     return without_gaps(history, wanted, dated)

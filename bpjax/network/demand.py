@@ -10,7 +10,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Users(Protocol):
-    """What a demand needs of a game."""
+    """The parts of a game that a demand needs."""
 
     @property
     def presence(self) -> Float[np.ndarray, " users"]: ...
@@ -39,19 +39,19 @@ class Demand:
         return np.zeros((0, len(users.presence)))
 
     def samples(self, wanted: int) -> int:
-        """The number of patterns to take in place of about so many."""
+        """The number of patterns to use if about this many are wanted."""
         return wanted
 
     def is_complete(self, samples: int) -> bool:
-        """Whether so many patterns leave no day unseen, so that their mean needs no margin."""
+        """Whether this many patterns cover every day, so that their mean needs no margin."""
         return False
 
     def stderr(self, values: Float[np.ndarray, "... samples"]) -> Float[np.ndarray, " ..."]:
-        """Of the mean of a figure over the first patterns."""
+        """The standard error of the mean of a figure over the first patterns."""
         return values.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
 
     def on_days(self, values: Float[np.ndarray, " samples"], share: float) -> float:
-        """What `share` of all days stay within, with 95% confidence: an order statistic of the sample."""
+        """The value that `share` of all days do not exceed, with 95% confidence. It is an order statistic."""
         from scipy.special import bdtr
 
         rank = np.searchsorted(bdtr(np.arange(len(values)), len(values), share), CONFIDENCE)
@@ -62,7 +62,7 @@ INDEPENDENT = Demand()
 
 
 class Recorded(Demand):
-    """Replays recorded times, over and over. Any first few of them span the quiet and the busy ones evenly."""
+    """Replays the recorded times in a cycle. Any first few of them cover quiet and busy times evenly."""
 
     def __init__(
         self,
@@ -101,7 +101,7 @@ class Recorded(Demand):
         counts = self.counts[self.times(samples)]
         # A fraction is the chance of one more person, which keeps the mean.
         whole = np.floor(counts + rng.random(counts.shape)).astype(np.int64)
-        # Where a row's people are written out, the first so many of them come.
+        # If a row is expanded to one user for each person, its first users are the ones who are present.
         earlier = np.cumsum(users.people) - users.people
         earlier -= earlier[np.searchsorted(users.user_row, users.user_row)]
         return np.clip(whole[:, users.user_row] - earlier, 0, users.people)
@@ -117,7 +117,7 @@ class Recorded(Demand):
         return samples >= len(self.counts)
 
     def stderr(self, values: Float[np.ndarray, "... samples"]) -> Float[np.ndarray, " ..."]:
-        """It counts days, since replays and the hours of one day go together. NaN with a single day."""
+        """The standard error over days, since replays and the hours of one day are correlated. NaN for one day."""
         day = np.unique(self.day[self.times(range(values.shape[-1]))], return_inverse=True)[1]
         days = day.max() + 1
         sums = np.zeros((days, *values.shape[:-1]))

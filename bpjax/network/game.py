@@ -41,7 +41,7 @@ class Game:
     link_row: Int[np.ndarray, " links"]
     """The row of the network's links that each link comes from."""
     count: Int[np.ndarray, " users"] | None = None
-    """How many people each user stands for, if they are not written out."""
+    """How many people each user stands for, if they are not expanded to one user for each person."""
     weighting: Weighting = UNIFORM
     """For the methods that average over equilibria."""
     demand: Demand = INDEPENDENT
@@ -82,7 +82,7 @@ class Game:
 
 
 def written_out(game: Game) -> Game:
-    """One user for each person."""
+    """The same game with one user for each person."""
     count = game.people
     copies = count[game.user]
     size_limits.check_written_out(count.sum(), copies.sum())

@@ -1,4 +1,4 @@
-"""Missing is not zero: a gap takes the mean of its place at like times, or its time is dropped."""
+"""Gaps in a history. A gap takes its place's mean at the same hour on similar days, or its time is dropped."""
 
 import numpy as np
 from jaxtyping import Bool
@@ -8,15 +8,15 @@ from bpjax.network.history import DAY, History, clock
 from bpjax.remarks import Remark, counted
 
 _MOST_MISSING = 0.5
-"""A time at which a larger share of the usual crowd is missing would be mostly guesswork."""
+"""A time at which a larger share of the usual demand is missing would be mostly guesswork."""
 _MUCH = 0.05
-"""A larger share of counts filled, or of times dropped, is warned of."""
+"""There is a warning if a larger share of the counts is filled, or of the times is dropped."""
 
 
 def without_gaps(
     history: History, wanted: Bool[np.ndarray, " times"], dated: Bool[np.ndarray, " times"]
 ) -> tuple[History, list[Remark]]:
-    """The `wanted` times. Only where the `dated` ones have no like time do other weeks fill a gap."""
+    """The `wanted` times with their gaps filled. Other weeks are used only if the `dated` times have no similar day."""
     times, counts = history.times[wanted], history.counts if wanted.all() else history.counts[wanted]
     if not (missing := np.isnan(counts)).any():
         return history if wanted.all() else History(times, counts), []
@@ -31,8 +31,9 @@ def without_gaps(
     kept = ~np.isnan(counts).any(axis=1) & (missing @ usual <= _MOST_MISSING * usual.sum())
     if not kept.any():
         raise InputError(
-            f"At each of the {counted(len(times), 'chosen time')}, most counts are missing, or a place has none at any "
-            "like time. Choose other times, or build the network without the places that were not counted then."
+            f"At each of the {counted(len(times), 'chosen time')}, most counts are missing, or a place has no count "
+            "at that hour on any similar day. Choose other times, or build the network without the places that were "
+            "not counted then."
         )
     remarks = []
     if filled := int(missing[kept].sum()):
@@ -55,7 +56,7 @@ def without_gaps(
 
 def _graded(code: str, text: str, is_much: bool) -> Remark:
     if is_much:
-        return Remark.warning(code, f"{text} Choose times that were counted better, with --since and --before.")
+        return Remark.warning(code, f"{text} Choose times with fewer gaps, with --since and --before.")
     return Remark.note(code, text)
 
 

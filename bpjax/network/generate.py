@@ -51,13 +51,13 @@ def generate(
         users: How many users.
         units: How many units.
         nearest: How many units each user reaches.
-        capacity: That of every unit.
+        capacity: The capacity of every unit.
         max_load: The load of the longest link.
     """
     preset = SCENARIOS.get(str(scenario).lower())
     if preset is None:
         raise InputError(f"There is no scenario {quote(scenario)}. Choose s1, s2 or s3.")
-    # A stream each, so that overriding one setting moves nothing else.
+    # Each setting has its own random stream, so that overriding one changes nothing else.
     for_grid, for_users, for_units = np.random.default_rng(as_whole(seed, "--seed", low=0)).spawn(3)
     drawn = [axis[for_grid.integers(len(axis))] for axis in (preset.units, preset.nearest, preset.capacity)]
 

@@ -79,7 +79,7 @@ def fine_grid(load: np.ndarray, unit: np.ndarray, capacity: np.ndarray) -> tuple
     are rounded down, so that three thirds fit. A unit may then admit too much by 3e-8 of its capacity.
     """
     step = _common_step(np.unique(load)) if len(load) else 1.0
-    # With enough digits any number passes for whole, so fractions get fewer steps than whole loads do.
+    # With enough digits any number looks whole, so fractions get fewer steps than whole loads do.
     if step and capacity.max() / step <= (_FINE_STEPS[0] if (load % 1).any() else _FINE_STEPS[1]):
         weight, room = in_steps(load, step), in_steps(capacity, step)
     else:

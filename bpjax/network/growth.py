@@ -10,7 +10,7 @@ from bpjax.network.game import Game
 
 
 def scaled(game: Game, factor: float) -> Game:
-    """The mean crowd of every user changes by exactly `factor`."""
+    """The game in which the mean demand of every user is multiplied by exactly `factor`."""
     size_limits.check_size(factor * game.expected.sum(), size_limits.MAX_USERS, "people", "Scale the demand less.")
     if isinstance(game.demand, Recorded):
         count = np.maximum(game.people, np.ceil(factor * game.demand.counts.max(axis=0))).astype(np.int64)

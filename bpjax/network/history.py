@@ -24,7 +24,7 @@ class History:
     """Counts by time and user."""
 
     times: Shaped[np.ndarray, " times"]
-    """The local clock, as datetime64[s], in order. The hour in which clocks go back may stand twice."""
+    """The local clock, as datetime64[s], in order. The hour in which clocks go back may occur twice."""
     counts: Float[np.ndarray, "times users"]
     """NaN where nothing was recorded. A fraction is the chance of one more person."""
 
@@ -42,7 +42,7 @@ class History:
 
     @property
     def time_of_day(self) -> Int[np.ndarray, " times"]:
-        """In seconds."""
+        """The seconds since midnight."""
         return (self.times - self.dates).astype(np.int64)
 
     @cached_property
@@ -51,7 +51,7 @@ class History:
 
     @cached_property
     def mean(self) -> Float[np.ndarray, " users"]:
-        """Over the times at which each user was counted."""
+        """Each user's mean over the times at which it was counted."""
         if not np.isnan(mean := self.counts.mean(axis=0)).any():
             return mean
         return np.nanmean(self.counts, axis=0)
@@ -65,7 +65,7 @@ class History:
         return step if step <= HOUR or fills_the_day else HOUR
 
     def span(self) -> dict[str, Any]:
-        """How many `times` on how many `days`, the `first` and the `last`."""
+        """The number of `times` and of `days`, and the `first` and the `last` time."""
         first, last = map(clock, self.times[[0, -1]])
         return {"times": len(self), "days": len(np.unique(self.dates)), "first": first, "last": last}
 
@@ -78,7 +78,7 @@ class _CheckedHistory(History):
 
 
 def clock(time: np.datetime64) -> str:
-    """As 2022-05-19 17:00, with seconds only if it has any."""
+    """A time written as 2022-05-19 17:00, with seconds only if it has any."""
     return str(np.datetime_as_string(time, "s")).replace("T", " ").removesuffix(":00")
 
 

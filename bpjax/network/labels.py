@@ -36,9 +36,11 @@ def by_label(values: Any, ids: Sequence[str], name: str, what: str = "id") -> An
     if len(position) < len(labels):
         twice = next(label for index, label in enumerate(labels) if position[label] != index)
         raise InputError(f"{name} has the label {quote(twice)} twice. {remedy}")
-    if strangers := position.keys() - set(ids):
-        label = min(strangers, key=position.__getitem__)
-        raise InputError(f"{name} has the label {quote(label)}, which is no {what}. {remedy} {suggest(label, ids)}")
+    if unknown_names := position.keys() - set(ids):
+        label = min(unknown_names, key=position.__getitem__)
+        raise InputError(
+            f"{name} has the label {quote(label)}, which matches no {what}. {remedy} {suggest(label, ids)}"
+        )
     if missing := [label for label in ids if label not in position]:
         raise InputError(f"{name} has no value for {quote(missing[0])}. {remedy}")
     order = [position[label] for label in ids]

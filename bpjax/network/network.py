@@ -68,9 +68,9 @@ class Network:
     user_columns: Columns = dataclasses.field(default_factory=dict)
     """The input's other columns, as text. "area" groups the users."""
     unit_columns: Columns = dataclasses.field(default_factory=dict)
-    """Likewise. "name" is what people call a unit."""
+    """The units' other columns, as text. "name" is what people call a unit."""
     history: History | None = None
-    """Recorded demand. `presence` and `count` then sum it up: their product is each user's mean."""
+    """Recorded demand. `presence` and `count` then summarise it: their product is each user's mean."""
     watts_idle: Float[np.ndarray, " units"] | None = None
     """The draw when on with no load. A network has all three figures in watts, or none."""
     watts_full: Float[np.ndarray, " units"] | None = None
@@ -133,11 +133,11 @@ class Network:
             link_unit: The index of each link's unit.
             load: What using each link puts on its unit.
             satisfaction: What using each link gives its user.
-            cost: Of keeping each unit on. By default `watts_idle` less `watts_asleep`, or else 1.
+            cost: The cost of keeping each unit on. By default `watts_idle` less `watts_asleep`, or else 1.
             availability: The probability that each unit works when it is on.
-            count: How many like people each user stands for.
+            count: How many identical people each user stands for.
             user_ids: By default "0", "1", ...
-            unit_ids: Likewise.
+            unit_ids: By default "0", "1", ...
             user_coordinates: [users, 2]: x and y, or longitude and latitude.
             unit_coordinates: [units, 2], likewise.
             geographic: Whether the coordinates are longitude and latitude.
@@ -146,7 +146,7 @@ class Network:
             resolution: The step that belief propagation rounds loads and capacities to. By default it is chosen.
             assumptions: Sentences or remarks on what was assumed, for reports to show.
             user_columns: Other columns, as text. "area" groups the users.
-            unit_columns: Likewise. "name" is what people call a unit.
+            unit_columns: The units' other columns, as text. "name" is what people call a unit.
             history: Recorded counts: a row for each time of the local clock, and a column for each user. NaN is a gap.
             watts_idle: Each unit's draw when it is on with no load.
             watts_full: Its draw at capacity.
@@ -368,7 +368,7 @@ class Network:
 
     @cached_property
     def optimistic_game(self) -> Game:
-        """Loads rounded down and capacities up: all that fits in truth fits here."""
+        """The game with loads rounded down and capacities up, so everything that really fits also fits here."""
         return _frozen(written_out(self.coarse_game(optimistic=True))) if self.rounded else self.game
 
     def unit_indices(self, ids: Iterable[object], what: str = "--off") -> Int[np.ndarray, " ids"]:
@@ -428,7 +428,7 @@ def at_times(network: Network, when: str | None, since: str | None, before: str 
     history, remarks = chosen(network.history, when, since, before)
     if history is network.history:
         return network, remarks
-    # The night need not write out as many people as the busiest hour has.
+    # The count is that of the chosen times, so a night needs fewer users than the busiest hour.
     return dataclasses.replace(
         network, history=history, count=np.minimum(network.count, 1 if when else network.count)
     ), remarks
@@ -482,7 +482,7 @@ def _validated(raw: Network) -> dict[str, Any]:
     described = _descriptive(raw, unit_ids, links)
     saved = described["watts_idle"] - described["watts_asleep"] if "watts_idle" in described else 1.0
     unit_columns = as_columns(raw.unit_columns, unit_ids, "unit")
-    # Text under the header of a figure in watts makes way for that figure.
+    # A column of text is renamed if its header is that of a figure in watts.
     taken = {header_key(name) for name in WATTS if name in described}
     places = {"user_coordinates": users, "unit_coordinates": units}
     step = raw.given_resolution
@@ -510,7 +510,9 @@ def _validated(raw: Network) -> dict[str, Any]:
             each if isinstance(each, Remark) else Remark.assumption("other", str(each)) for each in raw.given_remarks
         ),
         "user_columns": as_columns(raw.user_columns, user_ids, "user"),
-        "unit_columns": {"input_" * (header_key(name) in taken) + name: cells for name, cells in unit_columns.items()},
+        "unit_columns": {
+            f"input_{name}" if header_key(name) in taken else name: cells for name, cells in unit_columns.items()
+        },
     }
 
 

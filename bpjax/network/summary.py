@@ -13,7 +13,7 @@ from bpjax.remarks import Remark, counted, quote
 
 
 def fitting(network: Network) -> Bool[np.ndarray, " links"]:
-    """The links whose load fits their unit when it is empty, floating-point noise apart."""
+    """The links whose load fits their unit when it is empty, allowing for floating-point noise."""
     return network.load <= network.capacity[network.link_unit] * (1 + 1e-12)
 
 
@@ -24,7 +24,10 @@ def usable(network: Network) -> Bool[np.ndarray, " links"]:
 
 
 def first_choice_load(network: Network, people: np.ndarray | None = None) -> Float[np.ndarray, " units"]:
-    """If all took their best unit, and ties shared alike. By default the `people` of each user are its mean."""
+    """Each unit's load if everybody took their best unit, with ties shared equally.
+
+    By default, the `people` of each user are its mean.
+    """
     user, is_best = network.link_user, best_links(network)
     people = network.presence * network.count if people is None else people
     share = is_best / np.bincount(user, is_best, network.num_users)[user]
@@ -38,7 +41,7 @@ def best_links(network: Network) -> Bool[np.ndarray, " links"]:
 
 
 def nobody_served(network: Network) -> list[Remark]:
-    """A warning, or none."""
+    """A warning if nobody is served even with all units on."""
     if not (network.presence * network.count).any():
         return [Remark.warning("nobody_present", "Nobody is served, as nobody is ever present.")]
     if usable(network).any():

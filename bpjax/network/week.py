@@ -66,9 +66,9 @@ class Cycle(NamedTuple):
 
 
 def named_days(days: Iterable[int]) -> str:
-    """As "mon-fri" or "mon,wed", which --when reads."""
+    """The days written as "mon-fri" or "mon,wed", which --when reads."""
     runs = [[day for _, day in run] for _, run in groupby(enumerate(sorted(days)), lambda pair: pair[1] - pair[0])]
-    return ",".join(DAYS[run[0]] + f"-{DAYS[run[-1]]}" * (len(run) > 1) for run in runs)
+    return ",".join(f"{DAYS[run[0]]}-{DAYS[run[-1]]}" if len(run) > 1 else DAYS[run[0]] for run in runs)
 
 
 def hours_of_week(groups: object) -> list[Hour]:

@@ -28,7 +28,7 @@ from bpjax.tables.reference_systems import in_one_system
 from bpjax.tables.table import Table
 
 FORMAT = 4
-"""The newest. It can say that a network was built from neighbours, and can hold the history as Parquet."""
+"""The newest format. It can say that a network was built from neighbours, and can hold the history as Parquet."""
 _WITH_HISTORY = 3
 """Format 3 adds history.csv. Format 2 has only `network.json` beside its tables, and format 1 not even that."""
 MANIFEST, HISTORY, LARGE_HISTORY = "network.json", "history.csv", "history.parquet"
@@ -162,7 +162,7 @@ def _read_history(path: Path, values: dict[str, Any], guarded: bool) -> History:
         raise InputError(f"{path} is missing. Put it back, or build the network again.")
     if path.name == LARGE_HISTORY:
         times, counts = history_parquet.read_history(path, values["user_ids"])
-        values["assumptions"] += history_table.summary_doubts(values, counts)
+        values["assumptions"] += history_table.about_stale_presence(values, counts)
         return History(times, counts)
     return History(*history_table.add_history(values, table_files.read_blocks(path, history_table.HEADERS), guarded))
 
@@ -266,7 +266,7 @@ def _needs_writing(folder: Path, network: Network, content: dict[str, bytes], ov
     is_network = bool(manifest) or len(found) == len(HEADERS)
     for path in found:
         if path.name not in FILES or not is_network:
-            raise InputError(f"{path} is in the way, and is no part of a saved network. Choose another folder.")
+            raise InputError(f"{path} is in the way, and is not part of a saved network. Choose another folder.")
     old = {name: files.read_bytes(folder / name) for name in (*_TABLES, MANIFEST) if (folder / name).exists()}
     # The same tables are the same network, however the assumptions are worded.
     same = all(_same_table(old.get(name), content[name], name) for name in _TABLES) and all(
@@ -361,7 +361,9 @@ def _table_path(folder: Path, name: str) -> Path:
             "Add it, or make the folder with `bpjax build`."
         )
     if len(found) > 1:
-        raise InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep the one that counts.")
+        raise InputError(
+            f"{folder} has both {found[0].name} and {found[1].name}. Remove the one that should not be read."
+        )
     return found[0]
 
 

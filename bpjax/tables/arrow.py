@@ -22,7 +22,7 @@ def check_shape(rows: int, columns: int, source: str) -> None:
 
 
 def gather(batches: Iterable[pa.RecordBatch], schema: pa.Schema, source: str) -> pd.DataFrame:
-    """Batch by batch, since repeated text can unpack to far more than a file says of itself."""
+    """Collect a table batch by batch, since repeated text can unpack to far more than the size that a file states."""
     kept, rows, size = [], 0, 0
     for batch in batches:
         check_shape(rows := rows + len(batch), batch.num_columns, source)

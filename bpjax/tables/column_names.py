@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import lru_cache
 
 LABEL = {"user": "area", "unit": "name"}
-"""The column of each side that has a meaning."""
+"""For users and for units, the column of text that has a meaning."""
 WATTS = ("watts_idle", "watts_full", "watts_asleep")
 _PLACES = ("latitude", "lat", "longitude", "lon", "lng", "long", "x", "easting", "y", "northing")
 _RESULTS = ("id", "kind", "served", "satisfaction", "load", "converged", "partial")

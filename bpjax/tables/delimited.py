@@ -34,7 +34,7 @@ _SEPARATORS = ",;\t|"
 _CHUNK_CELLS = 200_000
 _LARGE_BYTES = 2**16
 _BLOCKS_AHEAD = 2
-"""So many blocks of a long file are parsed in other threads while the caller works on one."""
+"""This many blocks of a long file are parsed in other threads while the caller works on one."""
 _TEXT = {pa.large_string(): pd.StringDtype("pyarrow")}.get
 
 
@@ -141,7 +141,7 @@ def _whole_rows(blocks: Iterable[bytes], source: str) -> Iterator[bytes]:
 
 @contextmanager
 def _long_cells() -> Iterator[None]:
-    """A polygon in WKT is one long cell. The limit is the whole process's, so it is put back."""
+    """Allow long cells, such as a polygon in WKT. The limit is global, so it is restored afterwards."""
     usual = csv.field_size_limit(size_limits.MAX_LINE_BYTES)
     try:
         yield
@@ -173,7 +173,7 @@ def _read(data: bytes, source: str, expected: Collection[str]) -> tuple[Table, _
 
     separator = max(_SEPARATORS, key=fit)
     rows = first_rows(separator)
-    if rows and re.fullmatch("sep=.", separator.join(rows[0])):  # Excel's hint, which is no header
+    if rows and re.fullmatch("sep=.", separator.join(rows[0])):  # Excel's hint is not a header
         rows[0] = []
     if not rows:
         next(_numbered(_records(data, encoding, separator, True), source), None)
@@ -201,7 +201,7 @@ def _body(data: bytes, encoding: str, dialect: _Dialect, source: str, skipped: i
 
 
 def _regular_body(data: bytes, dialect: _Dialect, skipped: int, repeating: Collection[int] = ()) -> pd.DataFrame | None:
-    """Ten times as fast, by Arrow. None unless every line is one row of the header's width.
+    """The rows as Arrow reads them, which is ten times as fast. None unless every line is one full row.
 
     The `repeating` columns become categories, so that each of their texts is looked at once.
     """
@@ -238,7 +238,9 @@ def _check_lines(data: bytes, source: str) -> None:
     size = size_limits.MAX_LINE_BYTES
     for start in range(0, len(data) - size, size):
         if data.find(b"\n", start, start + size) < 0 and data.find(b"\r", start, start + size) < 0:
-            raise InputError(f"{source} has a line of over {size:,} bytes. Save it as a table, a row to a line.")
+            raise InputError(
+                f"{source} has a line of over {size:,} bytes. Save it as a table with one row on each line."
+            )
 
 
 def _check_size(data: bytes, source: str) -> None:
@@ -267,7 +269,7 @@ def _numbered(records: Iterator[list[str]], source: str, before: int = 0) -> Ite
 
 
 def _to_frame(body: Iterator[tuple[int, list[str]]], names: list[str], separator: str, source: str) -> pd.DataFrame:
-    """Chunk by chunk into Arrow, where a cell costs a few bytes and not a Python object."""
+    """The rows as a frame. They go into Arrow in chunks, where a cell costs a few bytes and not a Python object."""
     width = len(names)
     chunks: list[pa.Table] = []
     numbers: list[int] = []

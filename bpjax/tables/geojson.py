@@ -71,7 +71,10 @@ def read_geojson(data: bytes, source: str) -> Table:
 
 
 def _reference_system(crs: Any) -> str:
-    """Today's GeoJSON is always in WGS 84, but GIS programs still write others, with a "crs"."""
+    """The reference system of a file.
+
+    The current standard allows only WGS 84, but GIS programs still write others, with a "crs".
+    """
     match crs:
         case {"properties": {"name": str(name)}} | str(name):
             return name

@@ -55,7 +55,7 @@ def _header_below(rows: Sequence[Sequence[object]], index: int) -> int | None:
 
 
 def _is_title_of_matrix(*rows: Sequence[object]) -> bool:
-    """Of three rows: prose, whatever its width; names that all differ; and numbers below all of those."""
+    """Whether three rows are a title in prose, a header of distinct names, and numbers below those names."""
     title, names, data = ([cell_text(cell).strip() for cell in row] for row in rows)
     are_names = len(set(names)) == len(names) == len(data) > 2 and not _has_numbers(names)
     are_names = are_names and not any(re.match(GAP, name) for name in names[1:])

@@ -30,14 +30,14 @@ def add_history(
     first, ids = next(blocks), values["user_ids"]
     times, counts = _read(first, blocks, ids, guarded)
     values["assumptions"] += first.remarks
-    values["assumptions"] += summary_doubts(values, counts)
+    values["assumptions"] += about_stale_presence(values, counts)
     return times, counts
 
 
 def _read(
     first: Table, others: Iterable[Table], user_ids: Sequence[str], guarded: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A user's second row for a time is a second record of it."""
+    """Read the blocks of a history. If a user has a second row for a time, that is a second record of the time."""
     time, user, count = map(network_tables.require_rows(first).require, HEADERS)
     layout = Layout([count], user, TimeColumns(time))
     readings = read_readings(first, ((block, layout) for block in chain([first], others)))
@@ -53,7 +53,7 @@ def _read(
     entries = Entries.joined(readings.entries)
     readings.entries.clear()
     row, column = slot.astype(np.int32)[entries.time], user_of.astype(np.int32)[entries.place]
-    turn = turns(row, column)
+    turn = earlier_readings(row, column)
     records = np.ones(len(clocks), np.int64)
     np.maximum.at(records, row[turn > 0], turn[turn > 0] + 1)
     size_limits.check_history_size(int(records.sum()), len(user_ids))
@@ -73,7 +73,7 @@ def _read(
     return np.repeat(clocks, records).astype("datetime64[s]"), counts
 
 
-def turns(time: np.ndarray, place: np.ndarray) -> np.ndarray:
+def earlier_readings(time: np.ndarray, place: np.ndarray) -> np.ndarray:
     """For each reading, how many earlier ones have its time and place."""
     key = time * np.int64(place.max() + 1) + place
     turn = np.zeros(len(key), np.int32)
@@ -89,7 +89,7 @@ def turns(time: np.ndarray, place: np.ndarray) -> np.ndarray:
     return turn
 
 
-def summary_doubts(values: dict[str, Any], counts: np.ndarray) -> list[Remark]:
+def about_stale_presence(values: dict[str, Any], counts: np.ndarray) -> list[Remark]:
     """A warning where presence times count is not the mean of the history, rounding apart."""
     if "presence" not in values:
         return []
@@ -109,7 +109,7 @@ def summary_doubts(values: dict[str, Any], counts: np.ndarray) -> list[Remark]:
 
 
 def as_text(times: np.ndarray) -> list[str]:
-    """As 2022-05-19 17:00, with seconds only if some have any."""
+    """The times written as 2022-05-19 17:00, with seconds only if some have any."""
     times = times.astype(np.int64)
     texts = np.datetime_as_string(times.astype("datetime64[s]"), "s" if (times % 60).any() else "m")
     return np.char.replace(texts, "T", " ").tolist()

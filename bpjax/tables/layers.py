@@ -80,7 +80,10 @@ def read_shapefile(file: File) -> Table:
 
 @contextmanager
 def _copied(parts: dict[str, bytes | None], source: str, kind: str) -> Iterator[Path]:
-    """GDAL gets a copy under a plain name: it reads meaning into paths, and may write beside a file."""
+    """A copy of the files under a plain name.
+
+    GDAL gives some paths a special meaning, and may write beside a file.
+    """
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for ending, data in parts.items():
             if data is not None:
@@ -94,7 +97,7 @@ def _copied(parts: dict[str, bytes | None], source: str, kind: str) -> Iterator[
 
 
 def _is_curved(shape: Any) -> bool:
-    """WKB of the types from CircularString to MultiSurface."""
+    """Whether WKB has one of the curved types, from CircularString to MultiSurface."""
     return isinstance(shape, bytes) and 8 <= int.from_bytes(shape[1:5], "little" if shape[0] else "big") % 1000 <= 12
 
 

@@ -72,7 +72,10 @@ def read_network(users: Table, units: Table, links: Table, has_history: bool = F
 
 
 def _link_measures(links: Table) -> dict[str, np.ndarray]:
-    """No result depends on them, so a column that holds something else is only named as not used."""
+    """The distance and the signal of the links.
+
+    No result depends on them, so a column that holds something else is only reported as not used.
+    """
     found = {}
     for name in ("distance", "signal"):
         with suppress(InputError):
@@ -152,7 +155,7 @@ def loosely(ids: pd.Index) -> pd.Index:
 
 
 def positions(names: pd.Index, ids: Sequence[str]) -> np.ndarray:
-    """The index in `ids` of each name, or -1. Spelling is compared `loosely` where that leaves no doubt."""
+    """The index in `ids` of each name, or -1. Spellings are compared `loosely` if that is unambiguous."""
     known = pd.Index(ids)
     index = known.get_indexer(names)
     if (index < 0).any() and (bare := loosely(known)).is_unique:
@@ -168,7 +171,7 @@ def look_up(table: Table, column: int, ids: tuple[str, ...], source: str) -> np.
         row = int(unknown.argmax())
         name = names[codes[row]]
         raise InputError(
-            f"{table.where(column)(row)} is {quote(name)}, which is no id in {source}. "
+            f"{table.where(column)(row)} is {quote(name)}, which is not an id in {source}. "
             f"Correct it, or add it there. {suggest(name, ids)}"
         )
     return index[codes]

@@ -20,7 +20,7 @@ def read_grid(table: Table, columns: Sequence[int], quantity: str) -> np.ndarray
         values = _at_once(table, columns, quantity)
         check_range(quantity, values[~np.isnan(values)], str)
         return values
-    # Slowly, to name the cell at fault, or to let other columns settle a doubt.
+    # The slow way names the bad cell, and lets other columns decide an ambiguous decimal mark.
     return np.column_stack([table.numbers(column, quantity, gaps=True) for column in columns])
 
 

@@ -61,7 +61,7 @@ class Readings:
     place_rows: np.ndarray
     """The row in which each place first stands."""
     times: Times
-    """Of each way in which a time was written. Two may be the same."""
+    """One entry for each way in which a time was written. Two may be the same time."""
     time_rows: np.ndarray
     entries: list[Entries]
     """They stay in blocks, because arrays as long as the whole history are slow to allocate."""

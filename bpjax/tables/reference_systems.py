@@ -14,7 +14,7 @@ from bpjax.tables.shapes import geo_library
 from bpjax.tables.table import Table
 
 _AS_WGS84 = {"CRS84", "CRS84H", "4326", "4979", "4269", "4258", "4283", "7844"}
-"""Within two metres of it."""
+"""Reference systems that are within two metres of WGS 84."""
 _GRADS = {"4807", "4810", "4811", "4816", "4821", "4902"}
 _MERCATOR = {"3857", "3395", "900913", "102100"}
 
@@ -45,7 +45,10 @@ def is_geographic(crs: str | None) -> bool:
 
 
 def in_one_system(tables: list[Table], named: dict[str, str]) -> list[Table]:
-    """Projected coordinates become degrees, unless the other table can only be met in x and y."""
+    """The tables in one reference system.
+
+    Projected coordinates become degrees, unless the other table has only x and y.
+    """
     projected = [table for table in tables if table.crs is not None and table.geometry is None]
     if not projected:
         return tables
@@ -85,7 +88,10 @@ def _unit_of(crs: str) -> str:
 
 
 def _is_mercator(crs: str) -> bool:
-    """The kind that is true at the equator alone. A data frame or GeoParquet gives a full definition, not a code."""
+    """Whether the system is a Mercator projection that is true only at the equator.
+
+    A data frame or GeoParquet gives a full definition, not a code.
+    """
     method = getattr(getattr(_parsed(crs), "coordinate_operation", None), "method_name", "")
     return _code(crs) in _MERCATOR or bool(re.match(r"Popular Visuali[sz]ation|Mercator", method))
 

@@ -88,6 +88,6 @@ def refuse_zip_without_table(members: list[str], source: str) -> None:
 
 
 def several(source: str, things: str, names: list[str]) -> InputError:
-    """For a file with more than one table in it."""
+    """The error for a file with more than one table in it."""
     example = quote(f"{os.path.basename(source)}#{names[0]}")
     return InputError(f"{source} has several {things}: {some(list(map(quote, names)), 12)}. Name one, as in {example}.")

@@ -24,7 +24,7 @@ _ANGLE = re.compile(rf"([NSEW]?)\s?([+-]?){_PART}{_NEXT_PART}{_NEXT_PART}[\s{_MA
 GAP = r"(?i)^\s*(|nan|na|n/a|#n/a|<na>|null|none|nil|\\N|[-–—]{1,2}|[+-]?(inf|infinity|∞)|unreachable)\s*$"  # noqa: RUF001
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 NO_VALUE = "(a formula with no stored value)"
-"""Stands in a workbook's cell that no spreadsheet program has worked out."""
+"""The text for a workbook's formula that no spreadsheet program has calculated."""
 _SUMS = "totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|итого|合[计計]"
 _TOTAL = rf"(?:(?:grand|sub)\W?)?(?:{_SUMS})"
 _ONLY_TOTAL = re.compile(rf"(?i)\W*{_TOTAL}\W*")
@@ -40,7 +40,7 @@ def is_only_total(text: str) -> bool:
 
 
 def is_gap(cells: pa.Array) -> pa.Array:
-    """The ways in which routers and databases write that there is no value."""
+    """Which cells say that there is no value, in one of the ways that routers and databases write it."""
     return pc.match_substring_regex(cells, GAP)
 
 
@@ -76,7 +76,7 @@ def in_digits(cells: pa.Array, quantity: str) -> pa.Array:
 
 
 def tidy(cells: pa.Array) -> pa.Array:
-    """Without padding, a percent or currency sign, a typographic minus, or spaces between thousands."""
+    """The cells without padding, a percent or currency sign, a typographic minus, or spaces between thousands."""
     cells = pc.utf8_trim_whitespace(pc.utf8_trim(pc.utf8_trim_whitespace(cells), "%$€£¥"))
     cells = pc.replace_substring(cells, "\N{MINUS SIGN}", "-")
     spaced = pc.match_substring_regex(cells, _SPACED_THOUSANDS)
@@ -119,17 +119,17 @@ def degrees(text: str, hemispheres: str) -> float | None:
     if match is None:
         return None
     before, sign, *parts, after = match.groups()
-    side, given = before + after, [part for part in parts if part]
-    if side not in ("", *hemispheres) or (sign and side) or any("." in part for part in given[:-1]):
+    hemisphere, given = before + after, [part for part in parts if part]
+    if hemisphere not in ("", *hemispheres) or (sign and hemisphere) or any("." in part for part in given[:-1]):
         return None
     if any(float(part) > 60 for part in given[1:]):
         return None
     angle = sum(float(part) / 60**place for place, part in enumerate(given))
-    return -angle if sign == "-" or side == hemispheres[1] else angle
+    return -angle if sign == "-" or hemisphere == hemispheres[1] else angle
 
 
 def as_share(percentage: float) -> float:
-    """Through Decimal, so that 12.3% is the float 0.123 to the last bit."""
+    """A percentage as a share. It goes through Decimal, so that 12.3% is exactly the float 0.123."""
     return float(Decimal(repr(percentage)) / 100)
 
 

@@ -111,7 +111,7 @@ def _read_sheets(data: bytes, source: str, wanted: str | None) -> dict[str, list
 
 
 def _has_bare_formulas(data: bytes) -> bool:
-    """As programs write them that cannot work them out."""
+    """Whether some formula has no stored value. Programs that cannot calculate formulas write them so."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [name for name in archive.namelist() if "worksheets/" in name]
         return any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", archive.read(name)) for name in names)
@@ -139,7 +139,7 @@ def _shown(cell: Any) -> Any:
         if "%" in cell.number_format and (factor := _percent_factor(cell.number_format, value)):
             digits = f"{Decimal(repr(value)) * factor:f}"
             # A fourth decimal, or 12.500% could be thousands.
-            return f"{digits}{'0' * bool(re.search(r'[.][0-9]{3}$', digits))}%"
+            return f"{digits}0%" if re.search(r"[.][0-9]{3}$", digits) else f"{digits}%"
     return value
 
 

@@ -22,7 +22,7 @@ _NO_DIFFERENCE = re.compile(rf"(?<=\d)\.0+$|(?<![\d.])0+(?=\d)|(?!^-\d)(?<!\d){_
 def check_totals(table: Table, what: str, linked: np.ndarray | None = None) -> None:
     """Refuse a first or last row that is labelled as a total, and has the sum of the others in some column.
 
-    The label alone proves nothing, since a site may be called Total. Nor is a row with links one.
+    The label alone proves nothing, since a site may be called Total. A row that has links is not a total.
     """
     for row in {0, len(table) - 2, len(table) - 1} if len(table) > 2 else ():
         is_labelled = any(map(spelling.says_total, table.labels(row))) and (linked is None or row not in linked)

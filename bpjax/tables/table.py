@@ -138,7 +138,7 @@ class Table:
             )
 
     def row(self, index: int) -> str:
-        total = " (delete it if it is a total)" * any(map(spelling.says_total, self.labels(index)))
+        total = " (delete it if it is a total)" if any(map(spelling.says_total, self.labels(index))) else ""
         return f"{self.source}, {self.row_word} {self.frame.index[index]}{total}"
 
     def labels(self, index: int) -> list[str]:
@@ -183,7 +183,7 @@ class Table:
         if rule.percent:
             values = self._as_shares(column, values, percent)
         else:
-            self.refuse(percent, column, "This column takes no percentages: give the amount")
+            self.refuse(percent, column, "This column cannot hold percentages. Give the amount")
         check_range(quantity, values, self.where(column))
         return np.where(np.asarray(missing), np.nan, values) if gaps else values
 
@@ -208,7 +208,7 @@ class Table:
         if not marks and self.decimal_mark and (np.abs(by_point) <= np.abs(by_comma)).all():
             marks = {self.decimal_mark}
         if len(marks) != 1:
-            remedy = "That may be thousands or decimals. Write thousands with no mark, or add a fourth decimal"
+            remedy = "That may be thousands or decimals. Write thousands with no separator, or add a fourth decimal"
             self.refuse(by_point != by_comma, column, remedy)
         return by_point if marks == {"."} else by_comma
 

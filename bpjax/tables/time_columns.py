@@ -18,7 +18,10 @@ _SEARCHED_COLUMNS, _SAMPLE = 12, 200
 
 
 def kind_of(table: Table, column: int) -> Literal["stamp", "date", "clock"] | None:
-    """By most of a sample of its cells. A stamp has a date and a time. Plain numbers need a header that says so."""
+    """The kind of time in a column, judged by a sample of its cells.
+
+    A stamp has a date and a time. Plain numbers count only under a header that names a time.
+    """
     rows = np.unique(np.linspace(0, len(table) - 1, _SAMPLE).astype(int))
     try:
         cells = Table(table.frame.iloc[rows, [column]], table.source).cells(0)

@@ -94,7 +94,7 @@ def _tidy(cells: pa.Array) -> pa.Array:
 
 
 def _texts(table: Table, column: int, may_be_empty: bool) -> pa.Array:
-    """Null where there is no time, and need be none."""
+    """The cells as text, with null for a cell that may be empty and has no time."""
     table.used.add(column)
     series = table.frame.iloc[:, column]
     if series.dtype.kind == "M":
@@ -173,7 +173,7 @@ def _from_numbers(table: Table, column: int, cells: pa.Array) -> pa.Array:
 
 
 def _seconds(texts: np.ndarray, formats: Sequence[str], since: str) -> np.ndarray:
-    """By the first format that fits each text. NaN if none does."""
+    """The seconds of each text, by the first format that fits it. NaN if none does."""
     seconds = np.full(len(texts), np.nan)
     for form in formats:
         if (left := np.isnan(seconds)).any():
@@ -228,7 +228,10 @@ def _order(dates: pd.Series, table: Table, any_day: bool) -> str | None:
 
 
 def _check_not_year_first(dates: pd.Series, table: Table, any_day: bool) -> None:
-    """For dates with two digits at both ends. An export covers days that follow each other, not years that do."""
+    """Refuse dates with two digits at both ends if the year may come first.
+
+    An export usually covers consecutive days, and not the same day in consecutive years.
+    """
     if not len(dates) or (any_day and len(dates) == 1) or np.isnan(by_year := _days(dates, "ymd")).any():
         return
     others = {order: days for order in ("dmy", "mdy") if not np.isnan(days := _days(dates, order)).any()}
@@ -250,12 +253,12 @@ def _check_not_year_first(dates: pd.Series, table: Table, any_day: bool) -> None
 def _times(table: Table, source: TimeColumns, part: pd.DataFrame, order: str | None, zone: ZoneInfo | None) -> Times:
     given, has_date = part.date.notna().to_numpy(), (part.date.fillna("") != "").to_numpy(bool)
     clock = np.where(given, _time_of_day(part.clock), np.nan)
-    table.refuse(given & np.isnan(clock), source.time, f"That is no time of day. {_EXAMPLE}")
+    table.refuse(given & np.isnan(clock), source.time, f"That is not a time of day. {_EXAMPLE}")
     if dated := bool(has_date.any()):
         column = source.time if source.date is None else source.date
         table.refuse(given & ~has_date, column, _EXAMPLE)
         clock += _days(part.date, order)
-        remedy = f"That is no day from 1900 to 2190{' in the order ' + order if order else ''}. Correct it"
+        remedy = f"That is not a date from 1900 to 2190{' in the order ' + order if order else ''}. Correct it"
         table.refuse(given & np.isnan(clock), column, remedy)
     offset = _offsets(table, source.time, part.zone.fillna(""), clock, zone)
     if zone is not None and dated and (known := np.isfinite(offset)).any():
@@ -279,6 +282,6 @@ def _offsets(table: Table, column: int, labels: pd.Series, clock: np.ndarray, zo
             remedy = f"Give its {zones.EXAMPLE}" if zone is None else f"{zone} does not use it. Correct --timezone"
             table.refuse(rows, column, f"{label.upper()} is the name of several zones. {remedy}")
         if not meanings:
-            table.refuse(rows, column, f"{quote(label)} is no time zone. Write an offset such as +01:00, or none")
+            table.refuse(rows, column, f"{quote(label)} is not a time zone. Write an offset such as +01:00, or none")
         offset[rows] = meanings.pop()
     return offset

@@ -28,15 +28,15 @@ def unread(table: Table) -> list[int]:
     return [column for column in range(len(table.headers)) if column not in table.used]
 
 
-def _is_slip(key: str, name: str) -> bool:
-    """One swap of letters, or a near spelling."""
+def _is_typo(key: str, name: str) -> bool:
+    """Whether a header is the name with two letters swapped, or is spelled nearly like it."""
     return sorted(key) == sorted(name) or difflib.SequenceMatcher(None, key, name).ratio() >= 0.8
 
 
 def near_match(table: Table, name: str) -> int | None:
     """An unread column that is spelled nearly like `name`, else one that is another word for it or holds it."""
     keys = {column: key for column in unread(table) if (key := table.keys[column]) and key not in _NO_SLIPS}
-    found = [column for column, key in keys.items() if _is_slip(key, name)]
+    found = [column for column, key in keys.items() if _is_typo(key, name)]
     found += [column for column, key in keys.items() if re.search(_OTHER_WORDS.get(name, "$^"), key)]
     found += [column for column, key in keys.items() if name in key]
     return found[0] if found else None
@@ -58,7 +58,7 @@ def unused_columns(table: Table, wanted: Mapping[str, str], are_labels: bool = F
     for name, remedy in wanted.items():
         if (column := near_match(table, name)) is not None:
             text = f"Column {quote(table.headers[column])} of {table.name} is not used. Is it the {name}? {remedy}"
-            remarks.append(Remark("possible_column", "warning" if _is_slip(table.keys[column], name) else "note", text))
+            remarks.append(Remark("possible_column", "warning" if _is_typo(table.keys[column], name) else "note", text))
     return remarks
 
 
@@ -72,7 +72,7 @@ def text_of(table: Table, column: int) -> tuple[str, ...]:
 
 
 def kept_columns(table: Table, role: str, label: int | None) -> dict[str, tuple[str, ...]]:
-    """Call it once all else is read. `label` is the column of areas or names."""
+    """The unread columns, as text. Call it after everything else is read. `label` is the column of areas or names."""
     kept = {}
     if label is not None:
         table.used.add(label)

@@ -75,7 +75,7 @@ def check_range(quantity: str, values: np.ndarray, where: Where) -> None:
 
 
 def not_differentiable(name: str) -> str:
-    """For a value that one of JAX's transformations is tracing."""
+    """The error for a value that one of JAX's transformations is tracing."""
     if name in ("capacity", "load", "count"):
         why = "It decides who fits, so the figures move in jumps and have no slope. Compare values with evaluate."
     else:
@@ -103,7 +103,7 @@ def as_numbers(quantity: str, values: Any, size: int, name: str = "") -> np.ndar
 
 
 def as_number(quantity: str, value: Any, name: str) -> float:
-    """Text is read as a table's cell would be."""
+    """A checked number. Text is read as a table's cell would be."""
     if isinstance(value, str):
         value = spelled(quantity, value, name)
     return float(as_numbers(quantity, value, 1, name)[0])
@@ -121,7 +121,7 @@ def spelled(quantity: str, text: str, name: str) -> float:
     if not (readings := spelling.readings(text)):
         raise InputError(f"{name} is {quote(text)}. {rule.remedy}, with no other text.")
     if percent and not rule.percent:
-        raise InputError(f"{name} is {quote(text)}, and takes no percentage. Give the amount.")
+        raise InputError(f"{name} is {quote(text)}, but it cannot be a percentage. Give the amount.")
     if len(readings) > 1 and not percent:
         raise InputError(
             f"{name} is {quote(text)}, which may be thousands or decimals. "

@@ -84,7 +84,7 @@ def _abbreviations(key: str, year: int) -> dict[str, float]:
 
 
 def lone_hours(clock: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """Those of the marked times, in order, whose marked neighbours within half a day all lie in the same hour."""
+    """The marked times, in order, for which all marked times within half a day lie in the same hour."""
     times, lone = clock[marked], marked.copy()
     first, last = np.searchsorted(times, times - DAY // 2), np.searchsorted(times, times + DAY // 2) - 1
     lone[marked] = times[last] - times[first] < HOUR

@@ -158,14 +158,14 @@ def test_hours_from_1_to_24(tmp_path):
 def test_days_of_zeros_are_warned_of_but_a_weekend_is_not():
     wide = pd.DataFrame({"007": 3.0, "b": 3.0}, pd.date_range("2024-01-01", periods=240, freq="h"))
     wide.iloc[24:121, 0] = wide.iloc[114:176, 1] = 0
-    assert "on end at '007' (4 days from 2024-01-02 00:00). That" in said(build(units=UNITS, history=wide))
+    assert "in a row at '007' (4 days from 2024-01-02 00:00). That" in said(build(units=UNITS, history=wide))
 
 
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
         (hourly("2024-03-12 08:00,b,1", "2024-03-12 09:00,b,many"), {}, "row 3, column 'count' is 'many'"),
-        (hourly("2024-03-12 08:00,b,1", "2024-03-12 08:30,b,1", "2024-02-30 09:00,b,1"), {}, "row 4, .*no day"),
+        (hourly("2024-03-12 08:00,b,1", "2024-03-12 08:30,b,1", "2024-02-30 09:00,b,1"), {}, "row 4, .*not a date"),
         (hourly("01/02/2024 08:00,b,1"), {}, "day or the month first"),
         (hourly("2024-03-12 08:00,z,1"), {}, "names no place"),
         (hourly("08:00,b,1"), {}, "times of day but no dates"),

@@ -102,7 +102,7 @@ def test_day_and_month_are_not_guessed(tmp_path):
 
 @pytest.mark.parametrize(
     ("end", "message"),
-    [("2024-03-01 07:00", "before the start"), ("2024-02-30 09:00", "no day"), ("soon", "'soon'")],
+    [("2024-03-01 07:00", "before the start"), ("2024-02-30 09:00", "not a date"), ("soon", "'soon'")],
 )
 def test_a_bad_time_is_refused_with_its_row(tmp_path, end, message):
     log = f"start,end,x,y\n2024-03-01 08:00,2024-03-01 09:00,0,0\n2024-03-01 08:00,{end},0,0"

@@ -41,7 +41,7 @@ def test_from_arrays_aligns_with_the_ids_or_with_the_first_series():
 
 
 @pytest.mark.parametrize(
-    ("labels", "message"), [("abd", "'d', which is no id"), ("aab", "'a' twice"), ("ab", "no value for 'c'")]
+    ("labels", "message"), [("abd", "'d', which matches no id"), ("aab", "'a' twice"), ("ab", "no value for 'c'")]
 )
 def test_labels_that_are_not_the_ids_are_refused(labels, message):
     with pytest.raises(InputError, match=message):

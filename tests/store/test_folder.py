@@ -107,7 +107,7 @@ def test_replaces_only_when_asked_and_only_its_own(tmp_path):
     save(SECOND, tmp_path, overwrite=True)
     assert (load(tmp_path).fingerprint, notes.read_text()) == (SECOND.fingerprint, "mine")
     (tmp_path / "links.csv").unlink()
-    with pytest.raises(InputError, match="no part of a saved network"):
+    with pytest.raises(InputError, match="not part of a saved network"):
         save(FIRST, tmp_path, overwrite=True)
 
 

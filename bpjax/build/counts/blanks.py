@@ -14,7 +14,7 @@ from bpjax.tables.table import Table
 from bpjax.tables.zones import DAY
 
 _MANY, _MOST = 0.1, 0.25
-"""The shares of missing counts from which a file with no 0 is warned of, and any file."""
+"""The share of missing counts that gives a warning: in a file with no 0, and in any other file."""
 _CONFIRM = "If those counts are really not known, give --blank missing."
 
 
@@ -44,7 +44,7 @@ def absent_times(seconds: np.ndarray, users: int, recipe: Recipe) -> np.ndarray:
 
 
 def note_filled(table: Table, filled: int, recorded: np.ndarray, added: np.ndarray, blank: str) -> None:
-    """`recorded` are the times that had a row, and `added` the others."""
+    """Report the blanks that were filled. `recorded` are the times that had a row, and `added` the others."""
     meaning = "0" if blank == "zero" else "the last value before it"
     table.note(
         "filled_blanks", f"An empty cell or an absent row is read as {meaning}: {counted(filled, 'count')} (--blank)."
@@ -80,8 +80,8 @@ def mean_over_time(
     return means
 
 
-def signs(history: History, missing: np.ndarray, ids: Sequence[str], is_staggered: bool) -> list[Remark]:
-    """A warning if the gaps look as if they mean something. It names the option that fits best first."""
+def about_gaps(history: History, missing: np.ndarray, ids: Sequence[str], is_staggered: bool) -> list[Remark]:
+    """A warning if the gaps seem to have a meaning. It names the most likely option first."""
     share = f"{missing.mean():.0%} of the counts are missing"
     if is_staggered:
         text = f"{share}, because the places are read at different moments. To bring them together, give --step."
@@ -113,7 +113,7 @@ def signs(history: History, missing: np.ndarray, ids: Sequence[str], is_staggere
 
 
 def _never_repeats(counts: np.ndarray, missing: np.ndarray) -> bool:
-    """Whether no value equals the one before it, and gaps are spread over most places, as changes are."""
+    """Whether the gaps look like unchanged values: no value repeats, and most places have gaps."""
     return missing.any(axis=0).mean() > 0.5 and not (carried_on(counts[:2000])[:-1] == counts[1:2000]).any()
 
 

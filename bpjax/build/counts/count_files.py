@@ -80,7 +80,7 @@ class CountFiles:
         yield from map(self._blocks, self.sources[1:])
 
     def _blocks(self, source: Source) -> Iterator[Table]:
-        """With the rows that --where keeps, and with the ids that have several parts."""
+        """The blocks, with only the rows that --where keeps, and with a column for each id of several parts."""
         ids = [header for name, header in self.recipe.columns.items() if name in ("user", "unit", "place")]
         blocks = read_blocks(source, self.expected, self._holds_counts) if isinstance(source, str) else [_table(source)]
         for block in map(self._filtered, blocks):
@@ -198,7 +198,10 @@ class DescribedCounts:
             block, is_cut = header_rows.table_with_places(block, layout, start, self.known), True
 
     def _of_later_file(self, block: Table) -> tuple[Table, Layout, bool]:
-        """Its values must be in the column of the same name, since another column would be another quantity."""
+        """The layout of a later file.
+
+        Its values must be under the same header as in the first file, since another column would be another quantity.
+        """
         is_long = self.layout.place is not None and self.layout.time is not None and not self.layout.hours
         named = self.named._replace(value=self.first.headers[self.layout.counts[0]]) if is_long else self.named
         table, layout, is_cut = self._described(block, named)
@@ -206,7 +209,7 @@ class DescribedCounts:
         if forms[0] != forms[1]:
             raise InputError(
                 f"{table.source} has its times or its places arranged differently from {self.first.source}. "
-                "All files of a history must have the same form. Export them alike."
+                "All files of a history must have the same form. Export them with the same settings."
             )
         return table, layout, is_cut
 
@@ -220,9 +223,9 @@ class DescribedCounts:
 
 
 def describe_counts(files: CountFiles, known: KnownNames, named: Named) -> DescribedCounts:
-    roster = known.roster
-    if roster.is_numbered and history_layout.names_row_numbers(files.first, len(roster.ids), named):
-        known = KnownNames.of(roster, with_row_numbers=True)
+    entities = known.entities
+    if entities.is_numbered and history_layout.names_row_numbers(files.first, len(entities.ids), named):
+        known = KnownNames.of(entities, with_row_numbers=True)
         files.first.warn(
             "row_numbers_as_ids",
             f"{known.source} has no ids, so the places 0, 1, 2, ... of {files.first.name} are taken to be its rows, in "
@@ -237,7 +240,7 @@ def describe_counts(files: CountFiles, known: KnownNames, named: Named) -> Descr
 
 
 def _record_layout(table: Table, layout: Layout, named: Named) -> None:
-    """As a remark and as choices."""
+    """Record the layout as a remark, and as choices for the recipe."""
     times = [table.headers[column] for column in layout.time_columns]
 
     def can_be_named(column: int) -> bool:

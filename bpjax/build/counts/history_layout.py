@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from bpjax.build.links.matrix import numeric_share
 from bpjax.build.places import id_columns, joined_ids
+from bpjax.build.places.entities import own_ids
 from bpjax.build.places.known_names import KnownNames
-from bpjax.build.places.roster import own_ids
 from bpjax.errors import InputError
 from bpjax.remarks import quote, some
 from bpjax.tables import network_tables, time_columns
@@ -71,7 +71,7 @@ def dated_headers(table: Table) -> list[int]:
 
 
 def _wide(table: Table, layout: Layout, named: Named) -> Layout:
-    """A wide table has no one column of values. Only a flag that says they are in percent must not be lost."""
+    """Check the options for a wide table, which has no single column of values."""
     if named.value is not None and named.value_flag == "--count-column":
         text = f"--count-column {named.value} is not used: {table.name} has its counts in many columns."
         table.warn("unused_option", text)
@@ -151,22 +151,24 @@ def _place(table: Table, known: KnownNames, taken: set[int], named: Named, by_nu
 def _require_place(table: Table, known: KnownNames, taken: set[int], named: Named) -> int:
     if (place := _place(table, known, taken, named)) is not None:
         return place
-    roster = known.roster
-    flag = f"--{roster.role}-column"
-    key = joined_ids.shared_key(roster.own, table) if roster.is_numbered and roster.own is not None else None
-    if key is None and roster.is_numbered and roster.own is not None:
-        _check_repeated_names(roster.own, table)
+    entities = known.entities
+    flag = f"--{entities.role}-column"
+    key = joined_ids.shared_key(entities.own, table) if entities.is_numbered and entities.own is not None else None
+    if key is None and entities.is_numbered and entities.own is not None:
+        _check_repeated_names(entities.own, table)
     if key is not None or not len(known.all):
         remedy = f"Several columns do so together: give {flag} {quote(key)}."
         if key is None:
             remedy = f"Add a column 'id' with the names that {table.name} uses, or name the ids with {flag}."
         raise InputError(
-            f"No single column of {known.source} gives each {roster.role} a name that {table.source} uses. {remedy}"
+            f"No single column of {known.source} gives each {entities.role} a name that {table.source} uses. {remedy}"
         )
-    advice = " If the counts are by place and not by unit, give the places as --users." if roster.role == "unit" else ""
+    advice = (
+        " If the counts are by place and not by unit, give the places as --users." if entities.role == "unit" else ""
+    )
     raise InputError(
         f"{table.source} names no place of {known.source}, such as {quote(known.all[0])}, in a column or in its "
-        f"header. Spell the names alike in both files, or name the column with {named.place_flag}.{advice}"
+        f"header. Use the same names in both files, or name the column with {named.place_flag}.{advice}"
     )
 
 
@@ -181,9 +183,10 @@ def _check_repeated_names(own: Table, history: Table) -> None:
 
 
 def names_row_numbers(table: Table, size: int, named: Named) -> bool:
-    """Whether the table plainly calls the places 0, 1, 2, ..., up to the last: in its header, or under one like "unit".
+    """Whether the table clearly numbers the places 0, 1, 2, ... up to the last.
 
-    A flag or a count may also be 0 or 1, so no other column is ever taken for such numbers.
+    The numbers must be in the header, or under a header such as "unit". A flag or a count may also be 0 or 1, so no
+    other column is ever used.
     """
     numbers = set(map(str, range(size)))
     if named.place is None and {header for header in table.headers if header.isdigit()} == numbers:

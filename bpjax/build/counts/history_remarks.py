@@ -23,19 +23,19 @@ _OVERFLOWS = (999, 9_999, 99_999, 999_999, 2**15 - 1, 2**16 - 1)
 
 
 def about(history: History, ids: Sequence[str], recipe: Recipe, is_staggered: bool) -> list[Remark]:
-    """`is_staggered` says that the places are read at different moments."""
+    """The remarks on a history. `is_staggered` says that the places are read at different moments."""
     seconds, zone, missing = history.times.astype(np.int64), recipe.zone, np.isnan(history.counts)
     remarks = _gaps(history, missing, ids) + _absent_times(np.unique(seconds), zone)
     remarks += [_FILLED] if remarks else []
     if missing.any() and (recipe.blank is None or is_staggered):
-        remarks += blanks.signs(history, missing, ids, is_staggered)
+        remarks += blanks.about_gaps(history, missing, ids, is_staggered)
     if recipe.values_are is None:
-        remarks += running_totals.signs(history, ids)
+        remarks += running_totals.about_rising_counts(history, ids)
     if not (seconds % DAY).any():
         remarks.append(
             Remark.note(
                 "dates_without_hours",
-                "The history has dates and no hours, so each count stands at 00:00 (--time-column).",
+                "The history has dates and no hours, so each count is placed at 00:00 (--time-column).",
             )
         )
     if zone is not None and (skipped := np.isnan(zones.offsets_on(seconds, zone)[0])).any():
@@ -46,7 +46,7 @@ def about(history: History, ids: Sequence[str], recipe: Recipe, is_staggered: bo
                 "They are kept as written. If the file is in UTC or in winter time, write its offset after each time.",
             )
         )
-    return remarks + _silences(history, ids) + _odd_counts(history, ids)
+    return remarks + _days_of_zeros(history, ids) + _odd_counts(history, ids)
 
 
 def _gaps(history: History, missing: np.ndarray, ids: Sequence[str]) -> list[Remark]:
@@ -65,7 +65,7 @@ def _gaps(history: History, missing: np.ndarray, ids: Sequence[str]) -> list[Rem
 
 
 def _absent_times(seconds: np.ndarray, zone: ZoneInfo | None) -> list[Remark]:
-    """Times of the usual step with no count at all. Hours and weekdays that are never on record are no gap."""
+    """A remark on the times that have no count at all. Hours and weekdays that are never recorded are not gaps."""
     steps, often = np.unique(np.diff(seconds), return_counts=True)
     if not steps.size or np.ptp(seconds) / (step := steps[often.argmax()]) > 10**7:
         return []
@@ -92,7 +92,7 @@ def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[::2], edges[1::2] - 1
 
 
-def _silences(history: History, ids: Sequence[str]) -> list[Remark]:
+def _days_of_zeros(history: History, ids: Sequence[str]) -> list[Remark]:
     step = float(np.median(np.diff(history.times).astype(np.int64))) if len(history) > 1 else DAY
     found, fewest = [], max(_SILENT_DAYS, DAY / max(step, 1) / 2)
     for user in np.flatnonzero((history.counts == 0).sum(axis=0) >= fewest).tolist():
@@ -108,8 +108,9 @@ def _silences(history: History, ids: Sequence[str]) -> list[Remark]:
     return [
         Remark.warning(
             "long_zeros",
-            f"The history reads 0 for days on end at {some([text for _, text in sorted(found, reverse=True)], 5)}."
-            " That counts as nobody. If the counter was out of order, empty those cells or delete those rows.",
+            "The history reads 0 for several days in a row at "
+            f"{some([text for _, text in sorted(found, reverse=True)], 5)}."
+            " That is read as no demand. If the counter was out of order, empty those cells or delete those rows.",
         )
     ]
 
@@ -120,8 +121,8 @@ def _odd_counts(history: History, ids: Sequence[str]) -> list[Remark]:
         if 0 < 10 * counts[counts[:, user] < peak[user], user].max(initial=0) < peak[user]:
             when = clock(history.times[np.nanargmax(counts[:, user])])
             text = (
-                f"{quote(ids[user])} has a count of {peak[user]:g} at {when}, far above its others. "
-                "If that stands for no reading, empty such cells."
+                f"{quote(ids[user])} has a count of {peak[user]:g} at {when}, far above its other counts. "
+                "If that value means that there was no reading, empty such cells."
             )
             return [Remark.warning("overflow_value", text)]
     return []

@@ -27,7 +27,7 @@ class Counts(NamedTuple):
 
 
 def read_counts(counts: DescribedCounts, recipe: Recipe) -> Counts:
-    table, layout, roster = counts.first, counts.layout, counts.known.roster
+    table, layout, entities = counts.first, counts.layout, counts.known.entities
     reader = CountReader(_RULES.get(recipe.values_are or "", "recorded"), takes_percent=recipe.is_by_unit)
     readings = read_readings(table, counts.blocks(), recipe.date_order, recipe.zone, reader)
     for condition in counts.files.unmet_conditions():
@@ -43,7 +43,7 @@ def read_counts(counts: DescribedCounts, recipe: Recipe) -> Counts:
         table.choices["history_unit"] = "percent"
 
     user_of, has_counts = _join(counts, readings, recipe)
-    ids = [name for name, kept in zip(roster.ids, has_counts, strict=True) if kept]
+    ids = [name for name, kept in zip(entities.ids, has_counts, strict=True) if kept]
     stamps.check_for_end_stamps(table, layout, readings, recipe)
     describe_repeat = partial(repeats.differing_column, counts, readings, user_of)
     history, is_staggered = time_grid.on_grid(readings, user_of, ids, table, recipe, describe_repeat)
@@ -78,39 +78,39 @@ def in_people(history: History, recipe: Recipe, remarks: list[Remark]) -> Histor
 
 
 def _scaled(history: History, scale: float) -> History:
-    ratio = Fraction(repr(scale))  # 30 / 10 is 3, and 30 * 0.1 is more
+    ratio = Fraction(repr(scale))  # 30 / 10 is exactly 3, but 30 * 0.1 is not
     return History(history.times, history.counts * float(ratio.numerator) / float(ratio.denominator))
 
 
 def _join(counts: DescribedCounts, readings: Readings, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    """The history's column for each place that the files name, or -1; and which of the roster have a column."""
-    table, known, roster = counts.first, counts.known, counts.known.roster
+    """The history's column for each place that the files name, or -1; and which known places have a column."""
+    table, known, entities = counts.first, counts.known, counts.known.entities
     index = known.look_up(readings.places, table)
     is_counted = np.full(len(index), recipe.blank == "zero")
     for entries in readings.entries:
         if not is_counted.all():
             is_counted[entries.place[~np.isnan(entries.value)]] = True
-    has_counts = np.isin(np.arange(len(roster.ids)), index[is_counted])
+    has_counts = np.isin(np.arange(len(entities.ids)), index[is_counted])
     if not has_counts.any():
         raise InputError(
             f"{table.source} has no count for any place of {known.source}. Check that they belong together."
         )
-    if strangers := [*readings.places[index < 0], *counts.other_places]:
+    if unknown_names := [*readings.places[index < 0], *counts.other_places]:
         table.warn(
             "unknown_places",
-            f"The history has counts for {counted(len(strangers), 'place')} that {known.source} lacks, and that "
-            f"demand is left out: {some(list(map(quote, strangers)), 5)}. To count it, add them there.",
+            f"The history has counts for {counted(len(unknown_names), 'place')} that {known.source} lacks, and that "
+            f"demand is left out: {some(list(map(quote, unknown_names)), 5)}. To count it, add them there.",
         )
-    if absent := [quote(roster.ids[at]) for at in np.flatnonzero(~has_counts)]:
+    if absent := [quote(entities.ids[at]) for at in np.flatnonzero(~has_counts)]:
         if recipe.neighbours is not None:
             fate = "Their load is not known, so they stay on and take no traffic from other units."
-        elif roster.role == "user":
+        elif entities.role == "user":
             fate = "They are left out, so a plan may switch off what serves them."
         else:
             fate = "They stay in the network with no demand of their own, so a plan may switch them off."
         table.warn(
             "places_without_counts",
-            f"The history has no count for {counted(len(absent), roster.role)} of {known.source}: "
+            f"The history has no count for {counted(len(absent), entities.role)} of {known.source}: "
             f"{some(absent, 5)}. {fate}",
         )
     return np.where((index >= 0) & has_counts[index], np.cumsum(has_counts)[index] - 1, -1), has_counts

@@ -36,7 +36,10 @@ class Difference(NamedTuple):
 def differing_column(
     counts: DescribedCounts, readings: Readings, user_of: np.ndarray, clock: int, user: int
 ) -> Difference | None:
-    """For the rows of one user at one time. The files are read again, since only their counts were kept."""
+    """The column that tells apart the rows of one user at one time.
+
+    The files are read again, since only their counts were kept.
+    """
     is_time, is_place = readings.times.clock.astype(np.int64) == clock, user_of == user
     wanted = np.flatnonzero(np.concatenate([is_time[each.time] & is_place[each.place] for each in readings.entries]))
     wanted, start = wanted[:50], 0

@@ -26,7 +26,7 @@ def increases(
     return result
 
 
-def signs(history: History, ids: Sequence[str]) -> list[Remark]:
+def about_rising_counts(history: History, ids: Sequence[str]) -> list[Remark]:
     """A warning if the counts of some places only rise, apart from a few restarts."""
     rows = min(len(history), _SAMPLED_TIMES)
     hours = (history.times[rows - 1] - history.times[0]) / np.timedelta64(1, "h")

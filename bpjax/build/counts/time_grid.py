@@ -1,7 +1,7 @@
-"""Readings into one count for each time and user: the hour that stands twice, repeats, blanks and longer steps.
+"""Turns readings into one count for each time and user, allowing for clock changes, repeats, blanks and longer steps.
 
-Here the place of an entry is a user, and its time is a slot: twice the index of its time on the clock, and 1 more for
-the second pass through an hour when the clocks go back.
+Here the place of an entry is a user, and its time is a slot. A slot is twice the index of the time on the clock, plus 1
+for the second pass through an hour when the clocks go back.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,13 +18,13 @@ from bpjax.errors import InputError
 from bpjax.network.history import History
 from bpjax.remarks import counted, quote
 from bpjax.tables import zones
-from bpjax.tables.history_table import as_text, turns
+from bpjax.tables.history_table import as_text, earlier_readings
 from bpjax.tables.readings import Entries, Readings
 from bpjax.tables.table import Table
 from bpjax.tables.zones import HOUR
 
 DescribeRepeat = Callable[[int, int], repeats.Difference | None]
-"""Takes a time in seconds and a user."""
+"""A function of a time in seconds and a user."""
 
 
 class _Slots(NamedTuple):
@@ -35,7 +35,7 @@ class _Slots(NamedTuple):
     passes: np.ndarray
 
     def by_slot(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each slot in use to an array that slots index."""
+        """An array that is indexed by slot, made from one value for each slot in use."""
         spread = np.zeros(self.used[-1] + 1, values.dtype)
         spread[self.used] = values
         return spread
@@ -63,7 +63,7 @@ def on_grid(
     parts = [part.select(part.place >= 0) for part in parts]
     parts, doubled = _split_off_repeats(parts, 2 * len(clocks), len(ids))
     if len(doubled.time):
-        second = _second_pass(doubled.time, turns(doubled.time, doubled.place), clocks, may_repeat)
+        second = _second_pass(doubled.time, earlier_readings(doubled.time, doubled.place), clocks, may_repeat)
         doubled = doubled._replace(time=doubled.time + second)
     interval = stamps.reading_interval(clocks.repeat(2), [*parts, doubled], len(ids))
     with_blanks = [*parts, doubled]
@@ -79,7 +79,7 @@ def on_grid(
     used = np.flatnonzero(is_used)
     times, passes = clocks[used // 2], used % 2
     if passes.any():
-        text = f"The clocks go back at {as_text(times[passes > 0][:1])[0]} in {table.name}, so that hour stands twice."
+        text = f"The clocks go back at {as_text(times[passes > 0][:1])[0]} in {table.name}, so that hour occurs twice."
         table.note("repeated_hour", text)
     times = stamps.on_time(times, interval, table, recipe)
     if recipe.stamps == "end" and not readings.moved_to_start and recipe.history_unit != "total":
@@ -100,7 +100,7 @@ def _mapped(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 def _split_off_repeats(parts: list[Entries], slots: int, users: int) -> tuple[list[Entries], Entries]:
     """The entries of the slots in which each user has at most one, and all the others."""
     size = sum(len(part.time) for part in parts)
-    if slots * users > 16 * size:  # too sparse to mark
+    if slots * users > 16 * size:  # too sparse for a mask
         return [], Entries.joined(parts)
     is_taken, entries = np.zeros(slots * users, bool), np.zeros(slots, np.int64)
     for part in parts:
@@ -162,7 +162,7 @@ def _averaged(
 
 
 def _increases(cells: Entries, clocks: np.ndarray, interval: int | None, ids: Sequence[str], table: Table) -> Entries:
-    # In the hour that stands twice, the clock does not give the order of the readings.
+    # In the hour that occurs twice, the clock does not give the order of the readings.
     twice = np.zeros(len(clocks), bool)
     twice[cells.time[cells.time % 2 == 1] // 2] = True
     value = running_totals.increases(
@@ -187,7 +187,10 @@ def _may_repeat(clocks: np.ndarray, zone: ZoneInfo | None) -> np.ndarray:
 
 
 def _second_pass(slot: np.ndarray, turn: np.ndarray, clocks: np.ndarray, may_repeat: np.ndarray) -> np.ndarray:
-    """The readings after the clocks went back: in an hour that may repeat, and that alone has twice the usual rows."""
+    """Which readings come after the clocks went back.
+
+    They are in an hour that may repeat, and only that hour has twice the usual number of rows.
+    """
     rows = np.ones(len(clocks), np.int32)
     np.maximum.at(rows, slot[turn > 0] // 2, turn[turn > 0] + 1)
     usual = int(np.median(rows))
@@ -206,7 +209,7 @@ def _merged(
     describe_repeat: DescribeRepeat,
 ) -> Entries:
     """One reading for each time and user. `size` is the number of readings in the whole history."""
-    if not len(cells.time) or not (again := turns(cells.time, cells.place) > 0).any():
+    if not len(cells.time) or not (again := earlier_readings(cells.time, cells.place) > 0).any():
         return cells
     key = cells.time * np.int64(len(ids)) + cells.place
     repeated = np.flatnonzero(pd.Series(key).isin(key[again]))
@@ -227,7 +230,7 @@ def _merged(
         raise InputError(f"{table.source} has several counts for one place and time, as for {example}.{advice}")
     opening = f"The history repeats a place and time in {counted(again.sum(), 'count')}, as for {example}."
     if how is None:
-        taken = "Their mean is taken" if differs.any() else "They agree, and count once"
+        taken = "Their mean is taken" if differs.any() else "They agree, and are counted once"
         table.warn("repeated_counts", f"{opening} {taken}.{advice} If they are parts, give --repeats sum.")
     else:
         table.note("repeated_counts", f"{opening} Their {how} is taken (--repeats).")

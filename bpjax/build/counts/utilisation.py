@@ -61,7 +61,7 @@ def check_guessed_column(table: Table, header: str, in_percent: bool, recipe: Re
 
 
 def check_percentages(table: Table, history: History, ids: list[str], has_signs: bool, recipe: Recipe) -> None:
-    """`history` holds the percentages, scaled."""
+    """Check that the percentages are plausible. `history` holds them after scaling."""
     largest = np.nanmax(history.counts)
     if 0 < largest <= 1 and not has_signs and recipe.history_scale is None:
         raise InputError(

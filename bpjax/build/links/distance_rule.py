@@ -16,7 +16,7 @@ class Links(NamedTuple):
 
 
 def by_distance(reach: Reach, max_load: int, own_load: np.ndarray | None, unit: str) -> Links:
-    """`unit` is that of the distances, for the remarks."""
+    """The links by the paper's rule. `unit` is the unit of the distances, for the remarks."""
     load = geometry.paper_loads(reach.distance, max_load)
     links = Links(load if own_load is None else own_load[reach.user], max_load - load, [])
     if not reach.distance.size:
@@ -50,8 +50,8 @@ def by_distance(reach: Reach, max_load: int, own_load: np.ndarray | None, unit: 
         links.remarks.append(
             Remark.warning(
                 "long_link",
-                f"The longest link sets that scale, and is so long that most users "
-                f"rate all their units alike. {advice} A higher --max-load gives finer steps.",
+                "The longest link sets that scale, and is so long that most users rate all their units equally. "
+                f"{advice} A higher --max-load gives finer steps.",
             )
         )
     return links

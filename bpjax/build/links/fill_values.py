@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bpjax.build.places.roster import Roster
+from bpjax.build.places.entities import Entities
 from bpjax.build.recipe import Recipe
 from bpjax.errors import InputError
 from bpjax.remarks import Remark, counted, not_used, quote
@@ -15,7 +15,7 @@ _LARGEST_OF_A_TYPE = {2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1}
 
 
 def without_fills(values: np.ndarray, table: Table, recipe: Recipe) -> np.ndarray:
-    """NaN in their place."""
+    """The values, with NaN in place of the fill value."""
     given, is_signal = recipe.fill_value, recipe.by_signal or recipe.neighbours is not None
     if given == "none" or np.isnan(values).all():
         return values
@@ -59,7 +59,7 @@ def _not_heard(levels: np.ndarray, often: np.ndarray) -> list[float]:
     if len(levels) < 2:
         return fills
     spikes, weakest, share = _spikes(often), levels[0], often[0] / often.sum()
-    # A reading may fall below the value that stands for none. A coarse table has many ordinary levels alike.
+    # A real reading may be below the fill value. In a coarse table, many real levels are equal too.
     spikes &= (levels == 0) | ((levels <= -95) & (often >= 5) & (np.cumsum(often) - often < often / 4))
     if weakest <= -100 and weakest % 5 == 0:
         is_commonest = often[0] > often[1:].max() and share >= (0.25 if often[0] == 2 else 0.1)
@@ -87,8 +87,13 @@ def _no_route(levels: np.ndarray, often: np.ndarray) -> list[float]:
     return fills
 
 
-def without_false_zeros(values: np.ndarray, table: Table, user: Roster, unit: Roster, zero: str | None) -> np.ndarray:
-    """Distances of 0 pass if they can all be true. `zero` is what --zero says of them."""
+def without_false_zeros(
+    values: np.ndarray, table: Table, user: Entities, unit: Entities, zero: str | None
+) -> np.ndarray:
+    """The distances, with NaN for each 0 that means no route.
+
+    `zero` is the value of --zero. Without it, distances of 0 are accepted only if they can all be true.
+    """
     zeros = values == 0
     if zero == "distance" or not zeros.any():
         return values
@@ -112,7 +117,10 @@ def without_false_zeros(values: np.ndarray, table: Table, user: Roster, unit: Ro
 
 
 def _contradiction(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> int | None:
-    """Those that are all at 0 from one place are at that place, so they must agree on their other distances."""
+    """Look for a 0 that cannot be a true distance.
+
+    All that are at a distance of 0 from one place are at that place, so their other distances must agree.
+    """
     zeros = np.flatnonzero(values == 0)
     zeros = zeros[np.bincount(one[zeros])[one[zeros]] > 1]
     if not zeros.size or not (values > 0).any():

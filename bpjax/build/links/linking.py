@@ -10,7 +10,7 @@ from bpjax.build.links import distance_rule, fill_values
 from bpjax.build.links.pairs import Pairs
 from bpjax.build.links.sectors import Sectors
 from bpjax.build.links.signals import Signal, read_signal
-from bpjax.build.places.roster import Roster
+from bpjax.build.places.entities import Entities
 from bpjax.build.recipe import MAX_LOAD, NEAREST, Recipe
 from bpjax.errors import InputError
 from bpjax.network import geometry
@@ -25,7 +25,7 @@ def by_distance_or_signal(
     values: dict[str, Any],
     sectors: Sectors | None,
     pairs: Pairs | None,
-    rosters: tuple[Roster, Roster],
+    both: tuple[Entities, Entities],
     kept: np.ndarray,
     recipe: Recipe,
     remarks: list[Remark],
@@ -42,9 +42,9 @@ def by_distance_or_signal(
             remarks += signal.remarks
         else:
             pairs = replace(
-                pairs, values=fill_values.without_false_zeros(pairs.values, pairs.table, *rosters, recipe.zero)
+                pairs, values=fill_values.without_false_zeros(pairs.values, pairs.table, *both, recipe.zero)
             )
-        reach = _reach_by_pairs(pairs, *rosters, nearest, signal, remarks)
+        reach = _reach_by_pairs(pairs, *both, nearest, signal, remarks)
     farthest = np.inf if recipe.by_signal or recipe.max_distance is None else recipe.max_distance
     metres = " m" if pairs is None and values["geographic"] else ""
     cutoff = Cutoff(nearest, farthest, by_places=pairs is None)
@@ -77,7 +77,7 @@ def by_distance_or_signal(
 def check_places(
     values: dict[str, Any], own: dict[str, Table], named: dict[str, str], is_by_unit: bool, remarks: list[Remark]
 ) -> None:
-    """`values` has the coordinates."""
+    """Check the coordinates in `values`, and say how distances are measured."""
     for role, table in own.items():
         if values[f"{role}_coordinates"] is None:
             table.require_header()
@@ -110,7 +110,7 @@ def check_places(
 
 
 def _look_like_degrees(values: dict[str, Any]) -> bool:
-    """A small patch, far from the origin."""
+    """Whether the points cover a small area far from the origin, as degrees do."""
     points = np.concatenate(
         [values[f"{role}_coordinates"] for role in ("user", "unit") if values[f"{role}_coordinates"] is not None]
     )
@@ -120,9 +120,9 @@ def _look_like_degrees(values: dict[str, Any]) -> bool:
 
 
 def _reach_by_pairs(
-    pairs: Pairs, user: Roster, unit: Roster, nearest: int, signal: Signal | None, remarks: list[Remark]
+    pairs: Pairs, user: Entities, unit: Entities, nearest: int, signal: Signal | None, remarks: list[Remark]
 ) -> Reach:
-    """A signal is negated, so that the strongest is the nearest."""
+    """Each user's nearest units in a table of pairs. A signal is negated, so that the strongest is the nearest."""
     table = pairs.table
     reach = Reach(user.of_pair, unit.of_pair, pairs.values if signal is None else -signal.values)
     if signal is None:
@@ -162,7 +162,7 @@ def _reach_by_pairs(
 
 
 def _medians(reach: Reach, remarks: list[Remark]) -> Reach:
-    """Of the readings of each pair."""
+    """The median of the readings of each pair."""
     units = reach.unit.max() + 1
     pair = reach.user * units + reach.unit
     if pd.Index(pair).is_unique:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from bpjax import size_limits
 from bpjax.build.links import matrix_columns
 from bpjax.build.places import id_columns
-from bpjax.build.places.roster import QUANTITIES
+from bpjax.build.places.entities import QUANTITIES
 from bpjax.errors import InputError
 from bpjax.remarks import counted, quote, some
 from bpjax.tables import coordinates, network_tables, spelling, suspicious_rows, time_columns
@@ -73,8 +73,8 @@ class Matrix:
         if across not in own and (odd := [quote(headers[at]) for at in matrix_columns.set_apart(headers, values)]):
             table.warn(
                 "odd_matrix_column",
-                f"By name or values, the other {across}s of {table.name} are unlike {some(odd, 5)}. Delete "
-                f"a column that is no {across}, or name it with a flag such as --count-column.",
+                f"By their names or values, the other {across}s of {table.name} are unlike {some(odd, 5)}. Delete any "
+                f"column that is not a {across}, or name it with a flag such as --count-column.",
             )
         is_known = down in own or down in named or re.search(f"{_ID_HEADER}|^$|name|user|unit", key)
         if not is_known and numeric_share(table, self.key) == 1:
@@ -92,7 +92,7 @@ class Matrix:
 
 
 def find_matrix(table: Table, own: dict[str, Table], named: dict[str, str], is_signal: bool) -> Matrix | None:
-    """None if the table is no matrix. `own` has the tables of users and units that were given."""
+    """The table as a matrix, or None if it is not one. `own` has the tables of users and units that were given."""
     keys = {
         role: table.find(*(id_columns.split_names(named[role], [table]) if role in named else id_columns.IDS[role]))
         for role in id_columns.IDS
@@ -149,9 +149,11 @@ def _check_numbered_header(table: Table, key: int, across: str) -> None:
 
 
 def _key_column(table: Table, shares: list[float | None], is_signal: bool) -> int | None:
-    """The first column whose cells all differ: of those headed like ids, else of text, else the very first.
+    """The column that names the rows.
 
-    A survey may read a point several times, so its one column of text that holds no times will do.
+    It is the first column whose cells all differ. Columns headed like ids are tried first, then columns of text, then
+    the very first column. A survey may measure a point several times, so its only column of text that holds no times is
+    accepted too.
     """
     filled = [column for column, share in enumerate(shares) if share is not None]
     texts = [column for column in filled if shares[column] == 0] if is_signal else []
@@ -165,7 +167,7 @@ def _key_column(table: Table, shares: list[float | None], is_signal: bool) -> in
 
 
 def _describing(table: Table, named: dict[str, str]) -> set[int]:
-    """The columns that say something of the row, such as its count. X and Y in capitals may well be ids."""
+    """The columns that describe the row, such as its count. X and Y in capitals may be ids of units."""
     names = (*QUANTITIES["user"], *QUANTITIES["unit"], *coordinates.LATITUDE, *coordinates.LONGITUDE)
     keys = {"", *(header_key(named.get(name, name)) for name in names)}
     found = {column for column, key in enumerate(table.keys) if key in keys or re.fullmatch(_PEOPLE, key)}
@@ -174,17 +176,18 @@ def _describing(table: Table, named: dict[str, str]) -> set[int]:
     return found | set(network_tables.period_columns(table).values())
 
 
-def _headed_by(table: Table, side: Table) -> list[int]:
-    """The columns of the matrix that are headed by cells of one column of `side`."""
+def _headed_by(table: Table, own: Table) -> list[int]:
+    """The columns of the matrix that are headed by cells of one column of `own`."""
     headers = network_tables.loosely(pd.Index(table.headers, dtype=str))
-    found = [
-        np.flatnonzero(headers.isin(id_columns.distinct_cells(side, column))) for column in range(len(side.headers))
-    ]
+    found = [np.flatnonzero(headers.isin(id_columns.distinct_cells(own, column))) for column in range(len(own.headers))]
     return max(found, key=len).tolist()
 
 
 def numeric_share(table: Table, column: int) -> float | None:
-    """Among the first cells that are not gaps. None if all are. A stray word further down is refused with its row."""
+    """The share of numbers among the first cells that are not gaps, or None if all are gaps.
+
+    A word further down is refused later, with its row number.
+    """
     cells = Table(table.frame.iloc[:200, [column]], table.source).cells(0)
     texts = set(cells.to_pylist()) - {""}
     if texts and all(text == spelling.NO_VALUE or re.fullmatch(r"-?\d+(\.\d+)?", text) for text in texts):

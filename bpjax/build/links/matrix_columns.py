@@ -1,4 +1,4 @@
-"""The columns of numbers in a matrix that are no units: known by their names, or set apart from the others."""
+"""The columns of numbers in a matrix that are not units. They are recognised by their names or their values."""
 
 import re
 
@@ -11,16 +11,16 @@ ATTRIBUTES = (
     r"|elevation|altitude|floor|year|timestamp|objectid|fid|(building|floor|space|phone|user)id|relativeposition"
     r"|(min(imum)?|max(imum)?|mean|average|avg|median|nearest|closest)(dist(ance)?|time|rssi|rsrp)?"
 )
-"""Of a row, and hardly the name of a unit."""
+"""Headers that describe a row, and are unlikely to be the name of a unit."""
 
 
 def shapes_of(headers: list[str]) -> pd.Series:
-    """AP1 and AP20 have one shape, and so have all hardware addresses."""
+    """The pattern of each name. AP1 and AP20 have the same pattern, and all hardware addresses share another."""
     return pd.Series([re.sub(r"^([\da-f]{2}[:-]){5}[\da-f]{2}$|\d+", "0", header.lower()) for header in headers])
 
 
 def no_levels(values: np.ndarray) -> np.ndarray:
-    """Beside columns of received power, those that hold neither a power nor the others' value for "not heard"."""
+    """The columns that hold neither a received power nor the other columns' value for "not heard"."""
     has_power = (values < -25).any(axis=0)
     power = values[:, has_power]
     if has_power.all() or not has_power.any() or len(np.unique(power[power >= 0])) > 1:
@@ -34,7 +34,10 @@ def set_apart(headers: list[str], values: np.ndarray) -> list[int]:
 
 
 def _odd_names(headers: list[str]) -> np.ndarray:
-    """A word among numbered or lettered names, a small word among capitals, or X and Y with no W or Z."""
+    """The headers that are unlike the others.
+
+    These are a word among numbered or lettered names, a lower-case word among capitals, or X and Y with no W or Z.
+    """
     shapes = shapes_of([re.sub(r"^[A-Z]$", "1", header) for header in headers])
     usual = (shapes == shapes.mode()[0]).to_numpy()
     is_word = np.array([not re.search(r"\d", header) for header in headers])

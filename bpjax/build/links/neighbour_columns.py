@@ -57,10 +57,10 @@ def find_columns(table: Table, known: KnownNames, named: dict[str, str]) -> Neig
 def _pair_columns(table: Table, known: KnownNames, given: dict[str, int]) -> tuple[int, int]:
     found = [given.get("source"), given.get("neighbour")]
     free = [column for column in naming_columns(table, known) if column not in given.values()]
-    for side, pattern in enumerate((_SOURCE, _NEIGHBOUR)):
+    for end, pattern in enumerate((_SOURCE, _NEIGHBOUR)):
         headed = [column for column in free if re.search(pattern, table.keys[column])]
-        if found[side] is None and headed:
-            found[side] = headed[0]
+        if found[end] is None and headed:
+            found[end] = headed[0]
             free = [column for column in free if column not in headed]
     if len(free) < found.count(None):
         raise _no_pair(table, known)
@@ -92,7 +92,7 @@ def _no_pair(table: Table, known: KnownNames) -> InputError:
     return InputError(
         f"{table.source} needs two columns with names from {known.source}, such as {quote(known.all[0])}: a unit and "
         f"one of its neighbours, with a row for each pair. It has: {_listed(table, range(len(table.headers)))}. "
-        "Spell the names alike in both files. If several columns form a name, give them as --source-column A,B "
+        "Use the same names in both files. If several columns form a name, give them as --source-column A,B "
         "and --neighbour-column C,D."
     )
 

@@ -84,14 +84,17 @@ def _check_further_neighbours(table: Table, columns: NeighbourColumns, known: Kn
 
 
 def _as_pairs(matrix: Table) -> tuple[Table, NeighbourColumns]:
-    """Negative numbers are a signal, and others are handovers. A cell that is empty or 0 is no pair."""
+    """A matrix as a row for each pair.
+
+    Negative numbers are a signal, and others are handovers. A cell that is empty or 0 gives no row.
+    """
     values = read_grid(matrix, range(1, len(matrix.headers)), "level")
     rows, columns = np.nonzero(np.nan_to_num(values))
     measure = "signal" if (values < 0).any() else "handovers"
     matrix.note(
         "matrix",
         f"{matrix.name} is read as a matrix of {measure}, with a row for each unit and a column for each neighbour. "
-        "A cell that is empty or 0 is no pair.",
+        "A cell that is empty or 0 means that the two are not neighbours.",
     )
     cells = {
         "unit": matrix.text(0).to_numpy()[rows],
@@ -106,7 +109,7 @@ def read_links(
     table: Table, columns: NeighbourColumns, known: KnownNames, has_counts: np.ndarray, recipe: Recipe
 ) -> dict[str, Any]:
     """The links, as arguments of `Network.from_arrays`. `has_counts` marks the units that the history covers."""
-    ids = known.roster.ids
+    ids = known.entities.ids
     pairs = _measured(table, columns, recipe).assign(**_ends(table, columns, known))
     pairs = _merged(table, pairs[(pairs.source >= 0) & (pairs.neighbour >= 0)])
     pairs = _strong(table, _directed(table, pairs, recipe), recipe.min_signal)
@@ -149,19 +152,19 @@ def read_links(
 
 def _ends(table: Table, columns: NeighbourColumns, known: KnownNames) -> dict[str, np.ndarray]:
     """The index of each row's two units, or -1 for a name that is not known."""
-    ends, strangers = {}, dict[str, None]()
-    for side, column in (("source", columns.source), ("neighbour", columns.neighbour)):
+    ends, unknown_names = {}, dict[str, None]()
+    for end, column in (("source", columns.source), ("neighbour", columns.neighbour)):
         codes, names = pd.factorize(table.text(column))
         index = known.look_up(names, table)
         if (index < 0).all():
             raise InputError(
                 f"{table.source}: no cell of column {quote(table.headers[column])}, such as {quote(names[0])}, names "
-                f"a unit of {known.source}. Spell the names alike in both files."
+                f"a unit of {known.source}. Use the same names in both files."
             )
-        ends[side] = index[codes]
-        strangers |= dict.fromkeys(names[index < 0])
-    if strangers:
-        unknown, first = (ends["source"] < 0) | (ends["neighbour"] < 0), next(iter(strangers))
+        ends[end] = index[codes]
+        unknown_names |= dict.fromkeys(names[index < 0])
+    if unknown_names:
+        unknown, first = (ends["source"] < 0) | (ends["neighbour"] < 0), next(iter(unknown_names))
         is_list = known.has(re.split(r"[;,|\s]+", first)).sum() > 1
         hint = (
             "If a cell lists several neighbours, give each its own row."
@@ -170,9 +173,10 @@ def _ends(table: Table, columns: NeighbourColumns, known: KnownNames) -> dict[st
         )
         table.warn(
             "unknown_neighbours",
-            f"{table.name} names {counted(len(strangers), 'unit')} that {known.source} does not have: "
-            f"{some(list(map(quote, strangers)), 5)}. The {counted(unknown.sum(), 'row')} with such a name, from row "
-            f"{table.frame.index[unknown.argmax()]} on, cannot be used. Correct the names, or add those units. {hint}",
+            f"{table.name} names {counted(len(unknown_names), 'unit')} that {known.source} does not have: "
+            f"{some(list(map(quote, unknown_names)), 5)}. The {counted(unknown.sum(), 'row')} with such a name, from "
+            f"row {table.frame.index[unknown.argmax()]} on, cannot be used. Correct the names, or add those units. "
+            f"{hint}",
         )
     return ends
 
@@ -260,7 +264,7 @@ def _strong(table: Table, pairs: pd.DataFrame, min_signal: float | None) -> pd.D
 
 
 def _ranked(table: Table, pairs: pd.DataFrame, columns: NeighbourColumns, most: int | None) -> pd.DataFrame:
-    """With each neighbour's `place` in the order of preference, from 1."""
+    """The pairs with each neighbour's `place` in the order of preference, counted from 1."""
     measures = [name for name in ("handovers", "signal") if name in pairs]
     if measures:
         header = quote(table.headers[getattr(columns, measures[0])])
@@ -306,5 +310,5 @@ def _check_lone_units(
         names = some([quote(ids[unit]) for unit in np.flatnonzero(lone)], 5)
         table.warn(
             "no_neighbours",
-            f"A unit with no neighbour cannot sleep. That is so for {counted(lone.sum(), 'unit')}: {names}.",
+            f"A unit with no neighbour cannot sleep. This applies to {counted(lone.sum(), 'unit')}: {names}.",
         )

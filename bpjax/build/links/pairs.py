@@ -41,7 +41,7 @@ def _words(header: str) -> str:
 
 
 def read_pairs(table: Table, own: dict[str, Table], named: dict[str, str], recipe: Recipe) -> Pairs:
-    """`own` has the tables of users and units that were given, under "user" and "unit"."""
+    """Read a table of pairs. `own` has the tables of users and units that were given, under "user" and "unit"."""
     is_signal = recipe.by_signal
     kind = "signal" if is_signal else "distance"
     keys = {role: named.get(role) for role in id_columns.IDS}
@@ -80,7 +80,7 @@ def _label(table: Table, column: int) -> str:
 
 
 def _checked(values: np.ndarray, table: Table, columns: list[int], recipe: Recipe) -> np.ndarray:
-    """With NaN for a fill value."""
+    """The checked values, with NaN for a fill value."""
     values = fill_values.without_fills(values, table, recipe)
     if not recipe.by_signal:
         _check_distances(values, table, columns)

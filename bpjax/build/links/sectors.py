@@ -29,7 +29,7 @@ class Sectors:
     geographic: bool
     columns: list[int]
 
-    def seeming(self, reach: Reach, users: np.ndarray) -> np.ndarray:
+    def apparent_distance(self, reach: Reach, users: np.ndarray) -> np.ndarray:
         """The distance of each link, stretched by the antenna's loss in that direction."""
         east, north = (users[reach.user] - self.points[reach.unit]).T
         if self.geographic:
@@ -39,28 +39,32 @@ class Sectors:
         return reach.distance * 10 ** (loss / _LOSS_PER_DECADE)
 
     def nearest(self, users: np.ndarray, nearest: int) -> Reach:
-        """Each user's units that seem nearest, with their true distances."""
+        """Each user's nearest units by apparent distance, with their true distances."""
         parts, left, most = [], np.arange(len(users)), nearest
         while left.size:
             most = min(3 * most, len(self.points))
             wide = geometry.nearest_units(users[left], self.points, most, self.geographic)
-            seeming = self.seeming(wide, users[left]).reshape(len(left), most)
-            cut = np.sort(seeming, axis=1)[:, min(nearest, most) - 1] * (1 + 1e-9)
-            # No unit seems nearer than it is, so none beyond those tried can come within the cut.
+            apparent_distance = self.apparent_distance(wide, users[left]).reshape(len(left), most)
+            cut = np.sort(apparent_distance, axis=1)[:, min(nearest, most) - 1] * (1 + 1e-9)
+            # An apparent distance is never below the true one, so no unit beyond those tried can be among the nearest.
             done = (wide.distance[most - 1 :: most] > cut) | (most == len(self.points))
-            found = wide.select(((seeming <= cut[:, None]) & done[:, None]).ravel())
+            found = wide.select(((apparent_distance <= cut[:, None]) & done[:, None]).ravel())
             parts.append(found._replace(user=left[found.user]))
             left = left[~done]
         reach = Reach(*map(np.concatenate, zip(*parts, strict=True)))
-        return reach.select(np.lexsort((self.seeming(reach, users), reach.user)))
+        return reach.select(np.lexsort((self.apparent_distance(reach, users), reach.user)))
 
     def on_scale(self, reach: Reach, users: np.ndarray) -> Reach:
-        """For the paper's rule. A link into the back of an antenna is the worst there is, and sets no scale."""
-        seeming, best = self.seeming(reach, users), np.full(len(users), np.inf)
-        np.minimum.at(best, reach.user, seeming)
-        # With room above the remotest user's best link, which must stay better than its others.
+        """The apparent distances for the paper's rule.
+
+        A link into the back of an antenna gets the worst value, and does not set the scale.
+        """
+        apparent_distance, best = self.apparent_distance(reach, users), np.full(len(users), np.inf)
+        np.minimum.at(best, reach.user, apparent_distance)
+        # Leave room above the best link of the most remote user, because it must stay better than that user's other
+        # links.
         longest = max(reach.distance.max(initial=0), np.sqrt(2) * best[reach.user].max(initial=0))
-        return reach._replace(distance=np.minimum(seeming, longest))
+        return reach._replace(distance=np.minimum(apparent_distance, longest))
 
     def in_front(self) -> np.ndarray:
         """A point on each sector's axis, a third of the way to the nearest other mast."""
@@ -78,7 +82,7 @@ class Sectors:
 
 
 def read_sectors(units: Table, named: dict[str, str], points: np.ndarray, geographic: bool) -> Sectors | None:
-    """None if no unit has an azimuth. The columns do not count as read, so that they are kept."""
+    """The sectors, or None if no unit has an azimuth. Their columns are not marked as read, so that they are kept."""
     if (column := _column(units, named, "azimuth")) is None:
         return None
     width = _column(units, named, "beamwidth")
@@ -126,6 +130,7 @@ def _degrees(units: Table, column: int, quantity: str) -> np.ndarray:
     known = np.abs(angles[~np.isnan(angles)])
     if (known % 1).any() and known.max() <= 6.3 and "deg" not in header.lower():
         raise InputError(
-            f"{units.source}: column {quote(header)} stays below 6.3, as radians do. Add (rad) or (deg) to its header."
+            f"{units.source}: column {quote(header)} stays below 6.3, so it may be in radians. Add (rad) or (deg) to "
+            "its header."
         )
     return angles

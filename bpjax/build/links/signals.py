@@ -28,7 +28,7 @@ class Signal:
     """How the values of a table turn into SINR."""
 
     values: np.ndarray
-    """Of the pairs, with a ratio or a gain turned into `unit`."""
+    """The values of the pairs, with a ratio or a gain converted to `unit`."""
     unit: str
     noise: float
     floor: float
@@ -39,7 +39,7 @@ class Signal:
         return (values / 2 - 100 if self.unit == "percent" else values) - self.noise
 
     def links(self, reach: Reach, own_load: np.ndarray | None) -> Links:
-        """`reach` has the signal negated, as its distance."""
+        """The links by signal. `reach` holds the negated signal as its distance."""
         # Not capped, so that of two strong signals the stronger is still the better.
         shannon = _ATTENUATION * np.log2(1 + 10 ** (self.sinr(-reach.distance) / 10))
         airtime = _BEST_RATE / np.minimum(shannon, _BEST_RATE)
@@ -74,7 +74,7 @@ def read_signal(pairs: Pairs, recipe: Recipe) -> Signal:
     if unit == "dB":
         remarks.append(Remark.note("signal_unit", "The signal is taken as the SINR in dB (--signal-unit)."))
         if noise is not None:
-            remarks.append(not_used("noise", noise, "a SINR allows for the noise already"))
+            remarks.append(not_used("noise", noise, "a SINR already includes the noise"))
         noise = 0.0
     else:
         band = list(_NOISE)["rsrp" in label]
@@ -156,7 +156,10 @@ def _checked_unit(unit: str) -> str:
 
 
 def _may_be_ratios(values: np.ndarray) -> bool:
-    """Decibels spread evenly, so about one in a hundred is below a hundredth of the largest. Ratios crowd there."""
+    """Whether the values look like linear ratios and not decibels.
+
+    Decibels are spread evenly, so about 1% of them are below 1% of the largest. Many more ratios are that small.
+    """
     if values.min() < 0 or values.max() == 0:
         return False
     are_small = 100 * values[values > 0] <= values.max()
@@ -167,7 +170,7 @@ def _guess_unit(pairs: Pairs, label: str, remarks: list[Remark]) -> str:
     if re.search(r"rsrq|ec.?[ni]o|loss", label):
         raise InputError(
             f"{pairs.table.source}: {quote(pairs.label)} is neither a received level nor a SINR. Give one of those, "
-            "or a path loss as --distance-column. To use it even so, set --signal-unit."
+            "or a path loss as --distance-column. To use it anyway, set --signal-unit."
         )
     values = pairs.values[np.isfinite(pairs.values)]
     typical = np.median(values)
@@ -175,8 +178,9 @@ def _guess_unit(pairs: Pairs, label: str, remarks: list[Remark]) -> str:
         return "linear"
     if _may_be_ratios(values) and not re.search(rf"db|{_BY_LABEL['percent']}", label):
         raise InputError(
-            f"{pairs.table.source}: the signal runs from {values[values > 0].min():g} to {values.max():g} and is never "
-            "negative, as a ratio does. Give --signal-unit linear if it is one, or --signal-unit dB or percent."
+            f"{pairs.table.source}: the signal runs from {values[values > 0].min():g} to {values.max():g} and is "
+            "never negative, which is typical of a ratio. Give --signal-unit linear if it is one, or --signal-unit "
+            "dB or percent."
         )
     for unit, pattern in _BY_LABEL.items():
         if re.search(pattern, label) and (unit != "percent" or typical >= 0):
@@ -187,7 +191,7 @@ def _guess_unit(pairs: Pairs, label: str, remarks: list[Remark]) -> str:
     remarks.append(
         Remark.warning(
             "guessed_signal_unit",
-            f"Nothing says what unit the signal is in, and its values suggest {unit}. Set --signal-unit.",
+            f"The unit of the signal is not stated, and its values suggest {unit}. Set --signal-unit.",
         )
     )
     return unit

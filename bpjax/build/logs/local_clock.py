@@ -16,7 +16,7 @@ class LocalClock(NamedTuple):
     changes: np.ndarray = np.zeros(0)
     """In seconds of UTC."""
     offsets: np.ndarray = np.zeros(1)
-    """Before the first change, and after each."""
+    """The offset before the first change, and after each change."""
 
     @classmethod
     def of_zone(cls, zone: ZoneInfo, first: float, last: float) -> "LocalClock":
@@ -27,7 +27,7 @@ class LocalClock(NamedTuple):
 
     @classmethod
     def of_offsets(cls, instants: np.ndarray, offsets: np.ndarray) -> "LocalClock | None":
-        """From those that a log writes. None if they change more often than one place's do."""
+        """The clock that fits the offsets in a log. None if they change more often than those of one place do."""
         order = np.argsort(instants, kind="stable")
         instants, offsets = instants[order], offsets[order]
         after = np.flatnonzero(np.diff(offsets)) + 1

@@ -51,7 +51,7 @@ def covered(log: Table, spans: Spans, how: str | None) -> tuple[Spans, Window]:
         if how is None and end.max() - start.min() < 0.9 * DAY:
             log.warn(
                 "partial_day",
-                f"{log.name} seems to cover only {between}, and the rest of the day is taken to be alike. "
+                f"{log.name} seems to cover only {between}, and the rest of the day is assumed to be similar. "
                 "If nobody came then, give --covered days.",
             )
         log.choices["covered"] = "span"
@@ -72,7 +72,10 @@ def _shown(seconds: float, dated: bool) -> str:
 
 
 def _trimmed(spans: Spans) -> tuple[Spans, int]:
-    """An export holds the sessions that were running as it began or ended, however far beyond it they reach."""
+    """The sessions without their parts far outside the log.
+
+    An export holds the sessions that were running when it began or ended, however far beyond it they reach.
+    """
     start, end = spans.clock.local(spans.start), spans.clock.local(spans.end)
     first, last = end.min() // DAY * DAY, (start.max() // DAY + 1) * DAY
     if first >= last:
@@ -97,7 +100,7 @@ def _silent_days(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 
 def _is_cut(start: np.ndarray, end: np.ndarray, midnight: float, days: int) -> bool:
-    """Whether the quiet before the first session and after the last is the export's, and not the place's."""
+    """Whether the time before the first session and after the last is empty only because the export leaves it out."""
     first, last = start.min(), end.max()
     head, tail = first - midnight, midnight + days * DAY - last
     if head + max(tail, 0) < HOUR / 4 or last - first < 60:
@@ -107,7 +110,7 @@ def _is_cut(start: np.ndarray, end: np.ndarray, midnight: float, days: int) -> b
         _, since, until = occupancy.merged(everyone, start, end)
         if (until - since).sum() >= last - first and len(start) > 1:
             return True
-        # On the other days, sessions start or end in those hours: so many that none at all is no chance.
+        # On the other days, so many sessions start or end in those hours that having none cannot be chance.
         hour = np.concatenate([start, end]) % DAY
         return max((hour < head - HOUR).sum(), (hour > DAY - tail + HOUR).sum()) >= 10 * max(days - 1, 1)
     # Within one day, the place is as busy at both ends as it ever is.

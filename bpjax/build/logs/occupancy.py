@@ -10,7 +10,7 @@ Owners = Int[np.ndarray, " sessions"]
 
 
 def _running(owner: Owners, start: Seconds, end: Seconds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """At every start and end, owner by owner: whose it is, when, and how many sessions then run."""
+    """For every start and end, sorted by owner: the owner, the time, and how many sessions are then running."""
     owners, times = np.tile(owner, 2), np.concatenate([start, end])
     step = np.repeat([1, -1], len(owner))
     order = np.lexsort((step, times, owners))  # one session may end as the next begins
@@ -18,7 +18,7 @@ def _running(owner: Owners, start: Seconds, end: Seconds) -> tuple[np.ndarray, n
 
 
 def merged(owner: Owners, start: Seconds, end: Seconds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Stretches that do not overlap, and in which an owner has some session."""
+    """The intervals in which an owner has at least one session. They do not overlap."""
     owners, times, running = _running(owner, start, end)
     busy = np.flatnonzero(running > 0)
     return owners[busy], times[busy], times[busy + 1]

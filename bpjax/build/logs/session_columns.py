@@ -35,7 +35,7 @@ _UNITS = {
 
 
 def check_not_a_log(users: Table, name: str | None) -> None:
-    """A log that is given as the users would make a user of every session."""
+    """Refuse a log that is given as the users, or warn of it. Every session would become a user."""
     start, end = (next((key for key in users.keys if key in map(header_key, _TIMES[edge])), None) for edge in _TIMES)
     has_end = end is not None or any(re.search(_DURATION, key) for key in users.keys)
     first = users.cells(users.keys.index(start))[0].as_py() if start is not None and has_end else ""
@@ -49,7 +49,7 @@ def check_not_a_log(users: Table, name: str | None) -> None:
 
 
 def edge_columns(log: Table, edge: str, named: dict[str, str]) -> TimeColumns | None:
-    """Of the "start" or the "end". A date and its hour are joined, whichever of them was found or named."""
+    """The columns of the "start" or the "end". A date and its hour are joined, whichever of them was found or named."""
     if edge in named and (both := date_and_hour(log, named[edge])) is not None:
         return both._replace(may_be_empty=edge == "end")
     column = log.find(*([named[edge]] if edge in named else _TIMES[edge]))
@@ -91,7 +91,7 @@ def duration_column(log: Table, named: dict[str, str]) -> int | None:
 
 
 def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
-    """In seconds. NaN for a session that is still open."""
+    """The length of each session in seconds. It is NaN for a session that is still open."""
     header, cells = log.headers[column], log.cells(column)
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).lower()
     unit = unit or next((name for name, spelled in _UNITS.items() if re.search(rf"\b({spelled})\b", words)), None)
@@ -112,9 +112,10 @@ def read_durations(log: Table, column: int, unit: str | None) -> np.ndarray:
             else f"has lengths such as 1:30, which cannot be in {unit}"
         )
         raise InputError(f"{log.source}: column {quote(header)} {problem}. Set --duration-unit to {ways}.")
+    form = f"in {unit}" if unit in SECONDS else unit
     log.note(
         "duration_column",
-        f"A session's length is column {quote(header)}, {'in ' * (unit in SECONDS)}{unit} (--duration-unit).",
+        f"A session's length is column {quote(header)}, {form} (--duration-unit).",
     )
     log.choices.update({"duration_column": header}, **({"duration_unit": unit} if unit in SECONDS else {}))
     if unit in SECONDS and not is_short:

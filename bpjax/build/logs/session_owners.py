@@ -1,4 +1,4 @@
-"""Whose each session is, and where it was."""
+"""The owner and the place of each session."""
 
 import re
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 
 from bpjax.build.inputs import Inputs
 from bpjax.build.places import id_columns
-from bpjax.build.places.roster import ids_in, own_ids
+from bpjax.build.places.entities import ids_in, own_ids
 from bpjax.errors import InputError
 from bpjax.remarks import counted, quote
 from bpjax.tables import coordinates, network_tables
@@ -37,11 +37,14 @@ class Owners(NamedTuple):
     per: str
     """What an owner is: a device or a place."""
     points: pd.DataFrame | None
-    """Of every session, unless another table has the places."""
+    """The coordinates of every session, unless another table has the places."""
 
 
 def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
-    """Columns of ids that the log has used up are taken out of `inputs.named`, or put as the other table has them."""
+    """The owners of the sessions.
+
+    Columns of ids that only the log needs are removed from `inputs.named`, or renamed as in the other table.
+    """
     users, named = inputs.own.get("user"), inputs.named
     (log, key), points, site = _key_column(log, named, per), None, None
     if users is not None:
@@ -69,7 +72,7 @@ def read_owners(inputs: Inputs, log: Table, per: str | None) -> Owners:
 
 
 def _key_column(log: Table, named: dict[str, str], per: str | None) -> tuple[Table, int | None]:
-    """With the log, in which gaps among the devices' addresses may be filled."""
+    """The column that names the owners, and the log with any gaps among the devices' addresses filled."""
     if "user" in named and (column := log.find(*id_columns.split_names(named["user"], [log]))) is not None:
         return log, column
     if per == "place":
@@ -84,7 +87,10 @@ def _key_column(log: Table, named: dict[str, str], per: str | None) -> tuple[Tab
 
 
 def _device_column(log: Table) -> tuple[Table, int | None]:
-    """A device's address wins over a login that several devices share, or that some sessions lack."""
+    """The column of devices.
+
+    A device's address is preferred to a login that several devices share, or that some sessions lack.
+    """
     column = log.find(*_DEVICES)
     address = next((other for other, key in enumerate(log.keys) if re.search(_ADDRESSES, key)), None)
     if column is None or address is None or address == column:
@@ -99,7 +105,8 @@ def _device_column(log: Table) -> tuple[Table, int | None]:
     )
     if lacking.any():
         log.note(
-            "missing_addresses", f"The name stands in for the address in {counted(lacking.sum(), 'session')} with none."
+            "missing_addresses",
+            f"The name is used in place of the address in {counted(lacking.sum(), 'session')} with none.",
         )
     return log.with_cells(address, device.mask(lacking, login)), address
 

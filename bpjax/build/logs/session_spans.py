@@ -101,7 +101,11 @@ def _columns(log: Table, named: dict[str, str]) -> tuple[list[TimeColumns], int 
 
 
 def _offsets(times: list[Times], zone: ZoneInfo | None) -> list[np.ndarray]:
-    """For a time with none written: the zone's, on the first pass of an hour, or else that of the cell before."""
+    """The offset of each time from UTC.
+
+    If a cell has none, the zone's offset is used, for the first pass of a repeated hour. With no zone, that of the cell
+    before is used.
+    """
     if zone is None:
         written = pd.Series(np.column_stack([edge.offset for edge in times]).ravel())
         return list(written.ffill().bfill().fillna(0).to_numpy().reshape(-1, len(times)).T)
@@ -145,5 +149,5 @@ def _check_lengths(log: Table, times: list[Times], length: np.ndarray) -> None:
     if (length == 0).mean() > 0.5:
         log.warn(
             "empty_sessions",
-            f"{(length == 0).mean():.0%} of the sessions last no time, and count for nothing. {remedy}",
+            f"{(length == 0).mean():.0%} of the sessions have a length of 0, and add no presence. {remedy}",
         )

@@ -50,7 +50,7 @@ def sum_sessions(inputs: Inputs, log: Table, recipe: Recipe) -> tuple[Table, His
 
 
 def _busy(owners: Owners, spans: Spans) -> Pieces:
-    """Whose time it is, and from when to when on the local clock. A device's sessions that overlap count once."""
+    """The owner, start and end of each interval on the local clock. A device's overlapping sessions count once."""
     sessions = owners.of_session, spans.start, spans.end
     return spans.clock.pieces(*(sessions if owners.per == "place" else occupancy.merged(*sessions)))
 

@@ -46,7 +46,7 @@ def split_names(name: str, tables: Collection[Table]) -> list[str]:
 
 
 def distinct_cells(table: Table, column: int) -> pd.Index:
-    """Empty for a column that cannot hold ids: shapes, or row numbers with no header."""
+    """The distinct cells of a column. Empty if it cannot hold ids: shapes, or row numbers with no header."""
     with suppress(InputError):
         if (
             table.keys[column]
@@ -77,7 +77,7 @@ def key_columns(
         return values(pairs, key).isin(values(own, ids)).mean() if len(values(pairs, key)) else 0
 
     if key is not None and ids is not None and (fit := share(key, ids)) >= 0.5:
-        # With most rows joined, the others may be slips or the sign of a wrong column. Only the user can say.
+        # With most rows joined, the others may be typos or the sign of a wrong column. Only the user can say.
         if fit < 1 and (better := [column for column in range(len(own.headers)) if share(key, column) == 1]):
             stray = quote(values(pairs, key).difference(values(own, ids))[0])
             way = quote(f"{pairs.headers[key]}={own.headers[better[0]]}")
@@ -96,7 +96,7 @@ def key_columns(
     for least in (1, 0.5):  # a join that misses a few rows is still the one meant, and its error names them
         for from_pairs, from_own in searches:
             found = [(one, other) for one in from_pairs for other in from_own if share(one, other) >= least]
-            # A column that repeats another is no second way.
+            # A column that repeats another does not give a second way to join.
             found = [next(same) for _, same in groupby(found, lambda pair: (pair[0], list(values(own, pair[1]))))]
             if len(found) == 1:
                 return found[0]

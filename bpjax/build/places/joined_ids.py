@@ -19,14 +19,14 @@ def parts_of(table: Table, name: str) -> list[int]:
     return [] if None in columns else [column for column in columns if column is not None]
 
 
-def _sides(names: Iterable[str]) -> list[str]:
-    """Each name once. "A=B" holds two."""
-    return list(dict.fromkeys(side.strip() for name in names for side in name.split("=", 1)))
+def _single_names(names: Iterable[str]) -> list[str]:
+    """Each name once. "A=B" holds two names."""
+    return list(dict.fromkeys(part.strip() for name in names for part in name.split("=", 1)))
 
 
 def with_joined_ids(table: Table, names: Iterable[str]) -> Table:
     """For each name whose parts the table has, one more column under that name, with their cells joined."""
-    for name in _sides(names):
+    for name in _single_names(names):
         if columns := parts_of(table, name):
             cells = [pc.utf8_trim_whitespace(table.cells(column)) for column in columns]
             joined = pc.binary_join_element_wise(*cells, pa.scalar(SEPARATOR, pa.large_string()))
@@ -37,7 +37,7 @@ def with_joined_ids(table: Table, names: Iterable[str]) -> Table:
 
 
 def mark_parts_as_used(table: Table, names: Iterable[str]) -> None:
-    for name in _sides(names):
+    for name in _single_names(names):
         if "," in name and name in table.headers:
             table.used.update(column for part in name.split(",") if (column := table.find(part.strip())) is not None)
 

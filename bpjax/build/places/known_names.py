@@ -9,7 +9,7 @@ import pandas as pd
 
 from bpjax.build.links.matrix import numeric_share
 from bpjax.build.places import id_columns
-from bpjax.build.places.roster import Roster
+from bpjax.build.places.entities import Entities
 from bpjax.remarks import quote
 from bpjax.tables import network_tables, unread_columns
 from bpjax.tables.table import Table
@@ -19,23 +19,26 @@ _SEARCHED_COLUMNS, _SAMPLED_ROWS = 50, 50_000
 
 @dataclass(frozen=True)
 class KnownNames:
-    roster: Roster
+    entities: Entities
     by_column: dict[str | None, tuple[str, ...]]
     """The ids under None, and under its header each other column whose cells could name the rows."""
 
     @classmethod
-    def of(cls, roster: Roster, with_row_numbers: bool = False) -> "KnownNames":
-        """Ids that are only row numbers count `with_row_numbers`, since any column of small numbers matches them."""
+    def of(cls, entities: Entities, with_row_numbers: bool = False) -> "KnownNames":
+        """The names of the users or units.
+
+        Row numbers count as ids only `with_row_numbers`, since any column of small numbers would match them.
+        """
         names: dict[str | None, tuple[str, ...]] = {}
-        if with_row_numbers or not roster.is_numbered:
-            names[None] = roster.ids
-        if (own := roster.own) is not None:
+        if with_row_numbers or not entities.is_numbered:
+            names[None] = entities.ids
+        if (own := entities.own) is not None:
             for column in unread_columns.unread(own)[:_SEARCHED_COLUMNS]:
                 cells = id_columns.distinct_cells(own, column)
                 is_name = numeric_share(own, column) != 1 or own.keys[column].endswith(("id", "code", "name", "number"))
                 if is_name and len(cells) == len(own) and cells.is_unique:
                     names[own.headers[column]] = tuple(cells)
-        return cls(roster, names)
+        return cls(entities, names)
 
     @cached_property
     def all(self) -> pd.Index:
@@ -51,7 +54,7 @@ class KnownNames:
 
     @property
     def source(self) -> str:
-        return self.roster.tables[0].name
+        return self.entities.tables[0].name
 
     def share_in(self, table: Table, column: int) -> float:
         """Which share of a column's distinct cells are known names."""
@@ -60,7 +63,7 @@ class KnownNames:
         return float(self.has(cells).mean()) if len(cells) else 0.0
 
     def look_up(self, names: pd.Index, table: Table) -> np.ndarray:
-        """The index in the roster of each name, or -1. The column that matches most of them is used."""
+        """The index of each name's user or unit, or -1. The column that matches most of them is used."""
         joins = {header: network_tables.positions(names, cells) for header, cells in self.by_column.items()}
         if not joins:
             return np.full(len(names), -1)

@@ -4,30 +4,30 @@ import re
 
 import numpy as np
 
-from bpjax.build.places.roster import Roster
+from bpjax.build.places.entities import Entities
 from bpjax.errors import InputError
 from bpjax.remarks import quote, some
 from bpjax.tables import suspicious_rows, unread_columns
 from bpjax.tables.column_names import LABEL
 
 
-def columns_of(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
-    """With each area spelled one way."""
-    columns = _columns(roster, named)
-    if roster.role == "user" and (usual := suspicious_rows.area_spellings(columns.get("area", ()))):
+def columns_of(entities: Entities, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    """The columns of text to keep, with each area spelled in one way."""
+    columns = _columns(entities, named)
+    if entities.role == "user" and (usual := suspicious_rows.area_spellings(columns.get("area", ()))):
         columns["area"] = tuple(usual.get(area, area) for area in columns["area"])
         merged = some([f"{quote(area)} as {quote(other)}" for area, other in usual.items()], 5)
-        roster.tables[0].note("merged_areas", f"Areas that differ only in case or spaces are one: {merged}.")
+        entities.tables[0].note("merged_areas", f"Areas that differ only in case or spaces are one: {merged}.")
     return columns
 
 
-def _columns(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
-    """Those of the roster's own table. A table of pairs gives only the area or the name, if a flag names it."""
-    label, own = LABEL[roster.role], roster.own
+def _columns(entities: Entities, named: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    """The columns of their own table. A table of pairs gives only the area or the name, if a flag names it."""
+    label, own = LABEL[entities.role], entities.own
     if label not in named:
         if own is None:
             return {}
-        column = unread_columns.label_column(own, roster.role)
+        column = unread_columns.label_column(own, entities.role)
         # In a table of polygons, "area" is usually their size.
         if column is not None and label == "area" and _are_sizes(unread_columns.text_of(own, column)):
             own.note(
@@ -35,11 +35,11 @@ def _columns(roster: Roster, named: dict[str, str]) -> dict[str, tuple[str, ...]
                 f"Column {quote(own.headers[column])} holds sizes, not names of areas (--area-column).",
             )
             column = None
-        return unread_columns.kept_columns(own, roster.role, column)
+        return unread_columns.kept_columns(own, entities.role, column)
     if own is not None and (column := own.find(named[label])) is not None:
-        return unread_columns.kept_columns(own, roster.role, column)
-    return {label: _from_pairs(roster, named[label])} | (
-        {} if own is None else unread_columns.kept_columns(own, roster.role, None)
+        return unread_columns.kept_columns(own, entities.role, column)
+    return {label: _from_pairs(entities, named[label])} | (
+        {} if own is None else unread_columns.kept_columns(own, entities.role, None)
     )
 
 
@@ -48,12 +48,12 @@ def _are_sizes(cells: tuple[str, ...]) -> bool:
     return numbers and any(re.search(r"\d[.,]\d", cell) for cell in cells)
 
 
-def _from_pairs(roster: Roster, header: str) -> tuple[str, ...]:
-    label, pairs = LABEL[roster.role], roster.pairs
+def _from_pairs(entities: Entities, header: str) -> tuple[str, ...]:
+    label, pairs = LABEL[entities.role], entities.pairs
     if pairs is None or (column := pairs.find(header)) is None:
         raise InputError(
-            f"--{label}-column: {quote(header)} is not in {roster.tables[0].source}, "
-            f"which describes the {roster.role}s. Name a column of that table."
+            f"--{label}-column: {quote(header)} is not in {entities.tables[0].source}, "
+            f"which describes the {entities.role}s. Name a column of that table."
         )
     pairs.used.add(column)
-    return tuple(roster.one_for_each(pairs, column, label, np.array(unread_columns.text_of(pairs, column), object)))
+    return tuple(entities.one_for_each(pairs, column, label, np.array(unread_columns.text_of(pairs, column), object)))

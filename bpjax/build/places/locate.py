@@ -83,7 +83,7 @@ def _located(table: Table, named: dict[str, str], all_flat: bool, beside_flat: b
 
 
 def with_longer_axes(table: Table, named: dict[str, str]) -> Table:
-    """Where nothing else gives the places, one pair of headers such as CurrentLatitude and site_lon does."""
+    """The table with coordinates from headers such as CurrentLatitude and site_lon, if it has no others."""
     if named.keys() & {"latitude", "longitude", "x", "y"} or any(
         coordinates.axis_columns(table, geographic, named) for geographic in (True, False)
     ):
@@ -106,7 +106,7 @@ def _first_cell(table: Table, column: int) -> Any:
 
 
 def _holds_places(table: Table, column: int) -> bool:
-    """By its header or its first cell. The others must then agree."""
+    """Whether a column holds places, judged by its header or its first cell."""
     cell = _first_cell(table, column)
     if table.keys[column] in ("wkt", "geom", "thegeom", "geometry") and isinstance(cell, str | bytes):
         return True
@@ -126,7 +126,7 @@ def _holds_places(table: Table, column: int) -> bool:
 
 
 def _is_angle(text: str) -> bool:
-    return any(spelling.degrees(text, sides) is not None for sides in ("NS", "EW"))
+    return any(spelling.degrees(text, hemispheres) is not None for hemispheres in ("NS", "EW"))
 
 
 def _from_column(table: Table, column: int, beside_flat: bool) -> Table:

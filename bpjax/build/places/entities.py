@@ -19,7 +19,7 @@ QUANTITIES = {"user": ("presence", "count", "load"), "unit": ("capacity", "cost"
 
 
 @dataclass(frozen=True)
-class Roster:
+class Entities:
     """All the users, or all the units, with the tables that describe them."""
 
     role: str
@@ -36,7 +36,10 @@ class Roster:
         return [table for table in (self.own, self.pairs) if table is not None]
 
     def quantities(self, named: dict[str, str], measure: int | None, known: Collection[str] = ()) -> dict[str, Any]:
-        """`measure` is the column of distances, which a table of pairs often calls "cost". The `known` are not read."""
+        """The quantities that columns give, apart from the `known` ones.
+
+        `measure` is the column of distances. It is skipped, because a table of pairs often calls it "cost".
+        """
         values = {}
         for name in (name for name in QUANTITIES[self.role] if name not in known):
             for table in self.tables:
@@ -64,7 +67,7 @@ class Roster:
         by_period = [self._numbers(table, column, "presence") for column in columns.values()]
         return {"periods": tuple(columns), "period_presence": by_period}
 
-    def doubts(self, other: "Roster") -> list[Remark]:
+    def about_ids(self, other: "Entities") -> list[Remark]:
         if self.own is not None:
             return suspicious_rows.about_ids(self.ids, self.role)
         order = np.argsort(self.of_pair, kind="stable")
@@ -74,7 +77,7 @@ class Roster:
         def partners(index: int) -> set[int]:
             return set(other.of_pair[order[starts[index] : starts[index + 1]]].tolist())
 
-        # A slip takes the place of the right spelling, so the two are never paired with the same partner.
+        # A typo replaces the right spelling in its row, so the two spellings are never paired with the same partner.
         return suspicious_rows.about_ids(self.ids, self.role, lambda one, two: partners(one).isdisjoint(partners(two)))
 
     def _numbers(self, table: Table, column: int, quantity: str) -> np.ndarray:
@@ -84,7 +87,7 @@ class Roster:
         return values if table is self.own else self.one_for_each(table, column, quantity, values)
 
     def one_for_each(self, table: Table, column: int, quantity: str, values: np.ndarray) -> np.ndarray:
-        """From the `values` of a column of the pairs, which must agree on all rows of a user or unit."""
+        """One value for each user or unit, from a column of the pairs. All its rows must agree."""
         seen, first = np.unique(self.of_pair, return_index=True)
         if len(seen) < len(self.ids):
             raise InputError(
@@ -101,13 +104,15 @@ class Roster:
 
 
 def _check_no_thousands(table: Table, column: int) -> None:
-    """Among whole counts, 1.250 is as likely to be 1250."""
+    """Refuse a count such as 1.250 among whole counts, because it may mean 1250."""
     cells = table.cells(column).to_pandas().str.strip()
     whole, dotted = cells.str.fullmatch(r"\d{1,3}"), cells.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").to_numpy(bool)
     is_settled = table.frame.dtypes.iloc[column].kind == "f" or (not whole.any() and table.marks_in_use == {"."})
     if (whole | dotted).all() and not is_settled:
         table.refuse(
-            dotted, column, "That may be thousands or decimals. Write thousands with no mark, or add a fourth decimal"
+            dotted,
+            column,
+            "That may be thousands or decimals. Write thousands with no separator, or add a fourth decimal",
         )
 
 
@@ -123,24 +128,27 @@ def ids_in(table: Table, column: int) -> tuple[tuple[str, ...], np.ndarray]:
     return validation.as_ids(names[codes[first]].str.strip(), lambda index: where(first[index])), of_row
 
 
-def read_roster(
+def read_entities(
     role: str,
     own: Table | None,
     pairs: Table | None,
     name: str | None,
     taken: Collection[int | None],
     remarks: list[Remark],
-) -> Roster:
-    """`name` is that of the column of ids, if it was given. `taken` are columns of `pairs` that hold something else."""
+) -> Entities:
+    """Read the ids of the users or the units.
+
+    `name` is the header of the ids, if it was given. `taken` are the columns of `pairs` that hold something else.
+    """
     if pairs is None:
         assert own is not None
         given = _ids_of_places(own, role, name, remarks)
         ids = given or tuple(map(str, range(len(own))))
-        return Roster(role, ids, own, None, np.zeros(0, np.int64), is_numbered=given is None)
+        return Entities(role, ids, own, None, np.zeros(0, np.int64), is_numbered=given is None)
     if own is None:
         key = pairs.require(*([name] if name else id_columns.IDS[role]), remedy=id_columns.remedy(role, name))
         ids, of_pair = ids_in(pairs, key)
-        return Roster(role, ids, None, pairs, of_pair)
+        return Entities(role, ids, None, pairs, of_pair)
     key, column = id_columns.key_columns(pairs, own, role, name, taken)
     ids = own_ids(own, column)
     if own.keys[column] != pairs.keys[key] and (own.keys[column], pairs.keys[key]) != ("id", role):
@@ -148,14 +156,14 @@ def read_roster(
     if own.keys[column] != pairs.keys[key] and key < pairs.own_columns and name is None:
         own.choices[f"{role}_column"] = f"{pairs.headers[key]}={own.headers[column]}"
     source = f"column {quote(own.headers[column])} of {own.source}"
-    return Roster(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
+    return Entities(role, ids, own, pairs, network_tables.look_up(pairs, key, ids, source))
 
 
-def users_at(units: Roster, area: str) -> Roster:
+def users_at(units: Entities, area: str) -> Entities:
     """A user at each unit, for counts that the units took. `area` is the header of the units' areas."""
     table = units.tables[0]
     columns = [column for column in [table.find(area)] if column is not None]
-    return Roster("user", units.ids, Table(table.frame.iloc[:, columns], table.source), None, units.of_pair)
+    return Entities("user", units.ids, Table(table.frame.iloc[:, columns], table.source), None, units.of_pair)
 
 
 def _ids_of_places(table: Table, role: str, name: str | None, remarks: list[Remark]) -> tuple[str, ...] | None:
