@@ -31,7 +31,7 @@ def parser(description: str, name: str, parts: Iterable[str] = ()) -> argparse.A
 
 
 def add_cities(flags: argparse.ArgumentParser) -> None:
-    flags.add_argument("--cities", type=Path, metavar="DIR", help="the cities' data; see docs/accuracy.md")
+    flags.add_argument("--cities", type=Path, metavar="DIR", help="the cities' data; see docs/explanation/accuracy.md")
 
 
 def cities(folder: Path | None) -> dict[str, bpjax.Network]:

@@ -60,7 +60,7 @@ def test_links_lead_somewhere():
 def test_the_api_page_lists_every_public_name():
     import bpjax
 
-    listed = set(re.findall(r"^\| `(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
+    listed = set(re.findall(r"^\| `(\w+)", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE))
     assert set(bpjax.__all__) <= listed
 
 

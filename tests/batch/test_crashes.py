@@ -97,7 +97,7 @@ def test_a_killed_dask_worker_changes_nothing(tmp_path, config, unbroken, proces
 @pytest.mark.slow
 def test_the_local_recipe_gives_the_rows_of_a_local_sweep(tmp_path, unbroken):
     pytest.importorskip("distributed")
-    page = (Path(__file__).parents[2] / "docs/sweeps.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/how-to/sweeps.md").read_text()
     recipe = page.split("## On a Dask cluster")[1].split("```")[1].removeprefix("text")
     (tmp_path / "study.toml").write_text(CHEAP)
     # The workers must find XLA's setting for themselves.
