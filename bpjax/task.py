@@ -12,7 +12,7 @@ from bpjax.errors import InputError
 from bpjax.estimate.check_forecast import CheckForecast
 from bpjax.estimate.estimator import Estimator
 from bpjax.estimate.exact import Exact
-from bpjax.estimate.methods import METHODS
+from bpjax.estimate.methods import METHODS, replaying_method
 from bpjax.estimate.mirror import Mirror
 from bpjax.estimate.simulation import default_samples
 from bpjax.estimate.workload import SOLVES_A_PLAN, Workload, chosen_method
@@ -29,7 +29,7 @@ from bpjax.network.growth import scaled
 from bpjax.network.history import History
 from bpjax.network.network import Network, at_times
 from bpjax.network.summary import nothing_to_lose
-from bpjax.remarks import Remark, announce, counted, not_used, once, quote, texts
+from bpjax.remarks import Remark, announce, counted, not_used, once, quote
 from bpjax.search.exhaustive import count_configurations
 from bpjax.search.goal import Goal
 from bpjax.search.scorer import Scorer
@@ -171,7 +171,7 @@ class Task:
         method, needs_loads = settings.method, any(limit.needs_unit_loads for limit in self.limits)
         remarks: tuple[Remark, ...] = ()
         if method is None and not settings.beta and (history is not None or needs_loads):
-            method = "handover" if network.from_neighbours and history is not None else "arrivals"
+            method = replaying_method(network.from_neighbours and history is not None)
         if method is None or self.but(method=as_choice(method, "--method", choices)).kinds[0].on_grid:
             method, remarks = chosen_method(self.workload, method, solves, weighted=bool(settings.beta))
         elif settings.beta and not METHODS[method].averages_equilibria:
@@ -224,10 +224,6 @@ class Task:
     @property
     def warning_remarks(self) -> tuple[Remark, ...]:
         return tuple(remark for remark in self.remarks if remark.level == "warning")
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return texts(self.remarks, "warning")
 
     @property
     def kinds(self) -> list[type[Estimator]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from bpjax.estimate.beta_path import BetaPath, Jump, Point
 from bpjax.estimate.mirror import Mirror
 from bpjax.network.network import Network
 from bpjax.planning.unit_lists import Ids, units_on
-from bpjax.remarks import Rows
-from bpjax.results.display import Printable
+from bpjax.remarks import Remark, Rows, once
+from bpjax.results.display import WithRemarks
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.figures import json_ready
 from bpjax.results.plan_result import Plan
@@ -33,14 +33,14 @@ _TOTALS = ("payoff", "satisfaction", "load", "unserved")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class EntropyCurve(Printable):
+class EntropyCurve(WithRemarks):
     """What `entropy_curve` returns."""
 
     points: Mapping[float, Evaluation]
     """Under mirror, by rising beta."""
     behaviours: Mapping[str, Evaluation]
     """Under "arrivals" and "best-response"."""
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     """Those of all the evaluations."""
     matches: Mapping[str, Point] = field(default_factory=dict)
     """For each behaviour, the point of the curve that has its payoff, if there is one."""
@@ -67,7 +67,7 @@ class EntropyCurve(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        data = {"format": FORMAT, "converged": self.converged, "warnings": self.warnings, "rows": self._records()}
+        data = {"format": FORMAT, "converged": self.converged, **self._remarks_as_data(), "rows": self._records()}
         data["jumps"] = [{"below": below._asdict(), "above": above._asdict()} for below, above in self.jumps]
         return json_ready(data)
 
@@ -78,7 +78,8 @@ class EntropyCurve(Printable):
         return pd.DataFrame(self._records())
 
     def _title(self) -> str:
-        return "NOT CONVERGED where marked. " * (not self.converged) + "The equilibria, from poor to good"
+        mark = "" if self.converged else "NOT CONVERGED where marked. "
+        return f"{mark}The equilibria, from poor to good"
 
     def _rows(self) -> Rows:
         def shown(value: float, style: str) -> str:
@@ -86,7 +87,7 @@ class EntropyCurve(Printable):
 
         return [("method", "beta", "entropy", *_TOTALS)] + [
             (
-                row["method"] + " (not converged)" * (not row["converged"]),
+                row["method"] if row["converged"] else f"{row['method']} (not converged)",
                 shown(row["beta"], ".3g"),
                 *(shown(row[name], ",.2f") for name in ("entropy", *_TOTALS)),
             )
@@ -103,7 +104,7 @@ class EntropyCurve(Printable):
             f"Near beta {below.beta:.3g} the payoff jumps from {below.payoff:,.2f} to {above.payoff:,.2f}."
             for below, above in self.jumps
         )
-        return [reading, *jumps, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [reading, *jumps, *map(str, self._warnings())]
 
 
 def _checked_betas(network: Network, betas: Iterable[float] | None, penalty: float) -> list[float]:
@@ -165,25 +166,31 @@ def entropy_curve(
         Settings.checked(penalty=penalty, samples=samples, seed=seed, when=when, since=since, before=before),
     )
     task = Task.of(network, settings)
-    values, warnings = _checked_betas(network := task.network, betas, settings.penalty), list(task.warnings)
+    values, remarks = _checked_betas(network := task.network, betas, settings.penalty), list(task.warning_remarks)
     if isinstance(off, Plan) and off.fingerprint != task.given.fingerprint:
-        warnings.append("The plan was made for another network.")
+        remarks.append(Remark.warning("other_network", "The plan was made for another network."))
     task.estimator("arrivals")  # refuses too many samples before the work
     if network.history is not None:
-        warnings.append(on_the_mean("Mirror", len(network.history)))
+        remarks.append(Remark.warning("mean_of_history", on_the_mean("Mirror", len(network.history))))
+    general = {remark.code for remark in remarks}
+
+    def own_warnings(case: str, found: Evaluation) -> list[Remark]:
+        """Those that are not about the curve as a whole."""
+        return [replace(each, text=f"{case}: {each.text}") for each in found._warnings() if each.code not in general]
+
     points, behaviours, path = {}, {}, BetaPath(~mask)
     for beta in values:
         points[beta] = _evaluated(network, Settings(method="mirror", penalty=settings.penalty, beta=beta), ~mask, path)
-        warnings += (f"Beta {beta:g}: {warning}" for warning in points[beta].warnings if warning not in warnings)
+        remarks += own_warnings(f"Beta {beta:g}", points[beta])
         if progress is not None:
             progress(len(points) / (len(values) + 1))
     for name in _BEHAVIOURS:
         try:
             behaviours[name] = evaluate(network, mask, method=name, penalty=penalty, samples=samples, seed=seed)
-            warnings += (f"{name}: {warning}" for warning in behaviours[name].warnings)
+            remarks += own_warnings(name, behaviours[name])
         except InputError as error:
-            warnings.append(f"There are no figures under {name}. {error}")
+            remarks.append(Remark.warning("no_figures", f"There are no figures under {name}. {error}"))
     jumps = tuple(path.jumps())
     found = {name: path.matching(each.payoff) for name, each in behaviours.items() if each.converged}
     matches = {name: point for name, point in found.items() if point is not None}
-    return EntropyCurve(points, behaviours, tuple(warnings), matches, jumps)
+    return EntropyCurve(points, behaviours, once(remarks), matches, jumps)

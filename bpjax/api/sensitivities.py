@@ -71,10 +71,11 @@ class Sensitivities(Printable):
 
     def _notes(self) -> list[str]:
         reading = (
-            "The least comes first. A unit below 0 is not worth keeping on, and a user below 0 costs the others more "
-            "than it gains. Penalty and alpha are included. These are slopes: a whole switch-off can cost more."
+            "The smallest values come first. A unit below 0 is not worth keeping on, and a user below 0 costs the "
+            "others more than it gains. Penalty and alpha are included. These are derivatives, so switching a unit "
+            "off entirely can cost more."
         )
-        return [reading, *(f"Warning: {warning}" for warning in self.evaluation.warnings)]
+        return [reading, *map(str, self.evaluation._warnings())]
 
 
 def sensitivities(
@@ -115,5 +116,5 @@ def sensitivities(
     slopes = payoff_slopes(function, task.settings.penalty, on, estimate.state)
     by_unit, by_user = slopes.x - (task.settings.alpha or 0) * network.cost, slopes.presence
     converged = estimate.converged and np.isfinite(by_unit.sum() + by_user.sum())
-    estimate = replace(estimate, remarks=task.warning_remarks)
+    estimate = replace(estimate, remarks=(*task.warning_remarks, *estimate.remarks))
     return Sensitivities(evaluation_of(task, mirror, on, estimate), np.asarray(by_unit), by_user, bool(converged))

@@ -44,8 +44,7 @@ def figures_of(task: Task, method: str, on: Bool[np.ndarray, " units"], estimate
         details["demand"] = task.settings.scale
     if task.network.history is not None:
         details["times"] = len(task.network.history)
-    remarks = once([*estimate.remarks, *(Remark.warning("method_warning", text) for text in estimate.warnings)])
-    return Figures(**totals_of(task, method, on, estimate), remarks=remarks, details=details)
+    return Figures(**totals_of(task, method, on, estimate), remarks=once(estimate.remarks), details=details)
 
 
 def evaluation_of(task: Task, estimator: Estimator, on: Bool[np.ndarray, " units"], estimate: Estimate) -> Evaluation:

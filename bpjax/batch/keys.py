@@ -115,6 +115,7 @@ TASKS: dict[str, dict[str, Check]] = {
         "max_unserved": _amount,
         "on_days": lambda value, name: share_of_days(_share(value, name), name),
         "max_area_loss": _share,
+        "max_utilisation": _share,
         "cover": whole(1),
         "headroom": _share,
         "price": _amount,

@@ -11,6 +11,7 @@ from bpjax import __version__
 from bpjax.batch.config import Config
 from bpjax.batch.keys import GENERATOR, INSTANCE
 from bpjax.errors import InputError
+from bpjax.estimate.methods import DEFAULT_METHOD, METHODS, replaying_method
 from bpjax.fixed_points.tiles import x64_enabled
 from bpjax.network.generate import SCENARIOS, generate
 from bpjax.network.network import WATTS, Network
@@ -28,7 +29,8 @@ class Source(NamedTuple):
     links: int
     areas: str = ""
     """A digest of the users' areas, which the fingerprint leaves out, and of the watts."""
-    recorded: bool = False
+    method: str = DEFAULT_METHOD
+    """The method of a run that names none and has no beta."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ class Run:
 
     @property
     def batched(self) -> bool:
-        """Whether it is solved with others: a small instance, evaluated by mirror."""
-        if self.task != "evaluate" or self.settings["method"] != "mirror":
+        """Whether it is solved with others: a small instance, evaluated by a method that can do so."""
+        if self.task != "evaluate" or not METHODS[self.settings["method"]].solves_in_stacks:
             return False
         if self.source:
             return self.source.links <= _SMALL_LINKS
@@ -101,7 +103,8 @@ class Runs:
                 given = config.networks.get(name) or str(config.folder / name)
                 network = given if isinstance(given, Network) else load(given)
                 links, recorded = int(network.count[network.link_user].sum()), network.history is not None
-                self.sources[name] = Source(given, network.fingerprint, links, _areas_digest(network), recorded)
+                method = replaying_method(network.from_neighbours) if recorded else DEFAULT_METHOD
+                self.sources[name] = Source(given, network.fingerprint, links, _areas_digest(network), method)
                 if recorded and "presence" in grid:
                     raise InputError(
                         f"{config.source}: the history of {name} sets its presence. Remove presence, or vary demand."
@@ -114,7 +117,8 @@ class Runs:
         double = bool(x64_enabled())
         for settings in self.config.settings():
             source = self.sources.get(settings.get("network", ""))
-            settings.setdefault(
-                "method", "arrivals" if source and source.recorded and not settings.get("beta") else "mirror"
-            )
+            usual = source.method if source and not settings.get("beta") else DEFAULT_METHOD
+            if "max_utilisation" in settings and not METHODS[usual].replays:
+                usual = replaying_method(counters=False)
+            settings.setdefault("method", usual)
             yield Run(self.config.task, settings, source, double)

@@ -55,7 +55,7 @@ class Estimate:
     """The probability that each user of the game is present and unserved."""
     details: dict[str, Any] = field(default_factory=dict)
     """The method's own figures as plain JSON values, such as `stderr` or `entropy`."""
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     residuals: tuple[float, ...] = ()
     """For an iterative method, the residual after each sweep."""
     state: Any = None
@@ -66,8 +66,6 @@ class Estimate:
     """The totals of each sample, where they are kept."""
     unit_loads: Float[np.ndarray, "samples units"] | None = None
     """Each unit's load in each sample, from a method that replays the samples."""
-    remarks: tuple[Remark, ...] = ()
-    """What the layers above have to add to the method's own `warnings`."""
 
 
 def as_totals(answer: Estimate | Scores) -> Float[np.ndarray, "3 ..."]:
@@ -107,6 +105,8 @@ class Estimator(ABC):
     """Whether it solves only the mean demand, so that a promise needs a check on single patterns."""
     replays: ClassVar[bool] = False
     """Whether it plays each pattern out. It then gives `unit_loads`, and obeys `Demand.running`."""
+    solves_in_stacks: ClassVar[bool] = False
+    """Whether many small games can be padded to one shape, and solved in one call."""
     divisible: ClassVar[bool] = False
     """Whether it moves amounts of traffic, and not whole people. One replay of a time is then exact."""
     progress: Callable[[float], None] | None = None

@@ -13,6 +13,7 @@ from bpjax.estimate.estimator import Estimate, Estimator
 from bpjax.estimate.sampling import check, draw, summarise
 from bpjax.network.demand import INDEPENDENT
 from bpjax.network.game import Game
+from bpjax.remarks import Remark
 
 MAX_USERS = 64
 MAX_LINKS = 512
@@ -111,10 +112,10 @@ class Exact(Estimator):
         satisfaction, load, served = totals[:, which.ravel()]
         days = np.array([satisfaction, load, _left(present.sum(axis=1), served)])
         warning = f"There are too many patterns to enumerate, so this is the mean of {len(present):,} random ones."
-        warnings = () if self.samples else (warning,)
+        remarks = () if self.samples else (Remark.warning("patterns_sampled", warning),)
         return replace(
             self._result(
-                use / len(present), entropy / len(present), present.mean(axis=0), summarise(game.demand, days), warnings
+                use / len(present), entropy / len(present), present.mean(axis=0), summarise(game.demand, days), remarks
             ),
             days=days,
         )
@@ -141,7 +142,7 @@ class Exact(Estimator):
             todo, size = todo[size:], min(most, 16 * size)
 
     def _result(
-        self, use: np.ndarray, entropy: float, presence: np.ndarray, details: dict, warnings: tuple[str, ...]
+        self, use: np.ndarray, entropy: float, presence: np.ndarray, details: dict, remarks: tuple[Remark, ...]
     ) -> Estimate:
         game = self.game
         link_use = np.zeros(game.num_links)
@@ -157,7 +158,7 @@ class Exact(Estimator):
             link_use,
             user_unserved,
             details | {"entropy": max(float(entropy), 0.0)},
-            warnings,
+            remarks,
         )
 
 

@@ -16,6 +16,7 @@ from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
 from bpjax.fixed_points.trials import LONG_GLANCE, explore
 from bpjax.network.neighbours import Neighbours
+from bpjax.remarks import Remark
 
 _RACE_TOLERANCE = 3e-4
 """Enough to rank candidates. A search solves its winner again, in full."""
@@ -31,7 +32,7 @@ _SCREEN_HOPS = 3
 
 class Mirror(Estimator):
     name = "mirror"
-    on_grid = averages_equilibria = solves_mean_day = True
+    on_grid = averages_equilibria = solves_mean_day = solves_in_stacks = True
     _last_cold: Estimate | None = None
 
     @cached_property
@@ -100,7 +101,7 @@ class Mirror(Estimator):
                 "fixed_points": len(totals[0]) if found.converged else 0,
             }
             | ({"free_entropy": free_entropy} if beta else {}),
-            warnings=_warnings(found, totals[0]),
+            remarks=_remarks(found, totals[0]),
             residuals=tuple(best.trace[: best.sweeps].tolist()),
             state=WarmStart(self.chance_on(on), found.solutions, rivals[:_RIVALS]),
         )
@@ -182,15 +183,17 @@ class Mirror(Estimator):
         return Scores.of(totals, ~rough, rough)
 
 
-def _warnings(found: FixedPoints, satisfaction: np.ndarray) -> tuple[str, ...]:
+def _remarks(found: FixedPoints, satisfaction: np.ndarray) -> tuple[Remark, ...]:
     if not found.converged:
-        return (
+        text = (
             f"Belief propagation did not converge from any start (residual {found.solutions.residual[0]:.1e}), so "
-            "these figures are not an answer. Try --method arrivals.",
+            "these figures are not an answer. Try --method arrivals."
         )
+        return (Remark.warning("not_converged", text),)
     if np.ptp(satisfaction) > _DISAGREEMENT * satisfaction[0]:
-        return (
+        text = (
             f"Belief propagation found {len(satisfaction)} fixed points that disagree: satisfaction ranges from "
-            f"{satisfaction.min():,.2f} to {satisfaction.max():,.2f}. The one shown stands for the most equilibria.",
+            f"{satisfaction.min():,.2f} to {satisfaction.max():,.2f}. The one shown stands for the most equilibria."
         )
+        return (Remark.warning("several_fixed_points", text),)
     return ()

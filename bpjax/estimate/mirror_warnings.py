@@ -35,7 +35,7 @@ def _compared(satisfaction: float, truth: float) -> str | None:
     if abs(satisfaction - truth) <= OFF * truth:
         return None
     return (
-        "So few users share these units that mirror is off: counting every equilibrium gives a satisfaction "
+        "Mirror is more than 2% off on this small network: counting every equilibrium gives a satisfaction "
         f"of {truth:,.2f}. Use --method exact."
     )
 

@@ -8,6 +8,7 @@ from bpjax.estimate.sampling import draw, summarise
 from bpjax.fixed_points import patterns
 from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Game
+from bpjax.remarks import Remark
 
 DEFAULT_SAMPLES = 128
 
@@ -50,6 +51,6 @@ class Sampled(Estimator):
             link_use=link_use / samples,
             user_unserved=user_unserved / samples,
             details=summarise(self.game.demand, totals) | {"failed": failed},
-            warnings=(warning,) if failed else (),
+            remarks=(Remark.warning("samples_not_converged", warning),) if failed else (),
             days=totals,
         )

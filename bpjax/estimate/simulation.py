@@ -14,6 +14,7 @@ from bpjax.estimate.sample_race import race
 from bpjax.estimate.sampling import check, summarise
 from bpjax.network.game import Game
 from bpjax.network.neighbours import Neighbours
+from bpjax.remarks import Remark
 from bpjax.simulate.batches import Batch, Batches
 from bpjax.simulate.walk import Walk
 
@@ -146,7 +147,7 @@ class Simulation(Estimator):
             link_use=np.empty(0),
             user_unserved=np.empty(0),
             details=summarise(self.game.demand, days) | {"failed": failed} | ({"slices": slices} if slices else {}),
-            warnings=(warning,) if failed else (),
+            remarks=(Remark.warning("samples_not_converged", warning),) if failed else (),
             state=on,
             days=days,
         )

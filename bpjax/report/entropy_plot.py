@@ -27,7 +27,7 @@ def _draw_curve(ax: Axes, curve: EntropyCurve) -> None:
 
 def draw_entropy(ax: Axes, curve: EntropyCurve) -> None:
     frame = curve.to_frame()
-    points, behaviours = frame[frame.method == "mirror"], frame[(frame.method != "mirror") & frame.converged]
+    points, behaviours = frame[: len(curve.points)], frame[len(curve.points) :].query("converged")
     _draw_curve(ax, curve)
     sound, last = points[points.converged], np.full(2, np.inf)
     places = sound[["payoff", "entropy"]].to_numpy()

@@ -66,6 +66,17 @@ def test_networks_from_python_and_presence_as_an_axis(tmp_path, computed):
             bpjax.sweep({"grid": grid}, tmp_path)
 
 
+def test_a_network_from_neighbours_gets_the_method_that_plan_gives_it(tmp_path, run, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("example", "cells")
+    files = "--units", "cells.csv", "--history", "counters.csv", "--neighbours", "neighbours.csv"
+    run("build", *files, "-o", "cells")
+    options = {"when": "mon 03:00", "max_utilisation": "60%", "keep": "layer=coverage", "check": False}
+    (row,) = bpjax.sweep({"task": "plan", "grid": {"network": "cells", **options}}, "results").itertuples()
+    plan = bpjax.plan(bpjax.load("cells"), **options)
+    assert row.method == "handover" and tuple(json.loads(row.off)) == plan.off != ()
+
+
 def test_plans(tmp_path):
     table = bpjax.sweep({"task": "plan", "grid": {"scenario": "s1", "steps": [1, 2], "keep": "0"}}, tmp_path)
     plan, row = bpjax.plan(bpjax.generate("s1", 0), steps=2, keep=["0"]), table.iloc[1]

@@ -46,7 +46,7 @@ def test_samples_that_run_out_of_rounds_are_counted(monkeypatch):
     assert not estimate.converged
     assert 70 < estimate.details["failed"] < 130
     assert estimate.details["samples"] == 200
-    assert "still moving" in estimate.warnings[0]
+    assert estimate.remarks[0].code == "samples_not_converged"
     assert estimator.score(np.array([[True, True], [True, False]])).converged.tolist() == [False, True]
 
 

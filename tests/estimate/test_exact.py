@@ -71,7 +71,7 @@ def test_too_many_patterns_are_sampled_and_it_says_so():
     estimate = Exact(game).estimate(ALL[:1])
     assert estimate.details["samples"] == exact.DEFAULT_SAMPLES
     assert estimate.satisfaction == pytest.approx(40, abs=4 * estimate.details["stderr"]["satisfaction"])
-    assert "random" in estimate.warnings[0]
+    assert estimate.remarks[0].code == "patterns_sampled"
 
 
 def test_less_memory_gives_the_same_answer(monkeypatch):

@@ -43,7 +43,7 @@ def test_a_solve_that_runs_out_of_sweeps_says_so(small, monkeypatch, kind):
         monkeypatch.setattr(f"bpjax.fixed_points.patterns.{name}", ((2,), 2))
     monkeypatch.setattr("bpjax.fixed_points.trials._LEGS", ())
     found = kind(small.game, samples=3).estimate(np.ones(12, bool))
-    assert not found.converged and "did not converge" in found.warnings[0]
+    assert not found.converged and found.remarks[0].code in ("not_converged", "samples_not_converged")
     assert kind is Mirror or found.details["failed"] == 3
 
 
@@ -77,7 +77,7 @@ def test_messages_too_small_for_the_residual_do_not_pass_for_a_fixed_point(seed)
     problems = starts.cold(solver, solver.presence, solver.pad_units(np.ones(network.num_units)))
     plain = solver.run(problems._replace(accelerate_below=0, max_sweeps=2000), 16)
     found = Mirror(network.game).estimate(np.ones(network.num_units, bool))
-    assert plain.converged().all() and found.converged and not found.warnings
+    assert plain.converged().all() and found.converged and not found.remarks
     assert solver.totals(plain)[0] == pytest.approx(found.satisfaction, rel=1e-3)
 
 
@@ -105,7 +105,7 @@ def test_reference_values(shared, make, expected):
     found = bpjax.evaluate(make(shared))
     assert found.converged
     assert (*oracles.totals(found), found.entropy) == pytest.approx(expected, abs=0.025)
-    assert bool(found.warnings) == (make is melbourne)
+    assert ("several_fixed_points" in [remark.code for remark in found.remarks]) == (make is melbourne)
 
 
 def test_grafting_combines_the_best_regions_of_two_fixed_points(shared):

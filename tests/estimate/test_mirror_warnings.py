@@ -6,7 +6,7 @@ import bpjax
 
 
 def doubts(network, off=()):
-    return [warning for warning in bpjax.evaluate(network, off).warnings if "Use method=" in warning]
+    return [remark.text for remark in bpjax.evaluate(network, off).remarks if remark.code == "method_doubt"]
 
 
 def test_a_tiny_network_is_warned_of_if_mirror_is_off():
@@ -16,7 +16,7 @@ def test_a_tiny_network_is_warned_of_if_mirror_is_off():
     assert any(abs(error) > 0.02 for error in errors) and not all(said)
     for warning, error, network in zip(said, errors, networks, strict=True):
         assert not warning or bpjax.relaxed_totals(network)(np.ones(4)).doubtful
-        assert 'method="exact"' in warning if abs(error) > 0.02 else "mirror is off" not in warning
+        assert 'method="exact"' in warning if abs(error) > 0.02 else "counting every" not in warning
 
 
 def test_a_crowd_at_few_places_is_warned_of_unless_there_is_room_to_spare(padded_like_small):

@@ -88,7 +88,7 @@ def test_patches_alone_do_not_count_as_convergence(large, monkeypatch):
     monkeypatch.setattr(starts, "_FALLBACK_SWEEPS", 2)
     monkeypatch.setattr(Solver, "in_double", lambda solver: solver)
     found = Mirror(large.game).estimate(np.ones(200, bool))
-    assert not found.converged and "did not converge" in found.warnings[0]
+    assert not found.converged and found.remarks[0].code == "not_converged"
 
 
 def test_a_network_without_geography_has_no_districts():
