@@ -1,5 +1,7 @@
 """Whole commands, beside those of another checkout. The two take turns, so that a busy machine slows both."""
 
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import common
@@ -51,6 +53,21 @@ def refine(release: Path, cities: Path) -> None:
                 rows.append(_row(f"{name}, {search}", theirs, ours, len(known["off"]), len(plan["off"])))
                 rows[-1] += [f"{plan['loss']:.3%}", f"{afresh:.3%}"]
     _table("A 1% limit under arrivals", rows, "off, theirs", "ours", "loss", "on other samples")
+
+
+def gradient_search(release: Path, cities: Path | None) -> None:
+    """Second runs of the whole command, on three draws of S3."""
+    rows = []
+    with tempfile.TemporaryDirectory() as cache:
+        for seed in range(3):
+            with saved(common.s3(seed, False)) as (folder, _):
+                words = "plan", folder, "--search", "gradient", "--steps", 13
+                sides = [partial(command, Path(cache), *words, checkout=at) for at in (release, HERE)]
+                for side in sides if seed == 0 else ():
+                    side()
+                plans, seconds = zip(*(side() for side in sides), strict=True)
+            rows.append(_row(f"seed {seed}", *seconds, *(f"{plan['loss']:.2%}" for plan in plans)))
+    _table("plan --search gradient --steps 13", rows, "loss, theirs", "ours")
 
 
 def derivatives(release: Path, cities: Path) -> None:

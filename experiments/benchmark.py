@@ -6,13 +6,14 @@ inner_city: a checked plan of 240 real sites. These three need --cities.
 scale: ten times S3 against S3.       single: its rounds against one unit at a time; about an hour.
 city: 100,000 users and 5,000 units.
 shapes: a hub, and a large capacity.   arrivals: against plain NumPy, and against mirror.
-many: evaluate_many against a loop.
+many: evaluate_many against a loop.    networks: the same for a list of networks.
+first_gradient: the README's example for researchers, in a new process.
 gradient: a gradient against a value.  peak: the share of the arithmetic peak that a sweep reaches.
 search: greedy under arrivals beside arrivals.cpp.   counts: places of 50 to 500,000 people.
 slices: crowds in slices against the same people one by one.
 people: San Francisco's population.    metro: 131,072 users and 1,464 sites. These two need --cities.
 melbourne: its default plan.   refine: the searches under arrivals.   derivatives: a first gradient and Hessian.
-These three need --cities too, and run beside another checkout, given by --release.
+gradient_search: plan --search gradient. These four need --cities too, and run beside another checkout (--release).
 
 There is no compilation cache unless a table says so, and a job whose peak memory is given runs in a fresh process.
 The time of one sweep and its count of operations come from below the public API.
@@ -176,6 +177,23 @@ def many(quick: bool) -> None:
     print(common.markdown("Random on/off vectors of S3", header, rows))
 
 
+def networks(quick: bool) -> None:
+    """Both sides are warm. Each turn has new objects, since a network keeps what has been worked out for it."""
+
+    def drawn() -> list[bpjax.Network]:
+        return [bpjax.generate("s1", seed) for seed in range(3 if quick else 200)]
+
+    def loop(each: list[bpjax.Network]) -> list[bpjax.Evaluation]:
+        return list(map(bpjax.evaluate, each))
+
+    for _ in range(2):
+        (table, together), (single, apart) = (timed(partial(job, drawn())) for job in (bpjax.evaluate_many, loop))
+    gap = np.abs(table.satisfaction / [each.satisfaction for each in single] - 1).max()
+    row = [f"{together:.2f}", f"{apart:.2f}", f"{apart / together:.1f}", f"{gap:.1e}", table.converged.all()]
+    header = ["evaluate_many, s", "loop, s", "ratio", "largest relative gap", "converged"]
+    print(common.markdown(f"{len(table)} networks of S1", header, [row]))
+
+
 def gradient(quick: bool) -> None:
     network = common.s3(0, quick)
     f, x = bpjax.relaxed_objective(network, alpha=20, penalty=5), np.full(network.num_units, 0.9)
@@ -219,9 +237,10 @@ if __name__ == "__main__":
     parts, with_cities, with_release = (
         {job.__name__: job for job in jobs}
         for jobs in (
-            (whole_commands.scalar, scale, single, city, shapes, arrivals, many, gradient, peak),
+            (whole_commands.scalar, scale, single, city, shapes, arrivals, many, networks, gradient, peak),
             (
                 *commands,
+                whole_commands.first_gradient,
                 whole_commands.inner_city,
                 crowds.search,
                 crowds.counts,
@@ -229,7 +248,12 @@ if __name__ == "__main__":
                 crowds.people,
                 crowds.metro,
             ),
-            (against_release.melbourne, against_release.refine, against_release.derivatives),
+            (
+                against_release.melbourne,
+                against_release.refine,
+                against_release.derivatives,
+                against_release.gradient_search,
+            ),
         )
     )
     flags = common.parser(__doc__, "benchmark", parts | with_cities | with_release)

@@ -84,7 +84,7 @@ def steadied(satisfaction: np.ndarray, present: np.ndarray, network: bpjax.Netwo
 
 
 def doubted(evaluation: bpjax.Evaluation) -> bool:
-    return any("Use method=" in warning for warning in evaluation.warnings)
+    return any(remark.code == "method_doubt" for remark in evaluation.remarks)
 
 
 def warning_table(cases: dict[str, list[tuple[float, bool]]]) -> str:

@@ -20,16 +20,20 @@ from common import timed
 import bpjax
 
 HERE = Path(bpjax.__file__).parents[1]
+_RESEARCHERS_EXAMPLE = """
+import jax, numpy as np, bpjax
+network = bpjax.generate("s3", seed=0, users=100, units=12)
+print(bpjax.evaluate_many(network, ~np.eye(12, dtype=bool)).satisfaction)
+print(jax.grad(bpjax.relaxed_objective(network, alpha=20.0))(np.full(12, 0.9)))
+"""
+"""As in the README."""
+_MOST_FAILING = 0.5
+"""Where a larger share of its candidates do not converge, the C++ mostly times its limit of sweeps."""
 
 
 def python(cache: Path, *words: object, checkout: Path = HERE) -> str:
     """In a new process, with a cache of its own."""
-    own = {
-        "JAX_ENABLE_COMPILATION_CACHE": "true",
-        "JAX_COMPILATION_CACHE_DIR": str(cache),
-        "BPJAX_CACHE_DIR": "",
-        "XLA_FLAGS": "",
-    }
+    own = {"JAX_ENABLE_COMPILATION_CACHE": "true", "BPJAX_CACHE_DIR": str(cache), "XLA_FLAGS": ""}
     environment = os.environ | ({} if "--quick" in sys.argv else own) | {"PYTHONPATH": str(checkout)}
     command = [sys.executable, *map(str, words)]
     return subprocess.check_output(command, cwd=checkout, env=environment, text=True, stderr=subprocess.DEVNULL)
@@ -57,7 +61,7 @@ def in_turns(jobs: dict[str, partial], turns: int) -> tuple[list[list[str]], lis
 
 
 def scalar(quick: bool, seeds: list[int]) -> None:
-    """No draw is left out. A C++ candidate that does not converge runs for 500 sweeps."""
+    """A C++ candidate that does not converge runs for 500 sweeps. The mean leaves out draws on which most do."""
     rows, ratios, steps = [], [], 2 if quick else 13
     for seed in seeds[:1] if quick else seeds:
         with saved(network := common.s3(seed, quick)) as (folder, scratch):
@@ -65,11 +69,16 @@ def scalar(quick: bool, seeds: list[int]) -> None:
             output, theirs = timed(partial(subprocess.check_output, [program, folder, str(steps)]))
             (_, first), (plan, second) = (command(scratch, "plan", folder, "--steps", steps) for _ in range(2))
         lines, candidates = list(map(json.loads, output.splitlines())), steps * (network.num_units - (steps - 1) / 2)
-        ratios.append([theirs / first, theirs / second, lines[-1]["seconds"] / plan["seconds"]])
-        rows.append([seed, f"{sum(line['not_converged'] for line in lines[1:]) / candidates:.0%}"])
-        rows[-1] += [f"{figure:.1f}" for figure in (theirs, first, second, plan["seconds"], *ratios[-1])]
+        failing = sum(line["not_converged"] for line in lines[1:]) / candidates
+        ratio = [theirs / first, theirs / second, lines[-1]["seconds"] / plan["seconds"]]
+        if failing <= _MOST_FAILING:
+            ratios.append(ratio)
+        rows.append([seed, f"{failing:.0%}"])
+        rows[-1] += [f"{figure:.1f}" for figure in (theirs, first, second, plan["seconds"], *ratio)]
         rows[-1].append(f"{plan['result']['satisfaction'] / lines[-1]['satisfaction'] - 1:+z.2%}")
-    rows.append(["geometric mean", *[""] * 5, *(f"{mean:.2f}" for mean in np.exp(np.log(ratios).mean(0))), ""])
+    if ratios:
+        means = (f"{mean:.2f}" for mean in np.exp(np.log(ratios).mean(0)))
+        rows.append([f"geometric mean of {len(ratios)} where the C++ converges", *[""] * 5, *means, ""])
     header = ["seed", "C++ failures", "C++, s", "first run, s", "second, s", "its search, s"]
     print(common.markdown(f"plan --steps {steps}", [*header, "first", "second", "search", "satisfaction, ours"], rows))
 
@@ -83,6 +92,20 @@ def startup(quick: bool, cities: Path | None) -> None:
             "evaluate": partial(command, cache, "evaluate", folder),
         }
         print(common.markdown("A warm evaluate of S3", ["", "seconds", "ratio"], in_turns(jobs, 7)[0]))
+
+
+def first_gradient(quick: bool, cities: Path | None) -> None:
+    """Each turn has a cache of its own, which is empty for the first run."""
+    if quick:
+        return
+    turns = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            scripts = "import jax, pandas", _RESEARCHERS_EXAMPLE, _RESEARCHERS_EXAMPLE, "import jax, pandas"
+            before, *runs, after = (timed(partial(python, Path(cache), "-c", script))[1] for script in scripts)
+        turns.append([*runs, *(2 * run / (before + after) for run in runs)])
+    header = ["first run, s", "second, s", "first / import jax, pandas", "second / import jax, pandas"]
+    print(common.markdown("A batch and a gradient, medians", header, [np.median(turns, axis=0).round(2)]))
 
 
 def week(quick: bool, cities: Path | None) -> None:

@@ -25,7 +25,7 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("searches", 3, 0),
         ("recorded", 4, 0),
         ("week_speed", 1, 0),
-        pytest.param("benchmark", 13, 0, marks=pytest.mark.slow),
+        pytest.param("benchmark", 14, 0, marks=pytest.mark.slow),
     ],
 )
 def test_quick_form(script, tables, plots, tmp_path, monkeypatch, capsys, request):
