@@ -6,7 +6,7 @@ from types import ModuleType
 
 from lazy_loader import attach_stub
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 _IMPORTED_NS = time.time_ns()
 
 # Names load on first use, so that `bpjax --help` does not wait for JAX.

@@ -19,9 +19,10 @@ myst_heading_anchors = 3
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_use_ivar = True
 
-# The pages are written to be read as plain Markdown, in the checkout. These two rules adapt them.
+# The pages are written to be read as plain Markdown, in the checkout. These rules adapt them.
 _README = re.compile(r"\A<!-- README -->")
 _TITLED_BLOCK = re.compile(r'^```(\w+) title="(.+?)"$', re.MULTILINE)
+_TRIALS = re.compile(r"\]\(((?:\.\./)+experiments/\w+\.md)(#[\w-]+)?\)")
 
 
 def adapt(app, name, source):
@@ -29,6 +30,7 @@ def adapt(app, name, source):
     if _README.match(text):
         readme = (app.srcdir.parent / "README.md").read_text()
         text = _README.sub(lambda _: readme.replace("](docs/", "](").replace("](LICENSE)", "](../LICENSE)"), text)
+    text = _TRIALS.sub(r"](path:\1)", text.replace("](experiments/", "](../experiments/"))  # offered as downloads
     source[0] = _TITLED_BLOCK.sub(r"```{code-block} \1\n:caption: \2\n", text)
 
 

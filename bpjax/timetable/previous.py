@@ -63,7 +63,8 @@ def kept_from(
     note = Remark.note(
         "kept_previous",
         f"The sleeps of the previous timetable were kept wherever they hold with {margin}. "
-        f"This timetable saves {saving(plans.on).sum() / (saving(fresh.on).sum() or 1):.1%} of what a fresh one would.",
+        f"This timetable saves {saving(plans.on).sum() / (saving(fresh.on).sum() or 1):.1%} of what a fresh one would. "
+        "A backtest is for a fresh timetable, so verify this one when new weeks come in.",
     )
     return plans, _changes(plans, previous, was, adopted), [note]
 
