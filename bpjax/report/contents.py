@@ -22,7 +22,6 @@ from bpjax.planning.unit_lists import units_on
 from bpjax.remarks import Remark
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Interrupted, Plan
-from bpjax.results.verdict import Records
 from bpjax.results.verification import Verification
 from bpjax.settings import Settings
 
@@ -45,13 +44,9 @@ class Outlook(NamedTuple):
     """What `verify` says of a plan, as far as that is quick."""
 
     own: Verification | None = None
-    """On the demand that it was made from, with no headroom."""
+    """The verdict on the demand that the plan was made from, with no headroom."""
     later: Verification | None = None
-    """On the recorded times after those."""
-
-    @property
-    def by_time(self) -> Records:
-        return tuple(row for verdict in self if verdict is not None for row in verdict.by_time)
+    """The verdict on the recorded times after those."""
 
 
 def outlook_of(network: Network, plan: Plan) -> Outlook:

@@ -13,9 +13,9 @@ from bpjax.results.verification import Verification
 from bpjax.settings import Settings
 
 
-def draw_curve(ax: Axes, curve: Plan, chosen: Plan | None, figure: str) -> None:
-    """`figure` is "loss" or "unserved"."""
-    frame, method, cost = curve.to_frame(), curve.result.method, curve.baseline.cost
+def draw_curve(ax: Axes, curve: Plan, chosen: Plan | None, figure: str, *, by_cost: bool = True) -> None:
+    """`figure` is "loss" or "unserved". It is drawn against the cost saved, or else against the units that are off."""
+    frame, method, cost = curve.to_frame(), curve.result.method, curve.baseline.cost if by_cost else 0
     x = (frame["saved"] / cost if cost else frame["units_off"]).to_numpy()
     y, sound = frame[figure].to_numpy(), frame["converged"].to_numpy()
     # Without steps there are two points, and nothing is known between them.
@@ -42,6 +42,8 @@ def draw_curve(ax: Axes, curve: Plan, chosen: Plan | None, figure: str) -> None:
     ax.set_xlabel("Cost saved" if cost else "Units off")
     if cost:
         ax.xaxis.set_major_formatter(PERCENT)
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     if figure == "loss":
         loss_axis(ax, np.nanmax([0, *y[np.isfinite(y)]]))
     else:

@@ -6,7 +6,7 @@ from bpjax.report.contents import curve_beyond, evaluation_under, outlook_of
 from bpjax.report.marker import is_report
 from bpjax.report.plan_page import render_plan
 from bpjax.report.plots import check_comparable
-from bpjax.report.timetable import render_schedule
+from bpjax.report.schedule_page import render_schedule
 from bpjax.report.verdict_page import render_verdict
 from bpjax.results.plan_result import Plan
 from bpjax.results.schedule_result import Schedule

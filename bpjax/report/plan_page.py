@@ -4,17 +4,17 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from bpjax.limits.all_limits import reasons, stopping_rules
-from bpjax.report import answers
-from bpjax.report.assurances import promised, trials_of
+from bpjax.limits.all_limits import reasons
+from bpjax.report import answers, first_lines
 from bpjax.report.contents import Outlook, losers
 from bpjax.report.curves import draw_curve
 from bpjax.report.maps import MOST_NAMED_BARS
 from bpjax.report.plots import plot_map
 from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
-from bpjax.report.templating import filled
+from bpjax.report.templating import result_page
 from bpjax.report.time_plot import over_time
+from bpjax.report.trials import trials_of_plan
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Plan
 from bpjax.settings import Settings
@@ -28,25 +28,24 @@ def render_plan(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation, 
     order = {name: position for position, name in enumerate(plan.off)}
     rows = sorted(units.to_dict("records"), key=lambda row: (order.get(row["id"], len(order)), -row["utilisation"]))
     mapped = network.unit_coordinates is not None
-    return filled(
-        "page.html",
-        network=network,
+    return result_page(
+        "plan.html",
+        network,
+        settings,
         fingerprint=plan.fingerprint,  # `network` has only the chosen times
         plan=plan,
         curve=curve,
         converged=plan.converged and before.converged and after.converged,
         partial=plan.partial,
-        names=answers.names_of(network),
-        trials=trials_of(plan, outlook.later),
-        promised=promised(plan),
+        first=first_lines.of_plan(plan, *outlook),
+        trials=trials_of_plan(plan, outlook.later),
+        unchecked=plan._unchecked,
+        over_by_other_methods=plan._over_by_other_methods,
         outlook=outlook,
         wake=answers.to_wake(plan, before),
-        over_time=over_time(outlook.by_time, settings.max_loss, plan.recorded),
-        settings=settings,
-        limits=stopping_rules(settings),
+        over_time=over_time([result for result in outlook if result is not None], settings, plan.recorded),
         stops=reasons(settings, plan.stopped_by),
         warnings=(plan.notes, plan.warnings),
-        placeholders=answers.placeholders(network),
         handovers=answers.handovers(before, after),
         areas=answers.worst_areas(plan, before, after),
         days=answers.bad_days(plan, before, after),
@@ -56,7 +55,7 @@ def render_plan(plan: Plan, curve: Plan, before: Evaluation, after: Evaluation, 
         site_map=site_map(before, after) if mapped else None,
         bars=None if mapped else _bars(before, after),
         curves=inline_svg(
-            lambda figure: _draw_curves(figure, curve, plan), 4.6, "Loss and unserved users against the cost saved"
+            lambda figure: _draw_curves(figure, curve, plan), 4.6, "Loss and unserved users as more units go off"
         ),
     )
 
@@ -76,8 +75,9 @@ def _draw_curves(figure: Figure, curve: Plan, plan: Plan) -> None:
     if Settings.stored(plan.settings).method == method:
         plan = replace(plan, methods={method: plan.methods[method]})
     loss, unserved = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    draw_curve(loss, curve, plan, "loss")
-    draw_curve(unserved, curve, plan, "unserved")
+    # Where the watts are known, a share of the cost would be taken for a share of the energy, which is smaller.
+    draw_curve(loss, curve, plan, "loss", by_cost=plan.power is None)
+    draw_curve(unserved, curve, plan, "unserved", by_cost=plan.power is None)
     loss.set_xlabel("")
     figure.align_ylabels()
     key = {str(line.get_label()).replace(f", {method}", ""): line for line in (*loss.lines, *unserved.lines)}

@@ -63,6 +63,11 @@ def loss_axis(ax: Axes, highest: float) -> None:
     ax.yaxis.set_major_formatter(PERCENT)
 
 
+def pushed_axis(ax: Axes) -> None:
+    ax.set(ylabel="Units pushed", ylim=(0, max(ax.get_ylim()[1], 0.001)))
+    ax.yaxis.set_major_formatter(PERCENT)
+
+
 def limit_line(ax: Axes, limit: float) -> None:
     ax.axhline(limit, color=INK, lw=1, ls=(0, (4, 3)), label="the limit")
 
@@ -71,6 +76,6 @@ def key_below(figure: Figure) -> None:
     """One for all axes, in as many columns as fit."""
     figure.align_ylabels()
     if entries := sum(len(ax.get_legend_handles_labels()[0]) for ax in figure.axes):
-        columns = entries if entries <= 4 or figure.get_figwidth() > 7 else 3
+        columns = entries if entries <= 4 or figure.get_figwidth() > 7 else 2
         close: dict[str, Any] = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1}
         figure.legend(loc="outside lower center", ncols=columns, frameon=False, **close)

@@ -1,31 +1,29 @@
 """The page of `verify`."""
 
-from bpjax.limits.all_limits import stopping_rules
 from bpjax.network.network import Network
-from bpjax.report import answers
+from bpjax.report import first_lines
 from bpjax.report.curves import draw_growth
 from bpjax.report.svg import inline_svg
-from bpjax.report.templating import filled
+from bpjax.report.templating import result_page
 from bpjax.report.time_plot import over_time
 from bpjax.results.verification import Verification
-from bpjax.settings import Settings
 
 
-def render_verdict(network: Network, verdict: Verification) -> str:
-    settings, growth = Settings.stored(verdict.settings), None
-    if len(verdict.by_demand) > 1:
-        growth = inline_svg(lambda figure: draw_growth(figure, verdict), 3.6, "Loss against demand")
-    return filled(
+def render_verdict(network: Network, result: Verification) -> str:
+    settings, growth = result._settings, None
+    if len(result.by_demand) > 1:
+        growth = inline_svg(lambda figure: draw_growth(figure, result), 3.6, "Loss against demand")
+    return result_page(
         "verdict.html",
-        network=network,
-        verdict=verdict,
-        settings=settings,
-        limits=stopping_rules(settings),
-        converged=verdict.converged,
+        network,
+        settings,
+        result=result,
+        verdict=result.verdict,
+        converged=result.converged,
         partial=False,
-        names=answers.names_of(network),
-        warnings=(verdict.notes, verdict.warnings),
-        placeholders=answers.placeholders(network),
-        over_time=over_time(verdict.by_time, settings.max_loss, verdict.planned),
+        first=first_lines.of_verification(result),
+        warnings=(result.notes, result.warnings),
+        over_time=over_time([result], settings, result.planned),
         growth=growth,
+        units=result.units().sort_values("asleep", ascending=False, kind="stable").to_dict("records"),
     )

@@ -26,7 +26,8 @@ def test_the_page_holds_the_plan_and_the_whole_curve(page):
         remarks=tuple(Remark.warning("test", text) for text in ("First <warning>, --keep.", "Second\x1b warning.")),
     )
     text = page(plan)
-    assert f"Switch off 4 of 12 units: <span>33.3% of the cost is saved, for a loss of {plan.check.loss:.2%} in" in text
+    assert "Switch off 4 of 12 units" in text and "<strong>33.3%</strong> of the cost of running the units" in text
+    assert f"<strong>{plan.check.loss:.2%}</strong> of the service is lost" in text and "it is untested" in text
     for sides in plan.methods.values():
         assert f"{sides.baseline.satisfaction:,.2f}" in text and f"{sides.result.satisfaction:,.2f}" in text
     assert "First &lt;warning&gt;, <code>--keep</code>." in text and r"Second\x1b warning." in text
@@ -37,25 +38,40 @@ def test_the_page_holds_the_plan_and_the_whole_curve(page):
 
 
 def test_the_answers_come_in_order_with_one_loss_and_the_solver_at_the_foot(page):
-    network = town().replace(assumptions=["Capacity is 20 for every unit (a default).", "Not used in a.csv: 'b'."])
+    network = town().replace(assumptions=[Remark.note("test", "Not used in a.csv: 'b'."), "Capacity is 20."])
     plan = bpjax.plan(network, max_loss="3%")
     plan = dataclasses.replace(
         plan, remarks=(Remark.note("test", "Belief propagation found 2 fixed points that disagree."),)
     )
     top, foot = page(plan, network, curve=plan).split("<footer>")
     assert re.findall(r'<section id="(\w+)"', top) == [
-        "summary",
+        "first",
         "decision",
-        "assumptions",
+        "limits",
+        "growth",
         "handovers",
-        "areas",
         "days",
+        "energy",
         "curve",
+        "assumptions",
     ]
-    assert top.count(f"{plan.check.loss:.2%}") >= 2 and f"it is {plan.methods['arrivals'].loss:.2%}" in top
+    assert top.count(f"{plan.check.loss:.2%}") >= 2 and f"is {plan.methods['arrivals'].loss:.2%}" in foot
     assert not re.search("fixed point|mirror|equilibri", top) and "fixed points" in foot
     assert top.index("Capacity is 20") < top.index("1 note on how the input was read") < top.index("Not used in")
     assert f"<b>{plan.check.quantiles['unserved']['95%']:.1f}</b>" in top and "a loss of at most 3%</b>" in top
+
+
+def test_a_loss_over_the_limit_under_the_other_method_is_not_hidden(page):
+    plan = bpjax.plan(town(), max_loss="1%", method="arrivals")
+    assert plan.verdict.holds and plan.methods["mirror"].loss > 0.01
+    caution = page(plan, curve=plan).partition('id="other-method"')[2].partition("</p>")[0]
+    assert f"the loss is <b>{plan.methods['mirror'].loss:.2%}</b>, which exceeds the limit" in caution
+
+
+def test_large_figures_have_no_exponent(page):
+    network = town().replace(cost=7_303_890)
+    text = re.sub(r"<script.*?</script>|<[^>]*>", " ", page(plan := bpjax.plan(network, steps=1), network, curve=plan))
+    assert "7,303,890" in text and not re.search(r"\de[+-]\d", text)
 
 
 def test_the_areas_that_lose_most_come_first(page):
@@ -92,7 +108,7 @@ def test_an_empty_plan_on_rounded_loads_without_costs(page):
     network = town().replace(load=town().load - 0.25, resolution=1, cost=0)
     plan = bpjax.plan(network, steps=0)
     text = page(plan, network, curve=plan)
-    assert "Switch off no unit" in text and "No area loses" in text and "There is no curve" in text
+    assert "Switch off no unit" in text and "There is no curve" in text
     assert f"under mirror is {bpjax.evaluate(network).details['rounding']['satisfaction']:,.2f}" in text
 
 

@@ -27,7 +27,7 @@ def by_distance(reach: Reach, max_load: int, own_load: np.ndarray | None, unit: 
         links.remarks.append(
             Remark.assumption(
                 "distance_rule",
-                f"Load is {rule}, and satisfaction is {max_load} - load: the paper's rule (--max-load).",
+                f"Load is {rule}, and satisfaction is {max_load} - load (--max-load).",
             )
         )
     else:
