@@ -38,6 +38,8 @@ def network(name):
 @cache
 def result(name, kind):
     options = {"since": _SINCE, "before": _SPLIT} | _OPTIONS[name]
+    if (name, kind) == ("town", "plan"):  # as in the tutorial, where one evening leaves people unserved
+        return bpjax.plan(network(name), when="mon-fri 17:00", before="2026-05-25", price=0.25, compare=False)
     if kind == "plan":
         return bpjax.plan(network(name), **{"when": "mon-fri 17:00", "compare": False} | options)
     if kind == "schedule":
