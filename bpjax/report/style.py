@@ -1,5 +1,6 @@
 """What all plots share. Every mark differs from the others in shape or lightness, never in hue alone."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -73,9 +74,12 @@ def limit_line(ax: Axes, limit: float) -> None:
 
 
 def key_below(figure: Figure) -> None:
-    """One for all axes, in as many columns as fit."""
+    """Adds one legend for all axes, in as many columns as fit."""
     figure.align_ylabels()
-    if entries := sum(len(ax.get_legend_handles_labels()[0]) for ax in figure.axes):
-        columns = entries if entries <= 4 or figure.get_figwidth() > 7 else 2
-        close: dict[str, Any] = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1}
-        figure.legend(loc="outside lower center", ncols=columns, frameon=False, **close)
+    entries = sum(len(ax.get_legend_handles_labels()[0]) for ax in figure.axes)
+    close: dict[str, Any] = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1}
+    for rows in range(1, entries + 1):
+        legend = figure.legend(loc="outside lower center", ncols=math.ceil(entries / rows), frameon=False, **close)
+        if rows == entries or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()

@@ -66,6 +66,6 @@ CLIPPED = """() => [...document.querySelectorAll("body *:not(svg *), svg text")]
     const frame = svg.getBoundingClientRect();
     return box.left < frame.left - 1 || box.right > frame.right + 1
         || box.top < frame.top - 1 || box.bottom > frame.bottom + 1;
-}).map(element => element.outerHTML.slice(0, 200))"""
+}).map(element => `${element.tagName} ${element.getAttribute("class")}: ${element.textContent.slice(0, 100)}`)"""
 """The elements that reach past the window or their drawing, or that would have to be scrolled sideways."""
 UNFOLD = """() => document.querySelectorAll("details").forEach(each => { each.open = true; })"""

@@ -20,8 +20,11 @@ for (const heat of document.querySelectorAll(".heat")) {
     return `${rows.filter(row => cover[period][row.dataset.row]).length} of ${rows.length} units ${heat.dataset.asleep}.`;
   }
 
+  let mouse = null;
+
   function describe(event) {
-    const strip = event.target.closest("svg");
+    const strip = document.elementFromPoint(event.clientX, event.clientY)?.closest(".heat svg");
+    mouse = event.pointerType === "mouse" ? event : null;
     tip.hidden = !strip;
     if (!strip) return;
     const box = strip.getBoundingClientRect(), row = strip.closest("details");
@@ -37,6 +40,7 @@ for (const heat of document.querySelectorAll(".heat")) {
   }
 
   heat.onpointermove = heat.onclick = describe;
-  heat.onpointerleave = () => { tip.hidden = true; };
-  addEventListener("scroll", () => { tip.hidden = true; }, true);
+  heat.onpointerleave = () => { tip.hidden = true; mouse = null; };
+  // Scrolling moves another row under a mouse that stands still.
+  addEventListener("scroll", () => { if (mouse) describe(mouse); else tip.hidden = true; }, true);
 }
