@@ -27,7 +27,7 @@ def test_a_plan(run, small, tmp_path, monkeypatch, method):
     plan, page, steps = json.loads((tmp_path / "p.json").read_text()), words(tmp_path / "p.html"), pd.read_csv("p.csv")
     loss, bad_day = (limit["value"] for limit in plan["limits"])
     assert status == 0 and plan["off"] and len(out.splitlines()) <= 24
-    assert f"The loss of service is {loss:z.2%}" in out and f"a loss of {loss:z.2%}" in page
+    assert all(f"The loss of service is {loss:z.2%}" in text for text in (out, page))
     assert all(f"On 90% of days at most {bad_day:,.2f} users" in text for text in (out, page))
     assert steps.off[1:].astype(int).astype(str).tolist() == plan["off"]
     assert steps.loss.iloc[-1] == pytest.approx(plan["loss"], abs=1e-4)
