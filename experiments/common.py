@@ -76,6 +76,23 @@ def markdown(title: str, header: list[str], rows: Iterable[Iterable]) -> str:
     return "\n".join([f"## {title}", "", *lines, ""])
 
 
+def four_policies(schedule: bpjax.Schedule) -> str:
+    """The comparison that a timetable with thresholds makes on the days of its backtest."""
+    rows = [
+        [
+            row["policy"],
+            f"{row['share_saved']:.1%}",
+            "" if row["pushed"] is None else f"{row['pushed']:.2%}",
+            f"{row['loss']:.2%}",
+            f"{row['switches_a_day']:.0f}",
+            "holds" if row["holds"] else "breaks",
+        ]
+        for row in schedule.comparison
+    ]
+    header = ["policy", "saved", "pushed", "loss", "switches a day", "verdict"]
+    return markdown(f"Four policies, from {schedule.backtest.since}", header, rows)
+
+
 def steadied(satisfaction: np.ndarray, present: np.ndarray, network: bpjax.Network) -> float:
     """The mean over patterns, less the part of its noise that comes from how many users were drawn."""
     known = np.isfinite(satisfaction)

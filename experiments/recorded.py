@@ -3,19 +3,17 @@
 headroom: each folder of --networks, planned before its date with no, 10% and 20% headroom, and as if people came
   independently.
 six: six other hours of Melbourne's footfall, with all its sensors and sites. They were picked before any was run.
-week: a timetable for the footfall, beside the threshold rule and one plan for the whole week.
+week: a timetable for the footfall, with and without thresholds, and the comparison of four policies.
 
 The last two need --cities. With --quick, the built-in example stands in for all data.
 """
 
 import tempfile
-from itertools import product
 from pathlib import Path
 
 import common
 import numpy as np
 import pandas as pd
-from threshold_rule import Town
 
 import bpjax
 
@@ -84,40 +82,20 @@ def six(arguments) -> None:
 
 def week(arguments) -> None:
     if arguments.quick:
-        network, spans = example(), (("2026-05-18", "2026-05-25"), ("2026-05-25", "2026-06-01"))
+        network, dates = example(), ("2026-05-11", "2026-05-25", "2026-06-01")
     else:
-        network, spans = (
-            footfall(arguments.cities, SENSORS),
-            (("2022-05-01", "2022-08-01"), ("2022-08-01", "2022-11-01")),
-        )
-    own, after = ({"since": since, "before": before} for since, before in spans)
-    options = {"bound": False, "samples": 32 if arguments.quick else None, **own}
-    timetable = bpjax.schedule(network, when="17:00-19:00" if arguments.quick else None, **options)
-    verdict = bpjax.verify(network, timetable, margin=False, **after)
-    over = sum(period["loss"] > 0.01 for period in verdict.periods)
-    row = [f"{timetable.share_off:.1%}", f"{verdict.loss:.2%}", over, timetable.windows().hours.min()]
-    print(common.markdown("The week", ["off", "later loss", "periods over 1%", "shortest sleep, h"], [row]))
-
-    town, records = Town(network), [network.select(None, *span).history for span in spans]
-    hours = timetable.by_hour().on.to_numpy(bool).reshape(168, -1)
-    curve = bpjax.trade_off(network, compare=False, headroom=0, **own)
-
-    def figures(on: np.ndarray) -> tuple[float, ...]:
-        """`on` has a row for each hour of the week."""
-        losses = (town.loss(on[24 * each.weekday + each.time_of_day // 3600], each.counts) for each in records)
-        return *losses, 1 - on.mean(), (on != np.roll(on, 1, axis=0)).sum()
-
-    found = {"the timetable": figures(hours)}
-    grid = np.array(list(product([0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3], np.arange(1, 10) / 10))).T
-    tuning, judging = (town.by_rule(each.counts, *grid) for each in records)
-    for name, limit in (("the same loss", found["the timetable"][0]), ("1%", 0.01)):
-        best = np.where(tuning[0] <= limit, tuning[1], -tuning[0]).argmax()
-        label = f"the rule, tuned to {name}: sleep below {grid[0, best]:.1%}, busy from {grid[1, best]:.0%}"
-        found[label] = tuning[0][best], *(figure[best] for figure in judging)
-        off = curve.off[: (curve.to_frame().loss.cummax() <= limit).sum() - 1]
-        found[f"one plan, tuned to {name}"] = figures(np.tile(~np.isin(network.unit_ids, off), (168, 1)))
-    rows = [[name, f"{a:.2%}", f"{b:.2%}", f"{off:.1%}", f"{turns:.0f}"] for name, (a, b, off, turns) in found.items()]
-    print(common.markdown("Rivals", ["", "loss when tuned", "later loss", "later off", "switches a week"], rows))
+        network, dates = footfall(arguments.cities, SENSORS), ("2022-05-01", "2022-08-01", "2022-11-01")
+    options = {"when": "17:00-19:00", "samples": 32} if arguments.quick else {}
+    rows = []
+    for name, thresholds in (("the timetable", False), ("with thresholds", True)):
+        found = bpjax.schedule(network, since=dates[0], before=dates[1], thresholds=thresholds, **options)
+        later = bpjax.verify(network, found, since=dates[1], before=dates[2], margin=False).verdict
+        over = len({row["period"] for row in later.periods_over})
+        figures = f"{later.share_off:.1%}", f"{later.loss:.2%}", over, len(later.stranded)
+        rows.append([name, *figures, f"{later.switches_a_day:.0f}", "holds" if later.holds else "breaks"])
+    header = ["", "site-hours off", "loss", "periods over 1%", "stranded", "switches a day", "verdict"]
+    print(common.markdown("On the later months", header, rows))
+    print(common.four_policies(found))
 
 
 if __name__ == "__main__":

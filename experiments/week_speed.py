@@ -19,12 +19,12 @@ from pathlib import Path
 import common
 import numpy as np
 import pandas as pd
+from operators import CUT, example_cells, generated
 
 import bpjax
 
 POLICY = ["--keep", "layer=coverage", "--order", "band=2600,1800", "--within", "site,sector"]
 POLICY += ["--max-utilisation", "70%"]
-CUT = "2022-09-05"
 HEADER = ["command", "seconds", "ratio", "CPU seconds", "peak, GB"]
 
 
@@ -47,7 +47,7 @@ def show(title: str, found: dict[str, tuple[float, float, float]]) -> None:
 
 def cells_in(folder: Path, made_up: Path, sites: int) -> Path:
     """Writes the exports, and gives the folder of their network."""
-    subprocess.run([sys.executable, made_up / "cells.py", folder, str(sites)], check=True, stdout=subprocess.DEVNULL)
+    generated(made_up / "cells.py", folder, sites)
     files = {"units": "cells", "history": "counters", "neighbours": "neighbours"}
     flags = [word for flag, name in files.items() for word in (f"--{flag}", folder / f"{name}.csv")]
     measured("-m", "bpjax", "build", *flags, "--capacity-column", "n_prb", "-o", folder / "network", runs=1)
@@ -60,9 +60,7 @@ def schedule(network: Path, *flags: object) -> tuple[float, float, float]:
 
 def cells(arguments, scratch: Path) -> None:
     if arguments.quick:
-        bpjax.example(scratch, "cells")
-        files = {"history": scratch / "counters.csv", "neighbours": scratch / "neighbours.csv"}
-        bpjax.save(bpjax.build(units=scratch / "cells.csv", **files), scratch / "network")
+        bpjax.save(example_cells(scratch), scratch / "network")
         return show("The example's cells", {"schedule": schedule(scratch / "network", "--when", "00:00-04:00")})
     network, rows = cells_in(scratch, arguments.made_up, 160), []
     found = {"the peer": measured(arguments.peer, scratch, CUT)}

@@ -24,6 +24,7 @@ FOLDER = Path(__file__).parents[1] / "experiments"
         ("doubts", 1, 0),
         ("searches", 3, 0),
         ("recorded", 4, 0),
+        ("operators", 3, 0),
         ("week_speed", 1, 0),
         pytest.param("benchmark", 14, 0, marks=pytest.mark.slow),
     ],
