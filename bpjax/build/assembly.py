@@ -38,6 +38,10 @@ def assemble(description: Description, recipe: Recipe) -> Network:
     tables = [table for table in (inputs.log, user.own, unit.own, inputs.pairs) if table is not None]
     for table in tables:
         joined_ids.mark_parts_as_used(table, recipe.columns.values())
+    if counts is not None and counts.joined_by is not None:
+        # It is marked only now, so that it is also kept as text.
+        places = inputs.own["unit" if recipe.is_by_unit else "user"]
+        places.used.add(places.headers.index(counts.joined_by))
     if sectors:
         inputs.own["unit"].used.update(sectors.columns)
     in_percent = counts is not None and counts.in_percent

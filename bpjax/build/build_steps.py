@@ -7,7 +7,7 @@ from bpjax.build.description import Description, describe
 from bpjax.build.inputs import Cells, read_cells
 from bpjax.build.links.neighbour_columns import unit_pairs_in
 from bpjax.build.recipe import MAX_LOAD, NEAREST, OPTIONS, Recipe
-from bpjax.build.recipe_file import Choices
+from bpjax.build.recipe_file import Choices, with_origin
 from bpjax.errors import InputError
 from bpjax.network.network import Network
 
@@ -46,7 +46,7 @@ def _with_context(error: InputError, cells: Cells | None, recipe: Recipe) -> Inp
     if cells and (misplaced := _misplaced_neighbours(cells, ("distances", "users", "units", "sessions", "history"))):
         message = f"{misplaced[1]} Otherwise: {message}"
     if recipe.file is not None:
-        message += f" (Options that you did not give come from the recipe {recipe.file}.)"
+        message = with_origin(message, recipe.file)
     return InputError(message)
 
 

@@ -100,7 +100,15 @@ def combined(path: files.PathLike | None, arguments: Mapping[str, Any]) -> Recip
         name: [each for each in headers if header_key(each) not in released] for name, headers in required.items()
     }
     kept = {name: value for name, value in stored.items() if name not in replaced}
-    return Recipe.of(kept | given, required_columns=required, file=str(file))
+    try:
+        return Recipe.of(kept | given, required_columns=required, file=str(file))
+    except InputError as error:
+        raise InputError(with_origin(error.args[0], str(file))) from None
+
+
+def with_origin(message: str, file: str) -> str:
+    """An error's message, with a reminder that the option at fault may stand in the recipe."""
+    return f"{message} (Options that you did not give come from the recipe {file}.)"
 
 
 def _released_headers(stored: Mapping[str, Any], replaced: set[str]) -> set[str]:

@@ -254,3 +254,27 @@ def test_a_duration_unit_that_was_given_is_named_as_the_cause(tmp_path, length, 
     log = f"device,x,y,start,duration\np,0,0,2025-03-03 08:00,{length}"
     with pytest.raises(InputError, match=message):
         built(tmp_path, sessions=log, units="id,x,y\nhall,0,0", duration_unit=unit)
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        "time,ash\n2025-05-05 08:00,3\n2025-05-05 09:00,4",
+        "time,object,users\n2025-05-05 08:00,ash,3\n2025-05-05 09:00,ash,4",
+    ],
+)
+def test_messages_call_numbered_units_by_the_names_in_the_history(read, history):
+    units = UNITS.rename(columns={"id": "cell"})
+    network = read(history, units=units)
+    remarks = remarks_of(network)
+    assert network.unit_ids == ("0", "1") and network.unit_columns["cell"] == ("ash", "fir")
+    assert "'fir'" in remarks["places_without_counts"] and "unused_columns" not in remarks
+    assert "--unit-column 'cell'" in remarks["joined_columns"]
+    assert read(history, units=units, unit_column="cell").unit_ids == ("ash", "fir")
+
+
+def test_a_later_file_with_other_values_is_compared_with_the_first(tmp_path):
+    first = write(tmp_path / "a.csv", "time,unit,users\n2025-05-05 08:00,ash,3")
+    second = write(tmp_path / "b.csv", "time,unit,degrees\n2025-05-06 08:00,ash,41")
+    with pytest.raises(InputError, match=r"b\.csv has no column 'users', which holds the values in .*a\.csv"):
+        build(units=UNITS, history=[first, second])

@@ -63,6 +63,7 @@ def test_a_default_is_still_assumed_and_a_sheet_stays_chosen(march, run):
         ("format = 2", "Upgrade bpjax"),
         ("capasity = 3", "Did you mean 'capacity'"),
         ("units = 3", "units cannot be"),
+        ("units = 'sites.csv'\nhistory = 'march.csv'\nnearest = 'x'", "come from the recipe bad.toml"),
         ("blank = zero", "not valid TOML"),
         ("[required_columns]\nblank = 'zero'", "move it above"),
     ],

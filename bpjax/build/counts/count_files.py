@@ -204,6 +204,11 @@ class DescribedCounts:
         """
         is_long = self.layout.place is not None and self.layout.time is not None and not self.layout.hours
         named = self.named._replace(value=self.first.headers[self.layout.counts[0]]) if is_long else self.named
+        if is_long and self.named.value is None and block.find(header := str(named.value)) is None:
+            raise InputError(
+                f"{block.source} has no column {quote(header)}, which holds the values in {self.first.source}. "
+                "All files of a history must have the same form. Export them with the same settings."
+            )
         table, layout, is_cut = self._described(block, named)
         forms = [(each.place is None, len(each.time_columns), bool(each.hours)) for each in (layout, self.layout)]
         if forms[0] != forms[1]:

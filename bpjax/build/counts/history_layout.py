@@ -124,7 +124,7 @@ def _numbered_slots(table: Table) -> dict[int, str]:
 def _place(table: Table, known: KnownNames, taken: set[int], named: Named, by_numbers: bool = True) -> int | None:
     """The column whose cells are known places. Counts may look like ids, so its header is looked at first."""
     if named.place is not None:
-        given = table.require(named.place, remedy="Correct the name of the column of places")
+        given = table.require(named.place, remedy="Correct --place-column")
         if not known.share_in(table, given):
             better = _place(table, known, taken, named._replace(place=None), by_numbers=False)
             if better is not None:

@@ -24,10 +24,12 @@ class Counts(NamedTuple):
     """With a column for each place that has counts. Only percentages are scaled already."""
     has_counts: np.ndarray
     in_percent: bool
+    joined_by: str | None
+    """The header of the users' or units' column that has the history's names, unless those are their ids."""
 
 
 def read_counts(counts: DescribedCounts, recipe: Recipe) -> Counts:
-    table, layout, entities = counts.first, counts.layout, counts.known.entities
+    table, layout, known = counts.first, counts.layout, counts.known
     reader = CountReader(_RULES.get(recipe.values_are or "", "recorded"), takes_percent=recipe.is_by_unit)
     readings = read_readings(table, counts.blocks(), recipe.date_order, recipe.zone, reader)
     for condition in counts.files.unmet_conditions():
@@ -42,8 +44,10 @@ def read_counts(counts: DescribedCounts, recipe: Recipe) -> Counts:
     elif in_percent and recipe.values_are is None:
         table.choices["history_unit"] = "percent"
 
-    user_of, has_counts = _join(counts, readings, recipe)
-    ids = [name for name, kept in zip(entities.ids, has_counts, strict=True) if kept]
+    joined_by = known.best_column(readings.places)
+    names = known.for_messages(joined_by)
+    user_of, has_counts = _join(counts, readings, names, recipe)
+    ids = [name for name, kept in zip(names, has_counts, strict=True) if kept]
     stamps.check_for_end_stamps(table, layout, readings, recipe)
     describe_repeat = partial(repeats.differing_column, counts, readings, user_of)
     history, is_staggered = time_grid.on_grid(readings, user_of, ids, table, recipe, describe_repeat)
@@ -60,7 +64,7 @@ def read_counts(counts: DescribedCounts, recipe: Recipe) -> Counts:
             table.assume("given_history_scale", text)
             history = _scaled(history, recipe.history_scale)
         utilisation.check_percentages(table, history, ids, has_signs, recipe)
-    return Counts(history, has_counts, in_percent)
+    return Counts(history, has_counts, in_percent, joined_by)
 
 
 def in_people(history: History, recipe: Recipe, remarks: list[Remark]) -> History:
@@ -82,7 +86,9 @@ def _scaled(history: History, scale: float) -> History:
     return History(history.times, history.counts * float(ratio.numerator) / float(ratio.denominator))
 
 
-def _join(counts: DescribedCounts, readings: Readings, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+def _join(
+    counts: DescribedCounts, readings: Readings, names: tuple[str, ...], recipe: Recipe
+) -> tuple[np.ndarray, np.ndarray]:
     """The history's column for each place that the files name, or -1; and which known places have a column."""
     table, known, entities = counts.first, counts.known, counts.known.entities
     index = known.look_up(readings.places, table)
@@ -101,13 +107,13 @@ def _join(counts: DescribedCounts, readings: Readings, recipe: Recipe) -> tuple[
             f"The history has counts for {counted(len(unknown_names), 'place')} that {known.source} lacks, and that "
             f"demand is left out: {some(list(map(quote, unknown_names)), 5)}. To count it, add them there.",
         )
-    if absent := [quote(entities.ids[at]) for at in np.flatnonzero(~has_counts)]:
+    if absent := [quote(names[at]) for at in np.flatnonzero(~has_counts)]:
         if recipe.neighbours is not None:
-            fate = "Their load is not known, so they stay on and take no traffic from other units."
+            fate = "The load of such a unit is not known, so it stays on and takes no traffic from other units."
         elif entities.role == "user":
-            fate = "They are left out, so a plan may switch off what serves them."
+            fate = "Such a user is left out, so a plan may switch off what serves it."
         else:
-            fate = "They stay in the network with no demand of their own, so a plan may switch them off."
+            fate = "Such a unit stays in the network with no demand of its own, so a plan may switch it off."
         table.warn(
             "places_without_counts",
             f"The history has no count for {counted(len(absent), entities.role)} of {known.source}: "

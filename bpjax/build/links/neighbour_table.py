@@ -289,7 +289,7 @@ def _ranked(table: Table, pairs: pd.DataFrame, columns: NeighbourColumns, most: 
     if "handovers" in pairs and (idle := (pairs.handovers == 0).sum()):
         table.warn(
             "no_handovers",
-            f"{table.name} has {counted(idle, 'pair')} with no handovers. They still count as neighbours. "
+            f"{table.name} has {counted(idle, 'pair')} with no handovers. Such a pair still counts as neighbours. "
             "Delete those rows if the units cannot cover for each other.",
         )
     pairs = pairs.assign(place=pairs.groupby("source").cumcount() + 1)

@@ -62,19 +62,29 @@ class KnownNames:
         cells = id_columns.distinct_cells(Table(rows.set_axis(["id"], axis=1), table.source), 0)
         return float(self.has(cells).mean()) if len(cells) else 0.0
 
+    def best_column(self, names: pd.Index) -> str | None:
+        """The key in `by_column` of the column that matches most of the names."""
+        matches = {key: (network_tables.positions(names, cells) >= 0).sum() for key, cells in self.by_column.items()}
+        if not any(matches.values()):
+            lower = _without_case(names)
+            matches = {key: lower.isin(_without_case(cells)).sum() for key, cells in self.by_column.items()}
+        return max(matches, key=matches.__getitem__, default=None)
+
+    def for_messages(self, header: str | None) -> tuple[str, ...]:
+        """What a message calls each user or unit: its id, or its name in that column if the ids are row numbers."""
+        return self.by_column[header] if header is not None and self.entities.is_numbered else self.entities.ids
+
     def look_up(self, names: pd.Index, table: Table) -> np.ndarray:
         """The index of each name's user or unit, or -1. The column that matches most of them is used."""
-        joins = {header: network_tables.positions(names, cells) for header, cells in self.by_column.items()}
-        if not joins:
+        if not self.by_column:
             return np.full(len(names), -1)
-        header = max(joins, key=lambda header: (joins[header] >= 0).sum())
-        if (joins[header] < 0).all():
-            header = max(joins, key=lambda other: _without_case(names).isin(_without_case(self.by_column[other])).sum())
-        index = self._with_other_case(joins[header], names, header, table)
+        header = self.best_column(names)
+        index = self._with_other_case(network_tables.positions(names, self.by_column[header]), names, header, table)
         if header is not None and (index >= 0).any():
-            table.note(
-                "joined_columns", f"The names in {table.name} are those in column {quote(header)} of {self.source}."
-            )
+            text = f"The names in {table.name} are those in column {quote(header)} of {self.source}."
+            if self.entities.is_numbered:
+                text += f" To use them as ids, give --{self.entities.role}-column {quote(header)}."
+            table.note("joined_columns", text)
         return index
 
     def _with_other_case(self, index: np.ndarray, names: pd.Index, header: str | None, table: Table) -> np.ndarray:
