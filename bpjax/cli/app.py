@@ -52,9 +52,12 @@ def _show_version(wanted: bool) -> None:
 def _bpjax(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Find the service units that can be switched off when users come and go at random.
+    """Find out which units (base stations, access points or servers) can be switched off, and when.
 
-    Exit status: 0 done, 2 bad input, 3 the answer did not converge, 4 a limit is broken, 130 interrupted.
+    To try it, run `bpjax example`. Each command that saves a result names the next step.
+
+    The exit status is 0 for success, 2 for bad input, 3 if the answer did not converge, 4 if `verify` finds that a
+    limit is broken, and 130 if you interrupt the command.
     """
 
 

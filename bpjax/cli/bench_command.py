@@ -7,12 +7,15 @@ from bpjax.cli.printing import progress_bar, show
 
 
 def bench(
-    users: Annotated[int, flags.whole("The users of the network to time.")] = 1000,
-    units: Annotated[int, flags.whole("Its units.")] = 50,
-    steps: Annotated[int, flags.whole("The greedy steps to time.")] = 13,
+    users: Annotated[int, flags.whole("The number of users in the network that is timed.")] = 1000,
+    units: Annotated[int, flags.whole("The number of units in that network.")] = 50,
+    steps: Annotated[int, flags.whole("The number of units that the timed search switches off.")] = 13,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Time this machine on the paper's S3 scenario, and say which device did the work."""
+    """Measure the speed of this machine, and name the CPU or GPU that was used.
+
+    The network is a random one, from scenario S3 of the paper by Altarelli and others.
+    """
     from bpjax.api.timings import measure
     from bpjax.network.generate import generate
 

@@ -19,17 +19,18 @@ def evaluate(
     method: Annotated[
         str | None,
         typer.Option(
-            help="mirror, sampled, exact, arrivals, best-response or handover. "
-            "Default: mirror; handover for a network from neighbours; "
-            "arrivals with a history, or if the network is large."
+            help=f"How users choose their units. {flags.METHODS_HELP} best-response: users change units until none can "
+            "do better. sampled: the equilibria of randomly drawn days. exact: every equilibrium is counted, which "
+            f"only a tiny network allows. {flags.DEFAULT_METHOD_HELP}"
         ),
     ] = None,
     table: Annotated[
-        str | None, typer.Option(help="For --csv: units (the default), users, links, handovers or areas.")
+        str | None,
+        typer.Option(help="The table that --csv writes: units (the default), users, links, handovers or areas."),
     ] = None,
     **given: Any,
 ) -> None:
-    """Say what users can expect, with all units on or with some off."""
+    """Compute the users' satisfaction, the load and the unserved users, with all units on or with some off."""
     network, outputs, options = opened(folder, given, table)
     with progress_bar("Evaluating", "") as bar:
         result = bpjax.evaluate(network, method=method, progress=lambda done: bar(0, done), **options)
@@ -40,7 +41,10 @@ def evaluate(
 
 @flags.takes("off", "plan", "alpha", "penalty", "beta", *flags.TIMES, *flags.RESULTS)
 def sensitivities(folder: flags.NetworkFolder, **given: Any) -> None:
-    """Show what each unit is worth while it is on, and what each user adds while present."""
+    """Show how much each unit and each user changes the result.
+
+    The figures are derivatives with respect to a unit's probability of being on, and a user's of being present.
+    """
     network, outputs, options = opened(folder, given)
     with progress_bar("Differentiating", ""):
         result = bpjax.sensitivities(network, **options)
@@ -52,12 +56,19 @@ def entropy(
     folder: flags.NetworkFolder,
     betas: Annotated[
         str | None,
-        typer.Option(metavar="0,0.1,0.3", help="The curve's points. With decimal commas, part them by semicolons."),
+        typer.Option(
+            metavar="0,0.1,0.3",
+            help="The values of beta to compute. If they have decimal commas, separate them with semicolons.",
+        ),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the curve.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the curve in this image file.")] = None,
     **given: Any,
 ) -> None:
-    """Show the range of the equilibria, from poor to good, and where simulated users end up in it."""
+    """Show how many equilibria there are at each level of satisfaction.
+
+    In an equilibrium, no user can move to a better unit. The entropy is the logarithm of their number. The output also
+    shows the level that simulated users reach.
+    """
     network, outputs, options = opened(folder, given | {"plot": plot})
     options["betas"] = None if betas is None else betas.split(";" if ";" in betas else ",")
     with progress_bar("Evaluating", "") as bar:

@@ -50,10 +50,23 @@ def whole(help: str, **options: Any) -> Any:
     return typer.Option(help=help, parser=_parser("number", whole=True), metavar="N", **options)
 
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace what is already at the output's place.")]
-NetworkFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The network's folder.")]
-NoCompare = Annotated[bool, typer.Option("--no-compare", help="Leave out the figures under the other method.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite output files that already exist.")]
+NetworkFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The network's folder, as `bpjax build` writes it.")]
+NoCompare = Annotated[
+    bool, typer.Option("--no-compare", help="Do not also score the plan with the other one of mirror and arrivals.")
+]
+METHODS_HELP = (
+    "mirror: they end up in any equilibrium. arrivals: they arrive in random order, and each takes the best unit that "
+    "has room. handover: a sleeping unit's traffic moves to its best running neighbour."
+)
+DEFAULT_METHOD_HELP = (
+    "The default is handover for a network built with --neighbours, arrivals for any other that has a history or is "
+    "large, and otherwise mirror."
+)
+PENALTY_HELP = "The satisfaction to subtract for each user whom no unit serves. What remains is called the payoff."
+BETA_HELP = "Give each equilibrium the weight exp(beta x payoff). At 0 they all count alike."
+SEED_HELP = "The random seed. The same seed gives the same samples."
 
 
 def _text(metavar: str, help: str, *names: str, kind: Any = str) -> tuple[Any, None]:
@@ -65,52 +78,82 @@ def _switch(name: str, help: str) -> tuple[Any, bool]:
 
 
 _SHARED: dict[str, tuple[Any, Any]] = {
-    "off": _text("ID,ID", "The units that are off.", kind=list[str]),
-    "plan": _text("FILE", "A saved plan, in place of --off.", "--plan", kind=Path),
+    "off": _text("ID,ID", "The units that are off. COLUMN=VALUE names all units with that value.", kind=list[str]),
+    "plan": _text("FILE", "Take the units that are off from this saved plan, instead of --off.", "--plan", kind=Path),
     "steps": (Annotated[int | None, whole("Switch off this many units.")], None),
-    "max_loss": _text("1%", "The most that payoff may fall, as a share of satisfaction. Default: 1%."),
-    "max_unserved": (Annotated[float | None, number("The most users unserved: on average, or --on-days.")], None),
-    "on_days": _text("95%", "The share of days on which --max-unserved holds."),
-    "max_area_loss": _text("5%", "The loss limit for every area by itself."),
+    "max_loss": _text(
+        "1%",
+        "The largest loss allowed. The loss is the share by which the users' service falls, on average, compared with "
+        "all units on.",
+    ),
+    "max_unserved": (
+        Annotated[float | None, number("The largest number of users that may find no unit, on average.")],
+        None,
+    ),
+    "on_days": _text("95%", "Make --max-unserved hold on this share of days, instead of on average."),
+    "max_area_loss": _text("5%", "The largest loss allowed in any one area. The users need a column that names it."),
     "cover": (
-        Annotated[int | None, whole("Each user keeps this many running units in reach. Default: 1 with a history.")],
+        Annotated[
+            int | None, whole("Each user must keep this many running units in reach. Default: 1 if there is a history.")
+        ],
         None,
     ),
     "max_utilisation": _text(
-        "70%", "No unit is pushed over this at more than 5% of the times. Default: 80% for a network from neighbours."
+        "70%",
+        "The ceiling on utilisation. Traffic from sleeping units may push a running unit over it at no more than 5% of "
+        "the times. Default: 80% for a network built with --neighbours.",
     ),
     "keep": _text("ID,ID", "Units that must stay on. COLUMN=VALUE names all units with that value.", kind=list[str]),
-    "order": _text("band=2600,1800", "A unit sleeps only while those before it do. It needs --within."),
-    "within": _text("site,sector", "The columns that group the units for --order."),
-    "together": _text("site,band", "Units that share these columns switch as one."),
-    "skip": _text("DATE,DATE|FILE", "Days that are not planned on, and on which all units stay on."),
+    "order": _text(
+        "band=2600,1800",
+        "The order in which units go to sleep. In this example, a unit of band 1800 sleeps only while those of band "
+        "2600 in its group do. Name the groups with --within.",
+    ),
+    "within": _text("site,sector", "Units with the same values in these columns form a group for --order."),
+    "together": _text("site,band", "Units with the same values in these columns sleep and wake together."),
+    "skip": _text("DATE,DATE|FILE", "Leave out these days, such as holidays. All units stay on during them."),
     "by": _text("COLUMN", "Split the energy saved by this column of the units. Default: band, if there is one."),
-    "max_sleeps": (Annotated[int | None, whole("The most sleeps of one unit that may begin on a day.")], None),
+    "max_sleeps": (Annotated[int | None, whole("A unit may go to sleep at most this many times a day.")], None),
     "method": _text(
         "METHOD",
-        "How users behave: mirror, arrivals, both or handover. Default: mirror; handover for a network from "
-        "neighbours; arrivals with a history, or if the network is large.",
+        f"How users choose their units. {METHODS_HELP} both: the limits must hold under mirror and under arrivals. "
+        f"{DEFAULT_METHOD_HELP}",
     ),
-    "alpha": (Annotated[float, number("The satisfaction that one unit of cost is worth.")], 0.0),
-    "penalty": (Annotated[float, number("The satisfaction that an unserved user costs.")], 0.0),
-    "beta": (Annotated[float, number("Weight equilibria by exp(beta x payoff). For mirror, sampled and exact.")], 0.0),
-    "samples": (Annotated[int | None, whole("How many samples the sampling methods draw.")], None),
-    "seed": (Annotated[int, whole("The same seed gives the same samples.")], 0),
-    "when": _text("'mon-fri 17:00'", "Which recorded times count: days, and a time or a range. Default: all."),
-    "since": _text("DATE", "Recorded times count from the start of this day."),
-    "before": _text("DATE", "Recorded times count up to the start of this day."),
-    "headroom": _text("20%", "The limits hold with this much more demand. Default: 20% with a history, else 0."),
-    "demand": (Annotated[str, typer.Option(metavar="120%", help="Scale the crowd.")], "100%"),
-    "price": (Annotated[float | None, number("The money for a kWh.")], None),
-    "carbon": (Annotated[float | None, number("The grams of CO2 for a kWh.")], None),
-    "no_check": _switch("--no-check", "Leave out the backtest, and mirror's check on single days."),
-    "no_bound": _switch("--no-bound", "Do not work out the most that any plan could save."),
-    "resolution": (Annotated[float | None, number("The step that loads and capacities are rounded to.")], None),
-    "output": _text("FILE.json", "Save the result, to verify or to load it later.", "--output", "-o", kind=Path),
-    "report": _text("FILE.html", "Write a page for those who decide.", kind=Path),
+    "alpha": (Annotated[float, number("The satisfaction that you would give up to save a cost of 1.")], 0.0),
+    "penalty": (Annotated[float, number(PENALTY_HELP)], 0.0),
+    "beta": (Annotated[float, number(f"{BETA_HELP} It applies to the methods mirror, sampled and exact.")], 0.0),
+    "samples": (Annotated[int | None, whole("The number of random samples. More are slower, and more precise.")], None),
+    "seed": (Annotated[int, whole(SEED_HELP)], 0),
+    "when": _text(
+        "'mon-fri 17:00'", "Use only these weekdays and hours of the history. A range such as 23:00-06:00 works too."
+    ),
+    "since": _text("DATE", "Use only the history from this day on."),
+    "before": _text("DATE", "Use only the history before this day."),
+    "headroom": _text(
+        "20%", "Make the limits hold with this much more demand. Default: 20% if there is a history, and otherwise 0."
+    ),
+    "demand": (Annotated[str, typer.Option(metavar="120%", help="Multiply all demand by this factor.")], "100%"),
+    "price": (Annotated[float | None, number("The price of one kWh, in your own currency.")], None),
+    "carbon": (Annotated[float | None, number("The grams of CO2 that one kWh causes.")], None),
+    "no_check": _switch(
+        "--no-check",
+        "Skip the backtest, which plans on the earlier days and tests on the later ones. With mirror, also skip the "
+        "check on single days.",
+    ),
+    "no_bound": _switch("--no-bound", "Do not compute the upper bound on what any plan could save."),
+    "resolution": (
+        Annotated[
+            float | None, number("Round loads and capacities to multiples of this. A coarser step makes mirror faster.")
+        ],
+        None,
+    ),
+    "output": _text(
+        "FILE.json", "Save the result, so that you can verify or load it later.", "--output", "-o", kind=Path
+    ),
+    "report": _text("FILE.html", "Write the result as a web page: one file that works offline.", kind=Path),
     "csv": _text("FILE.csv", "Write a table of the results.", "--csv", kind=Path),
-    "geojson": _text("FILE.geojson", "Write the units and users as points.", "--geojson", kind=Path),
-    "verbose": _switch("--verbose", "Print the steps and the details too."),
+    "geojson": _text("FILE.geojson", "Write the units and users as points, for a GIS program.", "--geojson", kind=Path),
+    "verbose": _switch("--verbose", "Print more details, such as each step of a search."),
     "force": (Force, False),
     "as_json": (AsJson, False),
 }

@@ -23,18 +23,21 @@ _EXAMPLES = {
 
 
 def generate(
-    scenario: Annotated[str, typer.Argument(metavar="s1|s2|s3", help="The paper's scenario.")],
+    scenario: Annotated[str, typer.Argument(metavar="s1|s2|s3", help="One of the three scenarios in the paper.")],
     output: Folder,
-    seed: Annotated[int, whole("The same seed gives the same network.")] = 0,
-    users: Annotated[int | None, whole("How many users.")] = None,
-    units: Annotated[int | None, whole("How many units.")] = None,
-    nearest: Annotated[int | None, whole("How many units each user reaches.")] = None,
-    capacity: Annotated[float | None, number("Every unit's capacity.")] = None,
-    max_load: Annotated[int | None, whole("The load of the longest link.")] = None,
+    seed: Annotated[int, whole("The random seed. The same seed gives the same network.")] = 0,
+    users: Annotated[int | None, whole("The number of users.")] = None,
+    units: Annotated[int | None, whole("The number of units.")] = None,
+    nearest: Annotated[int | None, whole("Each user can reach this many of the nearest units.")] = None,
+    capacity: Annotated[float | None, number("The capacity of every unit.")] = None,
+    max_load: Annotated[int | None, whole("The load that a user puts on a unit over the longest link.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a random network like the paper's. In s1 and s2, the seed chooses any setting that you omit."""
+    """Make a random network, as in the paper by Altarelli and others.
+
+    In scenarios s1 and s2, the seed also chooses any setting that you leave out.
+    """
     from bpjax.network.generate import generate
 
     network = generate(scenario, seed, users=users, units=units, nearest=nearest, capacity=capacity, max_load=max_load)
@@ -47,10 +50,15 @@ def generate(
 
 def example(
     kind: Annotated[str, typer.Argument(metavar="[town|cells|campus]", help="Which example to write.")] = "town",
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write the files.")] = Path(),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write the files in.")
+    ] = Path(),
     force: Force = False,
 ) -> None:
-    """Write made-up files to try: a town with counts by place, a mobile operator's cells, or a campus's Wi-Fi."""
+    """Write made-up input files to try bpjax on.
+
+    There are three examples: a town with counts of people by place, a mobile operator's cells, and a campus's Wi-Fi.
+    """
     bpjax.example(output, kind, overwrite=force)
     inputs, options = _EXAMPLES[kind]
     paths = {flag: shlex.quote(str(output / name)) for flag, name in inputs.items()}

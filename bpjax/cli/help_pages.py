@@ -8,13 +8,13 @@ from typer.core import TyperCommand
 _GROUPS = {
     "What is judged": "off plan schedule failures no_margin",
     "Limits": "steps max_loss max_unserved on_days max_area_loss max_utilisation cover",
-    "Policy": "keep order within together",
+    "Rules for units": "keep order within together",
     "Demand": "when since before skip headroom demand",
     "Periods and sleep rules": "days min_off min_on max_sleeps switch_cost thresholds sleep_below wake_above previous "
     "profile hours",
     "How users behave": "method penalty alpha beta samples seed resolution",
     "The search": "search thorough one_at_a_time no_check with_bound no_bound no_compare no_curve",
-    "Power": "price carbon by",
+    "Energy": "price carbon by",
     "Output": "output report csv table geojson plot verbose as_json force",
 }
 _OTHERS = "Options"

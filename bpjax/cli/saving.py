@@ -12,7 +12,7 @@ from bpjax.remarks import Level, counted, plain, texts
 if TYPE_CHECKING:
     from bpjax.network.network import Network
 
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The network's folder, to write.")]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to save the network in.")]
 _HEADINGS: dict[Level, str] = {"note": "How the input was read:", "assumption": "What was assumed:"}
 
 

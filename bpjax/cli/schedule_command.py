@@ -37,35 +37,73 @@ def schedule(
     profile: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE|20%,100%", help="Scales of presence: a list, or a table of period, scale and hours."
+            metavar="FILE|20%,100%",
+            help="Plan one day from the level of demand in each period. Give a list of factors, or a table with the "
+            "columns period, scale and hours.",
         ),
     ] = None,
     hours: Annotated[
-        str | None, typer.Option(metavar="7:30,16:30", help="The periods' lengths. Default: equal.")
+        str | None,
+        typer.Option(
+            metavar="7:30,16:30", help="The length of each period of --profile. Default: equal parts of 24 hours."
+        ),
     ] = None,
-    switch_cost: Annotated[float, flags.number("The price of one switch, in cost times hours.")] = 0.0,
+    switch_cost: Annotated[
+        float,
+        flags.number(
+            "Count each switch as much as running a unit of this cost for one hour. A sleep that saves less than "
+            "its two switches is left out."
+        ),
+    ] = 0.0,
     days: Annotated[
-        str | None, typer.Option(metavar="'mon-fri;sat-sun'", help="With a history: the groups of days that are alike.")
+        str | None,
+        typer.Option(
+            metavar="'mon-fri;sat-sun'", help="The groups of weekdays that share a timetable. This needs a history."
+        ),
     ] = None,
     min_off: Annotated[
-        str | None, typer.Option(metavar="2h", help="The shortest sleep. Default: 2h with a history.")
+        str | None,
+        typer.Option(metavar="2h", help="A unit sleeps for at least this long. Default: 2h if there is a history."),
     ] = None,
-    min_on: Annotated[str | None, typer.Option(metavar="2h", help="The shortest time awake, likewise.")] = None,
+    min_on: Annotated[
+        str | None,
+        typer.Option(
+            metavar="2h", help="A unit stays awake for at least this long. Default: 2h if there is a history."
+        ),
+    ] = None,
     thresholds: Annotated[
-        bool, typer.Option("--thresholds", help="Choose load thresholds together with the windows.")
+        bool,
+        typer.Option(
+            "--thresholds",
+            help="Choose the hours in which each unit may sleep, and the utilisation at which it goes to sleep and "
+            "wakes within those hours.",
+        ),
     ] = False,
     previous: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="The timetable in force. What still holds is kept.")
+        Path | None,
+        typer.Option(
+            "--from",
+            metavar="FILE",
+            help="The timetable that is in use now. Its sleeps are kept where they still meet the limits.",
+        ),
     ] = None,
     with_bound: Annotated[
-        bool, typer.Option("--bound", help="Work out the most that any plan could save, also on a large network.")
+        bool,
+        typer.Option("--bound", help="Compute the upper bound on what any plan could save, even on a large network."),
     ] = False,
     table: Annotated[
-        str | None, typer.Option(help="For --csv: units (the default), periods, hours, windows or changes.")
+        str | None,
+        typer.Option(help="The table that --csv writes: units (the default), periods, hours, windows or changes."),
     ] = None,
     **given: Any,
 ) -> None:
-    """Make a timetable: for a week by the hour from a history, or for a day from periods or a profile."""
+    """Make a timetable that says when each unit sleeps.
+
+    If the network has a history, the timetable is for a week, hour by hour. Otherwise it is for one day, divided into
+    the network's own periods or those of --profile.
+
+    If you give no limit, it is --max-loss 1%, or --max-utilisation 80% for a network built with --neighbours.
+    """
     from bpjax.build.profiles import read_day
     from bpjax.remarks import once
     from bpjax.store.exports import SCHEDULE_TABLES

@@ -19,16 +19,24 @@ _LISTED = 50
 
 
 def sweep(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="The task and its grid.")],
+    config: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CONFIG.toml", help="A file that names the task, and the values to try for each setting."
+        ),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")],
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster: its address or scheduler file.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on a Dask cluster. Give its address or its scheduler file."),
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs, and do none.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs without starting them.")] = False,
     force: flags.Force = False,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Run a grid of evaluations or plans into one table. The same command again resumes.
+    """Evaluate or plan for many combinations of settings, and write one table.
+
+    If it is interrupted, run the same command again to resume.
 
     The exit status is 1 if some run failed with an error. The table is still written.
     """

@@ -11,7 +11,7 @@ from bpjax.cli import flags
 from bpjax.cli.outputs import opened
 from bpjax.cli.printing import progress_bar
 
-_AS_SAVED = "Default: the plan's."
+_AS_SAVED = "Default: the value that the plan was made with."
 
 
 @flags.takes(
@@ -31,36 +31,71 @@ _AS_SAVED = "Default: the plan's."
 def verify(
     folder: flags.NetworkFolder,
     schedule: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A saved timetable, or a table of its windows or hours.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The timetable to verify: a saved one, or its table of windows or hours."),
     ] = None,
     sleep_below: Annotated[
-        str | None, typer.Option(metavar="50%", help="Replay a rule: sleep if the neighbours would stay below this.")
+        str | None,
+        typer.Option(
+            metavar="50%",
+            help="Test a sleep rule, in which a unit goes to sleep if the utilisation of the neighbours that take its "
+            "traffic would stay below this.",
+        ),
     ] = None,
     wake_above: Annotated[
-        str | None, typer.Option(metavar="65%", help="The rule wakes a unit if a neighbour that covers is above this.")
+        str | None,
+        typer.Option(
+            metavar="65%",
+            help="In the sleep rule, a unit wakes if a neighbour that covers for it is above this utilisation.",
+        ),
     ] = None,
     min_off: Annotated[
-        str | None, typer.Option(metavar="2h", help="The rule's shortest sleep. Default: one step of the history.")
+        str | None,
+        typer.Option(
+            metavar="2h",
+            help="In the sleep rule, a unit sleeps for at least this long. Default: one step of the history.",
+        ),
     ] = None,
-    min_on: Annotated[str | None, typer.Option(metavar="2h", help="The rule's shortest time awake, likewise.")] = None,
+    min_on: Annotated[
+        str | None,
+        typer.Option(
+            metavar="2h", help="In the sleep rule, a unit stays awake for at least this long. Default: one step."
+        ),
+    ] = None,
     failures: Annotated[
-        bool, typer.Option("--failures", help="Fail each running unit in turn, and name the one to wake.")
+        bool,
+        typer.Option(
+            "--failures", help="Test the failure of each running unit, and name the best sleeping unit to wake for it."
+        ),
     ] = False,
-    no_margin: Annotated[bool, typer.Option("--no-margin", help="Do not work out how far demand can rise.")] = False,
-    method: Annotated[str | None, typer.Option(help=f"Any of evaluate's, or both. {_AS_SAVED}")] = None,
-    penalty: Annotated[float | None, flags.number(f"The satisfaction that an unserved user costs. {_AS_SAVED}")] = None,
-    beta: Annotated[float | None, flags.number(f"Weight equilibria by exp(beta x payoff). {_AS_SAVED}")] = None,
-    seed: Annotated[int | None, flags.whole(f"The same seed gives the same samples. {_AS_SAVED}")] = None,
+    no_margin: Annotated[
+        bool, typer.Option("--no-margin", help="Do not compute how far demand can rise before a limit is broken.")
+    ] = False,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help=f"How users choose their units: any method in `bpjax evaluate --help`, or both for mirror and "
+            f"arrivals. {_AS_SAVED}"
+        ),
+    ] = None,
+    penalty: Annotated[float | None, flags.number(f"{flags.PENALTY_HELP} {_AS_SAVED}")] = None,
+    beta: Annotated[float | None, flags.number(f"{flags.BETA_HELP} {_AS_SAVED}")] = None,
+    seed: Annotated[int | None, flags.whole(f"{flags.SEED_HELP} {_AS_SAVED}")] = None,
     table: Annotated[
         str | None,
-        typer.Option(help="For --csv: limits (the default), times, areas, periods, failures, units or states."),
+        typer.Option(
+            help="The table that --csv writes: limits (the default), times, areas, periods, failures, units or states."
+        ),
     ] = None,
     **given: Any,
 ) -> None:
-    """Say whether a plan, a timetable or a sleep rule keeps its limits. The exit status is 4 if it breaks one.
+    """Test whether a plan, a timetable or a sleep rule keeps its limits.
 
-    It is judged on recorded times, or else on drawn days. The limits, the method and --when are the plan's own unless
-    you give others. No headroom is added.
+    The test replays the network's history. If there is none, it draws random days. Use --since to choose days that were
+    not planned on. The limits, the method and --when are those of the plan, unless you give others. The demand is used
+    as it is, with no headroom.
+
+    The exit status is 4 if a limit is broken.
     """
     from bpjax.store.exports import VERDICT_TABLES
 
