@@ -1,6 +1,6 @@
 """Chooses the figures for the top of a page: what is saved, the worst for users, and the test on other days.
 
-They are the figures that the terminal prints first. Nothing is computed here.
+They are the figures that the terminal prints first, and for a plan also those of the later days. Nothing is computed.
 """
 
 from typing import Literal, NamedTuple
@@ -31,8 +31,10 @@ class FirstLines(NamedTuple):
     """The days that `power` and `verdict` are for."""
     tests: list[Test]
     why_untested: Untested
-    failures: Verification | None = None
-    """The verification that tried each unit's failure, if one did."""
+    details: Verification | None = None
+    """The verification that has the figures of single times and of each unit's failure, if there is one."""
+    later: Verdict | None = None
+    """A plan's verdict on the recorded days after those that it was made from."""
 
 
 def of_plan(plan: Plan, own: Verification | None, later: Verification | None) -> FirstLines:
@@ -40,7 +42,8 @@ def of_plan(plan: Plan, own: Verification | None, later: Verification | None) ->
     verdict = plan.verdict_without_headroom or plan.verdict
     tests = _backtests(plan.backtest) + ([] if later is None else [Test(later.verdict, is_backtest=False)])
     why: Untested = "no history" if plan.recorded is None else "not run"
-    return FirstLines(plan.power, plan.saved / (plan.baseline.cost or 1), verdict, "planning", tests, why, own)
+    share = plan.saved / (plan.baseline.cost or 1)
+    return FirstLines(plan.power, share, verdict, "planning", tests, why, own, later.verdict if later else None)
 
 
 def of_schedule(schedule: Schedule) -> FirstLines:

@@ -47,6 +47,12 @@ def result(name, kind):
     return bpjax.verify(network(name), result(name, "schedule"), since=_SPLIT, margin=False, failures=name != "town")
 
 
+def later_verdict(name):
+    """The JSON of `verify` for the example's plan, on the days after those that it was made from."""
+    plan = result(name, "plan")
+    return bpjax.verify(network(name), plan, since=plan.settings["before"], margin=False).to_dict()
+
+
 def written(network, subject):
     with tempfile.TemporaryDirectory() as scratch:
         curve = subject if isinstance(subject, bpjax.Plan) else None

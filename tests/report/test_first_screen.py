@@ -33,6 +33,7 @@ def test_the_first_screen_answers_three_questions(opened, name, kind):
     html, data = example_pages.page(name, kind)
     power, verdict, test = leading(kind, data)
     figure = "loss" if name == "town" else "pushed"
+    later = example_pages.later_verdict(name) if kind == "plan" else None
     page = opened(html)
     for size in (DESK, PHONE):
         page.set_viewport_size(size)
@@ -44,20 +45,29 @@ def test_the_first_screen_answers_three_questions(opened, name, kind):
         assert f"{power['share_saved']:.1%} of the network's energy" in saved and "cost" not in saved
 
         day, mean = verdict["worst_day"], verdict["loss"] if name == "town" else verdict["utilisation"]["pushed"]
+        most_unserved = verdict["most_unserved"]
+        if kind == "plan":  # the page also judges the later days, and the worse of the two leads
+            day, other = sorted([day, later["worst_day"]], key=lambda row: -row[figure])
+            most_unserved = max(most_unserved, later["most_unserved"], key=lambda row: row["unserved"] if row else 0)
+            if other[figure]:
+                assert text_of(page, "#other-worst-day").endswith(f"{other['day']} {other[figure]:.2%}")
         assert text_of(page, "#worst-day strong") == f"{day[figure]:.2%}"
         assert (day["day"] if day[figure] else "any day") in text_of(page, "#worst-day")
         assert text_of(page, "#mean b") == f"{mean:.2%}"
         if (period := verdict["worst_period"]) and period[figure]:
             assert text_of(page, "#worst-period") == f"Worst period, {period['period']} {period[figure]:.2%}"
-        unserved = f"{verdict['most_unserved']['unserved']:,.1f}" if verdict["unserved"] else "none"
+        unserved = f"{most_unserved['unserved']:,.1f}" if most_unserved and most_unserved["unserved"] else "none"
         assert text_of(page, "#unserved b") == unserved
 
         tested, days = text_of(page, "#tested"), test["recorded"]
         assert f"{days['days']} days, {days['first'][:10]} to {days['last'][:10]}" in tested
         assert text_of(page, "#tested strong") == "Yes,"
-        if kind != "plan":  # a plan's page also judges the days after those that it was given
-            assert ("it held" in tested) == test["holds"]
-            assert ("with exceptions" in tested) == bool(test["holds"] and test["periods_over"])
+        holds = test["holds"] and (later is None or later["holds"])
+        assert ("it held" in tested) == holds
+        assert ("with exceptions" in tested) == bool(holds and test["periods_over"])
+        if (name, kind) == ("town", "verify"):
+            worst = data["worst_times"][0]
+            assert text_of(page, "#worst-time") == f"Worst time, {worst['time']} {worst['loss']:.2%}"
     if when := data["settings"]["when"]:
         assert when in text_of(page, "header")
     if failures := data.get("failures"):
