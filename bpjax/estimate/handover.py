@@ -90,11 +90,14 @@ class Handover(Estimator):
         """Only the units whose traffic differs from that under most rows are worked out again."""
         if self._working is not True or not len(on):
             return super().score(on)
-        (usual,), size = self._chosen(on.mean(axis=0, keepdims=True) >= 0.5), self.game.num_units + 1
+        mostly_on = on.mean(axis=0, keepdims=True) >= 0.5
+        (usual,), size = self._chosen(mostly_on), self.game.num_units + 1
         users = np.arange(self.game.num_users)
         sums = self._sums(self._unit[usual], users, usual, 1, size)
         by_unit = self._totals(sums, np.arange(size))
-        totals, step = np.tile(by_unit.sum(axis=1)[:, None], len(on)), max(1, _CELLS // len(users))
+        # Each unit that differs changes the loads of about two units, at every time.
+        per_row = max(len(users), 2 * int((on != mostly_on).sum(axis=1).max()) * len(self._counts))
+        totals, step = np.tile(by_unit.sum(axis=1)[:, None], len(on)), max(1, _CELLS // per_row)
         for first in range(0, len(on), step):
             links = self._chosen(on[first : first + step])
             row, user = np.nonzero(links != usual)
