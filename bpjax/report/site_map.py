@@ -38,7 +38,7 @@ def site_map(before: Evaluation, after: Evaluation) -> dict[str, Any]:
     points = np.concatenate([units, users, *(corner[None] for corner in floors.values())])
     extent = np.ptp(points, axis=0)
     span = extent.max() or 1.0
-    height = round(WIDTH * max(extent[1] / span, 0.5))
+    height = round(WIDTH * max(extent[1] / span, 0.65))
     scale, middle = (1 - 2 * _MARGIN) * WIDTH / span, (points.min(axis=0) + points.max(axis=0)) / 2
 
     def drawn(points: Points) -> Int[np.ndarray, "points 2"]:

@@ -118,6 +118,8 @@ def test_thresholds_the_four_policies_and_utilisation_are_those_of_the_json(open
         expected = [f"{row['share_saved']:.1%}", f"{row['pushed']:.2%}", f"{row['switches_a_day']:,.0f}"]
         assert page.locator(f"#policy-{row['policy']} td").all_inner_texts()[:3] == expected
     worst = data["backtest"]["verdict"]["utilisation"]["most_pushed"][0]
+    peak = max(row["after"] for row in data["backtest"]["verdict"]["utilisation"]["most_pushed"])
+    assert text_of(page, "#most-pushed b") == f"{peak:.0%}"
     row = "#utilisation tbody tr:first-child"
     assert text_of(page, row) == f"{worst['unit']} {worst['before']:.0%} → {worst['after']:.0%} {worst['pushed']:.1%}"
     after, ceiling = (page.locator(f"{row} .{part}").bounding_box() for part in ("now", "ceiling"))

@@ -10,13 +10,15 @@ from bpjax.report.schedule_page import render_schedule
 from tests.report import example_pages
 from tests.report.example_pages import DESK, PHONE
 
+at_both_widths = pytest.mark.parametrize("size", [DESK, PHONE], ids=["desk", "phone"])
+
 
 def hover_over_hour(page, strip, column, columns=48):
     strip.hover(position={"x": strip.bounding_box()["width"] * (column + 0.5) / columns, "y": 5})
     return page.get_by_role("tooltip").inner_text()
 
 
-@pytest.mark.parametrize("size", [DESK, PHONE], ids=["desk", "phone"])
+@at_both_widths
 def test_the_heat_map_finds_a_unit_and_says_who_covers_for_it_in_each_hour(opened, size):
     html, data = example_pages.page("town", "schedule")
     network, plans = example_pages.network("town"), [period["plan"] for period in data["periods"]]
@@ -52,7 +54,19 @@ def test_the_heat_map_finds_a_unit_and_says_who_covers_for_it_in_each_hour(opene
     assert page.locator(".unit:visible").count() == 0 and "No unit matches" in page.get_by_role("status").inner_text()
 
 
-def test_a_cell_is_found_among_1440_that_are_grouped_by_site(opened):
+def test_a_tap_on_an_hour_gives_its_figures_and_leaves_the_row_open(opened):
+    html, data = example_pages.page("campus", "schedule")
+    page = opened(html, viewport=PHONE, has_touch=True)
+    period = data["periods"][3]
+    page.get_by_label("Find a unit").fill(unit := period["plan"]["off"][0])
+    (strip := page.locator(".unit:visible svg")).scroll_into_view_if_needed()
+    strip.tap(position={"x": strip.bounding_box()["width"] * 3.5 / 48, "y": 5})
+    assert page.get_by_role("tooltip").inner_text().startswith(f"{unit}, mon-fri 03:00: asleep")
+    assert page.locator(".unit li:visible").count() > 0
+
+
+@at_both_widths
+def test_a_cell_is_found_among_1440_that_are_grouped_by_site(opened, size):
     """The timetable of the example's first site is given to each of 160 sites."""
     small, schedule = example_pages.network("cells"), example_pages.result("cells", "schedule")
     sites, cells = [f"M{number}" for number in range(160)], [unit[3:] for unit in small.unit_ids[:9]]
@@ -72,7 +86,7 @@ def test_a_cell_is_found_among_1440_that_are_grouped_by_site(opened):
         schedule, plans=plans, unit_ids=tuple(ids), network=None, backtest=None, verdict=None
     )
     html = render_schedule(network, schedule)
-    page = opened(html, viewport=DESK)
+    page = opened(html, viewport=size)
     search = page.get_by_label("Find a unit")
     assert (page.locator(".group:visible").count(), page.locator(".unit:visible").count()) == (160, 0)
     assert len(html) < 2_000_000
@@ -92,8 +106,9 @@ def test_a_cell_is_found_among_1440_that_are_grouped_by_site(opened):
     assert (page.locator(".group:visible").count(), page.locator(".unit:visible").count()) == (160, 0)
 
 
-def test_the_verdicts_table_finds_a_unit(opened):
-    page = opened(example_pages.page("cells", "verify").html, viewport=DESK)
+@at_both_widths
+def test_the_verdicts_table_finds_a_unit(opened, size):
+    page = opened(example_pages.page("cells", "verify").html, viewport=size)
     unit = example_pages.result("cells", "verify").units().set_index("unit").loc["S03-1-800"]
     page.get_by_label("Find a unit").fill("S03-1-800")
     (row,) = page.locator("#units tbody tr:visible").all()
@@ -101,14 +116,15 @@ def test_the_verdicts_table_finds_a_unit(opened):
 
 
 @pytest.fixture
-def town_map(opened):
+def town_map(opened, size):
     """The page, and the evaluations with all units on and under the plan."""
     network, plan = example_pages.network("town"), example_pages.result("town", "plan")
     same = {name: plan.settings[name] for name in ("method", "when", "since", "before", "samples", "seed")}
     sides = [bpjax.evaluate(network, off, **same) for off in ((), plan.off)]
-    return opened(example_pages.page("town", "plan").html, viewport=DESK), *sides
+    return opened(example_pages.page("town", "plan").html, viewport=size), *sides
 
 
+@at_both_widths
 def test_the_map_draws_the_real_moves_and_the_unserved(town_map):
     page, before, after = town_map
     network, change = after.network, after.link_use - before.link_use
@@ -129,6 +145,7 @@ def test_the_map_draws_the_real_moves_and_the_unserved(town_map):
     assert len(set(page.locator("#map .labels text").all_text_contents()) & set(network.unit_names)) >= 20
 
 
+@at_both_widths
 def test_the_map_names_what_is_pointed_at_and_keeps_what_was_found_in_view(town_map):
     page, before, after = town_map
     network, caption, frame = after.network, page.locator("#map output"), page.locator("#map svg")
@@ -153,10 +170,11 @@ def test_the_map_names_what_is_pointed_at_and_keeps_what_was_found_in_view(town_
     assert other.bounding_box()["x"] - mark.bounding_box()["x"] == pytest.approx(whole, abs=4)
 
 
+@at_both_widths
 @pytest.mark.parametrize("name", ["cells", "campus"])
-def test_the_cells_of_a_mast_and_the_floors_of_a_campus_do_not_hide_each_other(opened, name):
+def test_the_cells_of_a_mast_and_the_floors_of_a_campus_do_not_hide_each_other(opened, name, size):
     html, data = example_pages.page(name, "plan")
-    page = opened(html, viewport=DESK)
+    page = opened(html, viewport=size)
     at = np.array(
         page.locator("#map .sites use").evaluate_all("all => all.map(e => [e.x, e.y].map(v => v.baseVal.value))")
     )

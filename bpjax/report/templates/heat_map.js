@@ -39,7 +39,12 @@ for (const heat of document.querySelectorAll(".heat")) {
     tip.style.top = `${below ? event.clientY + 18 : event.clientY - 12 - tip.offsetHeight}px`;
   }
 
-  heat.onpointermove = heat.onclick = describe;
+  heat.onpointermove = describe;
+  heat.onclick = event => {
+    describe(event);
+    // A finger cannot hover, so a tap on a unit's hour asks for its figures, and must not fold the row.
+    if (event.pointerType === "touch" && event.target.closest(".unit svg")) event.preventDefault();
+  };
   heat.onpointerleave = () => { tip.hidden = true; mouse = null; };
   // Scrolling moves another row under a mouse that stands still.
   addEventListener("scroll", () => { if (mouse) describe(mouse); else tip.hidden = true; }, true);
