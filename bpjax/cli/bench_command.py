@@ -12,7 +12,7 @@ def bench(
     steps: Annotated[int, flags.whole("The number of units that the timed search switches off.")] = 13,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Measure the speed of this machine, and name the CPU or GPU that was used.
+    """Measure how fast bpjax runs on this CPU or GPU.
 
     The network is a random one, from scenario S3 of the paper by Altarelli and others.
     """

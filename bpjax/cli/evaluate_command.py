@@ -30,7 +30,10 @@ def evaluate(
     ] = None,
     **given: Any,
 ) -> None:
-    """Compute the users' satisfaction, the load and the unserved users, with all units on or with some off."""
+    """Show how users fare with all units on, or with some off.
+
+    It prints their total satisfaction, the load on the units, and the number of users whom no unit serves.
+    """
     network, outputs, options = opened(folder, given, table)
     with progress_bar("Evaluating", "") as bar:
         result = bpjax.evaluate(network, method=method, progress=lambda done: bar(0, done), **options)
@@ -64,7 +67,7 @@ def entropy(
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the curve in this image file.")] = None,
     **given: Any,
 ) -> None:
-    """Show how many equilibria there are at each level of satisfaction.
+    """Count the equilibria at each level of satisfaction.
 
     In an equilibrium, no user can move to a better unit. The entropy is the logarithm of their number. The output also
     shows the level that simulated users reach.

@@ -34,9 +34,10 @@ def generate(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a random network, as in the paper by Altarelli and others.
+    """Make a random network for research.
 
-    In scenarios s1 and s2, the seed also chooses any setting that you leave out.
+    The scenarios are those of the paper by Altarelli and others. In s1 and s2, the seed also chooses any setting that
+    you leave out.
     """
     from bpjax.network.generate import generate
 

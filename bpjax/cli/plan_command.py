@@ -72,7 +72,7 @@ def plan(
 
 @flags.takes("steps", "keep", *flags.MODEL, *flags.TIMES, "headroom", "verbose", *flags.RESULTS)
 def curve(folder: flags.NetworkFolder, no_compare: flags.NoCompare = False, **given: Any) -> None:
-    """Show what users lose as more and more units are switched off.
+    """Show what users lose as more units are switched off.
 
     Each step lists the cost saved, the satisfaction and the unserved users, until all units are off.
     """

@@ -34,9 +34,9 @@ def sweep(
     force: flags.Force = False,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Evaluate or plan for many combinations of settings, and write one table.
+    """Evaluate or plan for many combinations of settings.
 
-    If it is interrupted, run the same command again to resume.
+    The results go into one table. If it is interrupted, run the same command again to resume.
 
     The exit status is 1 if some run failed with an error. The table is still written.
     """

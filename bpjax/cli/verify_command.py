@@ -89,7 +89,7 @@ def verify(
     ] = None,
     **given: Any,
 ) -> None:
-    """Test whether a plan, a timetable or a sleep rule keeps its limits.
+    """Test a plan, timetable or sleep rule against its limits.
 
     The test replays the network's history. If there is none, it draws random days. Use --since to choose days that were
     not planned on. The limits, the method and --when are those of the plan, unless you give others. The demand is used
