@@ -6,12 +6,13 @@ from bpjax.report.curves import draw_growth
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import result_page
 from bpjax.report.time_plot import over_time
+from bpjax.results.verdict import by_load
 from bpjax.results.verification import Verification
 
 
 def render_verdict(network: Network, result: Verification) -> str:
     settings, growth = result._settings, None
-    if len(result.by_demand) > 1:
+    if len(result.by_demand) > 1 and not by_load(settings):  # the chart is of the loss
         growth = inline_svg(lambda figure: draw_growth(figure, result), 3.6, "Loss against demand")
     return result_page(
         "verdict.html",
