@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from jaxtyping import Bool
 
-from bpjax.assess.paired import Paired, Pairs
+from bpjax.assess.paired import Days, Paired, Pairs
 from bpjax.assess.pattern_check import check_of_estimates, check_of_pairs, enough_pairs, margin_for
 from bpjax.assess.totals import figures_of, with_rounding
 from bpjax.estimate.estimator import Estimate, Estimator
@@ -33,9 +33,18 @@ class Assessor:
     `solved` may be the search's own estimator and its estimate with all units on, if that method draws nothing.
     A plan's check takes as many patterns as its decision needs. With `fixed` their number is set beforehand, so that
     figures at several demands, or of several sets of units, rest on the same patterns.
+    `other_demands` is as for `Paired`.
     """
 
-    def __init__(self, task: Task, solved: tuple[Estimator, Estimate] | None = None, *, fixed: bool = False) -> None:
+    def __init__(
+        self,
+        task: Task,
+        solved: tuple[Estimator, Estimate] | None = None,
+        *,
+        fixed: bool = False,
+        other_demands: list[Days] | None = None,
+    ) -> None:
+        self._other_demands = other_demands
         self.task, self.settings, self.all_on, self._fixed = task, task.settings, task.without([]), fixed
         self._known: dict[tuple[str, str, bytes], object] = {}
         if solved is not None:
@@ -162,7 +171,9 @@ class Assessor:
         """What solves the single patterns of the check."""
         mirror = self.estimator(self.settings.methods[0])
         assert isinstance(mirror, Mirror)
-        return Exact.if_cheap(mirror.game) or Paired(mirror.solver, self.settings.seed, self.task.areas)
+        return Exact.if_cheap(mirror.game) or Paired(
+            mirror.solver, self.settings.seed, self.task.areas, self._other_demands
+        )
 
     def _day_by_day(self, on: On) -> Measurement:
         counter, settings = self.counter, self.settings

@@ -33,7 +33,7 @@ class Growth(NamedTuple):
 
 
 def growth(now: Assessment, assess: Callable[[Task], Assessment], progress: Callable[[], None] | None) -> Growth:
-    """Brackets the change of verdict, and closes in on it. Every demand is judged as `verify --demand` would."""
+    """Brackets the change of verdict, and closes in on it. `assess` judges each demand."""
     task = now.task
     tried: dict[float, tuple[Point, float]] = {}
 
@@ -63,7 +63,8 @@ def growth(now: Assessment, assess: Callable[[Task], Assessment], progress: Call
         while high - low > _WIDTH + 1e-9:
             # Just past the guess, on the wider side, so that a good guess closes the bracket in two tries.
             guess = _crossing(low, high, tried[low][1], tried[high][1])
-            guess += 0.45 * _WIDTH * (1 if high - guess > guess - low else -1)
+            near, wider = (low, 1) if high - guess > guess - low else (high, -1)
+            guess = near + wider * _WIDTH if abs(guess - near) < 0.8 * _WIDTH else guess + wider * 0.45 * _WIDTH
             middle = float(np.clip(guess, low + (high - low) / 5, high - (high - low) / 5))
             low, high = (middle, high) if holds(middle) else (low, middle)
         return found(_crossing(low, high, tried[low][1], tried[high][1]) - 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -75,12 +76,13 @@ def verified_plan(network: Network, subject: Plan | On, given: Mapping[str, Any]
     task = Task.to_verify(network, settings).noting(*remarks)
     if isinstance(subject, Plan):
         off, gone = still_there(network, subject.off)
-        partial = [Remark.warning("partial", "The plan is partial.")] if subject.partial else []
-        task, on = task.noting(*gone, *partial), task.without(network.unit_indices(off).tolist())
+        unfinished = [Remark.warning("partial", "The plan is partial.")] if subject.partial else []
+        task, on = task.noting(*gone, *unfinished), task.without(network.unit_indices(off).tolist())
     else:
         on = subject
     planned = None if plan is None else plan.recorded
-    return verified(task, lambda each: Assessment.of_plan(Assessor(each, fixed=True), on), planned, extras)
+    assessor = partial(Assessor, fixed=True, other_demands=[])
+    return verified(task, lambda each: Assessment.of_plan(assessor(each), on), planned, extras)
 
 
 def verified(

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from bpjax import size_limits
+from bpjax.estimate.methods import DEFAULT_METHOD
 from bpjax.fixed_points.tiles import MAX_CAPACITY
 from bpjax.network.game import Game
 from bpjax.remarks import Level, Remark, announce
@@ -68,4 +69,4 @@ def chosen_method(
     if not (workload.distortion or workload.excess) and (wait := workload.obstacle(solves, _WORTH_SAYING)):
         level: Level = "warning" if solves * workload.seconds > _SLOW else "note"
         announce([Remark("slow_method", level, f"{wait} It is far quicker with --method arrivals.")])
-    return method or "mirror", ()
+    return method or DEFAULT_METHOD, ()

@@ -77,18 +77,22 @@ def _winners(solver: Solver, messages: Messages) -> list[np.ndarray]:
     return list(messages[chosen[1:] or chosen])
 
 
-def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, others: Messages) -> Solutions:
+def reconsider(solver: Solver, presence: np.ndarray, x: np.ndarray, known: Messages, *others: Messages) -> Solutions:
     """A quick solve from the fixed points of similar problems alone: `known`, or `others` where those are better."""
-    problems = starts.warm(presence, x, known.messages)._replace(accelerate_below=CALM, tolerance=ROUGH)
-    return _with_fallback(solver, problems, explore(solver, problems, None, others).best)
+    problems = starts.warm(presence, x, known)._replace(accelerate_below=CALM, tolerance=ROUGH)
+    return _with_fallback(solver, problems, explore(solver, problems, None, *others).best)
 
 
-def beside(
-    solver: Solver, presence: np.ndarray, x: np.ndarray, known: Solutions, around: Bool[np.ndarray, " units"]
-) -> Solutions:
-    """`reconsider`, where the other start is `known` with a congestion at some units."""
-    congested = solver.spread(starts.standard(solver.shape.units).messages[BLOCKED])
-    return reconsider(solver, presence, x, known, Regions(solver, x).mixed(around[None], congested, known.messages))
+def everywhere(solver: Solver, start: int) -> Float[np.ndarray, "2 ranks users"]:
+    """The messages of one of the standard starts."""
+    return solver.spread(starts.standard(solver.shape.units).messages[start])
+
+
+def restarted(
+    solver: Solver, x: np.ndarray, known: Solutions, units: Bool[np.ndarray, " units"], start: int
+) -> Messages:
+    """The messages of `known`, with those of a standard start at some units."""
+    return Regions(solver, x).mixed(units[None], everywhere(solver, start), known.messages)
 
 
 def _with_fallback(solver: Solver, problems: Problems, best: Solutions) -> Solutions:
