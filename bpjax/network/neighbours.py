@@ -36,12 +36,14 @@ class Neighbours:
 
     def regions(self, units: Bool[np.ndarray, " units"]) -> list[Int[np.ndarray, " _"]]:
         """The given units, split into connected regions."""
-        # Slicing a sparse array would take far longer than this.
+        # SciPy has this, but importing its graph module takes longer than all the calls of a plan.
         members, (first, second) = np.flatnonzero(units), self._pairs
         inside = units[first] & units[second]
-        ends = np.r_[0, np.cumsum(inside)][self.adjacent.indptr]
-        graph = sparse.csr_array((np.ones(ends[-1]), second[inside], ends.astype(second.dtype)), self.adjacent.shape)
-        labels = sparse.csgraph.connected_components(graph, connection="strong")[1][members]
+        first, second, lowest = first[inside], second[inside], np.arange(len(units))
+        while (lowest[first] != lowest[second]).any():
+            np.minimum.at(lowest, lowest[first], lowest[second])
+            lowest = lowest[lowest]
+        labels = lowest[members]
         return [members[labels == label] for label in dict.fromkeys(labels.tolist())]
 
     @cached_property
