@@ -19,7 +19,7 @@ from bpjax.timetable.periods import Profile, day_of, week_of
 from bpjax.timetable.previous import kept_from
 from bpjax.timetable.rule_replay import RuleReplay, SleepRule
 from bpjax.timetable.sleep_times import Timetable
-from bpjax.timetable.thresholds import four_policies, timetable_of, tuned, wider_tasks
+from bpjax.timetable.thresholds import four_policies, on_comparison, timetable_of, tuned, wider_tasks
 from bpjax.timetable.unusual_days import unusual_days
 
 _NO_DEMAND = Remark.warning(
@@ -124,6 +124,7 @@ class _Workflow:
             return found
 
         test, remarks = backtest(self._task, on_later_days, whole_weeks=True)
+        remarks += on_comparison(comparison)
         return replace(schedule, backtest=test, comparison=comparison, remarks=once([*schedule.remarks, *remarks]))
 
 

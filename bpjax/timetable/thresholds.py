@@ -1,6 +1,6 @@
 """Chooses windows and thresholds together on the days to plan on, and compares four policies on later days."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from bpjax.assess.assessment import Assessment
 from bpjax.planning.back_off import longest_that_holds
+from bpjax.remarks import Remark
 from bpjax.search.neighbourhoods import sleeping_order
 from bpjax.task import Task
 from bpjax.timetable.period_plans import PeriodPlans
@@ -20,6 +21,10 @@ _LEVELS = ((0.3, 0.4), (0.5, 0.6), (0.65, 0.8), (0.75, 0.9), (0.85, 0.9), (0.85,
 
 None wakes above the ceiling, because such a rule would leave a unit pushed for as long as the load lasts.
 """
+_LEVELS_WITHOUT_CEILING = (
+    (0.02, 0.04), (0.05, 0.1), (0.1, 0.15), (0.15, 0.2), (0.25, 0.35), (0.5, 0.6), (0.75, 0.9), (0.95, 1.0),
+)  # fmt: skip
+"""As shares of the capacity. A limit on the loss can be reached at low loads, because people move further away."""
 _WIDER_SHARES = (0.2, 0.5)
 """Wider windows have no headroom, and let a unit be pushed at this share of the times. The thresholds catch those."""
 _PUSHED_BUDGET = 0.1
@@ -59,7 +64,7 @@ def tuned(task: Task, windows: Sequence[Timetable], durations: SleepRule) -> Tun
     replay, scale = RuleReplay(task), ceiling or 1.0
     rules = [
         durations._replace(sleep_below=round(low * scale, 2), wake_above=round(high * scale, 2))
-        for low, high in _LEVELS
+        for low, high in (_LEVELS if ceiling else _LEVELS_WITHOUT_CEILING)
     ]
     for index, table in enumerate(windows):
         assert table.week is not None
@@ -112,6 +117,16 @@ def four_policies(
         }
         for name, found in policies.items()
     )
+
+
+def on_comparison(rows: Sequence[dict[str, Any]]) -> Iterator[Remark]:
+    by_policy = {row["policy"]: row for row in rows}
+    if rows and (fixed := by_policy["timetable"])["holds"] and fixed["share_saved"] > by_policy["both"]["share_saved"]:
+        yield Remark.note(
+            "timetable_saves_more",
+            "In the test, the timetable alone saved more and kept the limits too. Here the thresholds only protect "
+            "against unusual days. Leave out --thresholds if you do not need that.",
+        )
 
 
 def _hindsight(later: Task, always: Timetable, search: Search) -> Assessment:
