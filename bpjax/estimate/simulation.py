@@ -185,7 +185,7 @@ class Simulation(Estimator):
         self, on: Bool[np.ndarray, " units"], neighbours: Neighbours, moves: Moves, lane: Int[np.ndarray, " batch"]
     ) -> tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "3 batch"]]:
         """The totals, and what each move does to them. A lane's moves lie far apart, and share out its homes."""
-        groups = [np.flatnonzero(lane == each) for each in range(lane.max() + 1)]
+        groups = [np.flatnonzero(lane == each) for each in range(lane.max(initial=0) + 1)]
         changes, at_once = np.empty((3, len(lane))), self.batches.lanes(len(groups) + 1) - 1
         for tile in (groups[first : first + at_once] for first in range(0, len(groups), at_once)):
             rows = np.array([on, *(moves.pick(members).applied(on) for members in tile)])
@@ -201,9 +201,11 @@ class Simulation(Estimator):
         owner = np.where(home < 0, self.game.num_units, home)
 
         def summed(batch: Batch) -> np.ndarray:
-            return batch.totals(self._play(batch, on, owner)[0], len(on)).sum(axis=1)
+            totals = np.asarray(self._play(batch, on, owner)[0].totals)
+            return totals[: batch.samples, : self.game.num_units + 1, :, : len(on)].sum(axis=0, dtype=float)
 
-        return np.moveaxis(sum(self.batches.each(summed, self.batches.starts), np.zeros(())), -1, 0) / self.samples
+        sums = sum(self.batches.each(summed, self.batches.starts), np.zeros(()))
+        return sums.T * self.batches.queues.links.scale[:, None] / self.samples
 
     def _sum(self, on: np.ndarray, starts: range) -> tuple[np.ndarray, np.ndarray]:
         sums, converged = np.zeros((3, len(on))), np.ones(len(on), bool)

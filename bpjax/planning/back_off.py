@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bpjax.assess.assessor import Assessor
+from bpjax.estimate.simulation import Simulation
 from bpjax.limits.limit import obeying
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.obstacles import suspects
+from bpjax.search.rounds import Rounds
 from bpjax.task import Task
 
 
@@ -32,8 +34,16 @@ def longest_that_holds(count: int, holds: Callable[[int], bool]) -> int:
     return count
 
 
-def best_that_holds(assessor: Assessor, goal: Goal, found: Found) -> Held:
-    """Of a plan and its fallbacks, the one that is worth most once it holds."""
+def best_that_holds(assessor: Assessor, goal: Goal, found: Found, *, in_rounds: bool = False) -> Held:
+    """Of a plan and its fallbacks, the one that is worth most once it holds.
+
+    With `in_rounds`, which needs a simulation, the sleepers that are missed most wake first, many at a time.
+    """
+
+    def held(plan: Found) -> Held:
+        units, broken = _woken_in_rounds(assessor, goal, plan.in_order()) if in_rounds else (plan.in_order(), ())
+        units, more = backed_off(assessor, units)
+        return Held(plan, units, more or broken)
 
     def worth(units: list[int]) -> float:
         on = assessor.task.without(units)
@@ -41,11 +51,22 @@ def best_that_holds(assessor: Assessor, goal: Goal, found: Found) -> Held:
         loss = np.array(max(each.loss for each in figures))
         return float(goal.worth(on, loss)) if all(each.converged for each in figures) else -np.inf
 
-    best = Held(found, *backed_off(assessor, found.in_order()))
+    best = held(found)
     for other in found.fallbacks:
         if worth(other.in_order()) > worth(best.units):
-            best = max(best, Held(other, *backed_off(assessor, other.in_order())), key=lambda held: worth(held.units))
+            best = max(best, held(other), key=lambda each: worth(each.units))
     return best
+
+
+def _woken_in_rounds(assessor: Assessor, goal: Goal, units: list[int]) -> tuple[list[int], tuple[str, ...]]:
+    task, method, names = assessor.task, assessor.settings.methods[0], dict[str, None]()
+    simulation = assessor.estimator(method)
+    assert isinstance(simulation, Simulation)
+    rounds = Rounds(simulation, assessor.estimate(method, assessor.all_on), assessor.settings.penalty, goal)
+    while units and (broken := assessor.broken(on := task.without(units))) and (woken := set(rounds.to_wake(on))):
+        names |= dict.fromkeys(reading.name for reading in broken)
+        units = within_rules(task, [unit for unit in units if unit not in woken])
+    return units, tuple(names)
 
 
 def within_rules(task: Task, units: list[int]) -> list[int]:

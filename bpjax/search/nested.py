@@ -8,6 +8,7 @@ from bpjax.limits.limit import obeying
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal
 from bpjax.search.greedy import descend
+from bpjax.search.rounds import Rounds
 from bpjax.search.scorer import Scored, Scorer
 
 
@@ -27,6 +28,10 @@ def going_on_from(scorer: Scorer, goal: Goal, units: Sequence[int]) -> Found:
     """As many of `units` stay off as the limits allow. Then greedy takes more."""
     if not scorer.baseline.converged:
         return Found(scorer.baseline)
+    if (simulation := scorer.large_simulation) is not None:
+        order, totals = Rounds(simulation, scorer.baseline.estimates[0], scorer.penalty, goal).adapted(units)
+        on = ~np.isin(np.arange(scorer.game.num_units), order)
+        return Found(scorer.from_totals(on, totals), order=tuple(order))
     start = Found(woken_until_allowed(scorer, goal, units))
     *_, found = start, *descend(scorer, goal, start, one_at_a_time=False)
     return Found(found.scored, order=(*units, *(move.unit for move in found.moves)))

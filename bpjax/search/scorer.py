@@ -8,10 +8,12 @@ from jaxtyping import Bool, Int
 
 from bpjax.estimate.check_forecast import CheckForecast
 from bpjax.estimate.estimator import Estimate, Estimator, Scores, Totals, each_off
+from bpjax.estimate.simulation import Simulation
 from bpjax.limits.limit import Batch, Limit, Outcomes
 from bpjax.limits.loss import relative_loss
 from bpjax.limits.measurement import Change
 from bpjax.limits.policy import Together
+from bpjax.network.neighbours import LARGE
 
 Rank = Callable[[Outcomes], Batch]
 """Higher is better, and -inf is out of the question."""
@@ -71,6 +73,13 @@ class Scorer:
         self._full_estimators = (forecast or estimators[0], *estimators[1:])
         self._before = tuple(each.estimate(all_on) for each in self._full_estimators)
         self.baseline = self._scored(all_on, self._before)
+
+    @property
+    def large_simulation(self) -> Simulation | None:
+        """The only estimator, if it can score the switches of a large network side by side and its totals suffice."""
+        (first, *others), plain = self.estimators, not self.guarded and self.together is None
+        large = self.game.num_units >= LARGE
+        return first if plain and large and not others and isinstance(first, Simulation) else None
 
     def _outcomes(self, on: np.ndarray, answers: Sequence[Estimate | Scores], near: Estimate) -> Outcomes:
         """The outlook of the answers is taken to lie as far from them as that of `near` does."""

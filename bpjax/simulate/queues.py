@@ -5,6 +5,7 @@ one *party* in each slice, of multinomial size, so its cost does not depend on i
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -139,12 +140,16 @@ class Queues:
 
         People would spread evenly over their tied units. Parties that each tossed a coin would not.
         """
+        shuffled = _shuffled(np.tile(self._cells[self._crowd_rows].ravel(), (samples, 1)), self.links.ties, rng)
+        return shuffled.take(self._turns, axis=1).reshape(-1, self.links.width)
+
+    @cached_property
+    def _turns(self) -> Int[np.ndarray, " slices*cells"]:
+        """For each slice and each cell of the crowds' rows, the position of the cell that takes its place."""
         cells = self._cells[self._crowd_rows].ravel()
         place, size = (values[cells].astype(np.int32) for values in self.links.ties[:2])
         turn = np.arange(self.slices, dtype=np.int32)[:, None]
-        source = np.arange(len(cells)) - place + (turn + np.where(turn // size % 2, -place, place)) % size
-        shuffled = _shuffled(np.tile(cells, (samples, 1)), self.links.ties, rng)
-        return shuffled.take(source.ravel(), axis=1).reshape(-1, self.links.width)
+        return (np.arange(len(cells)) - place + (turn + np.where(turn // size % 2, -place, place)) % size).ravel()
 
 
 def _shuffled(cells: Int[np.ndarray, "..."], ties: Ties, rng: np.random.Generator) -> Int[np.ndarray, "..."]:

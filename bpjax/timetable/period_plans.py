@@ -98,7 +98,7 @@ class PeriodPlans:
                 began, scorer = time.perf_counter(), self.periods.wider.get(name, task).scorer()
                 found = nearer_the_smallest_cover(scorer, goal, going_on_from(scorer, goal, units))
                 seconds, self._assessors[task] = time.perf_counter() - began, assessor_after(task, scorer)
-                held = best_that_holds(self.assessor(name), goal, found)
+                held = best_that_holds(self.assessor(name), goal, found, in_rounds=scorer.large_simulation is not None)
                 stops = held.broken or self._stops(scorer, held.found)
                 known[task] = Draft(held.units, stops, seconds, tuple(on_search(self.assessor(name), scorer, held)))
             self.drafts[name], units = known[task], known[task].units
