@@ -5,14 +5,16 @@ It needs the `gpu-compiler` extra, on Linux. Nothing here is timed: the last lin
 Each case is a line of JSON. `kernels`, `waits` and `bytes` are those of one step: a sweep, or in a simulation one
 user's arrival. A wait is a test on the host of whether a loop goes on. `memory` is the bytes that the call holds.
 The exit status is 1 if a step has a loop whose length is data, or if any part of a program has a sum whose order
-may change from run to run.
+may change from run to run. The kernels `week` and `sleep-rule` do have such sums, which `scatters` counts.
 """
 
 import argparse
 import json
 import os
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 from unittest import mock
 
 os.environ["JAX_PLATFORMS"] = "cpu"
@@ -23,6 +25,7 @@ import hlo
 import jax
 import numpy as np
 from jax.experimental import topologies
+from operators import POLICY, example_cells
 
 import bpjax
 from bpjax.bp import device
@@ -30,7 +33,7 @@ from bpjax.estimate.arrivals import Arrivals
 from bpjax.fixed_points import stacks, starts
 from bpjax.fixed_points.starts import STARTS
 from bpjax.fixed_points.tiles import Solver, solve_lanes
-from bpjax.simulate import walk
+from bpjax.simulate import sleep_rule, takeover, walk
 
 BANDWIDTH = 1555e9
 LAUNCH, WAIT = 3e-6, 20e-6
@@ -121,6 +124,29 @@ def simulation(network: bpjax.Network) -> dict:
     return figures(code, module.whole(), steps, lanes=calls[0][1].shape[1], sequential_steps=steps * len(calls))
 
 
+def week(module, name: str, loop: bool, job) -> dict:
+    """A kernel of the timetable for the example's cells, with the arguments of its first call on the CPU."""
+    with tempfile.TemporaryDirectory() as folder:
+        network = example_cells(Path(folder))
+    calls, compiled = [], device.compiled
+
+    def recording(function, **options):
+        program = compiled(function, **options)
+
+        def call(*arguments, **static):
+            calls.extend([(arguments, static)] if function is getattr(module, name) else [])
+            return program(*arguments, **static)
+
+        return call
+
+    with mock.patch.object(device, "compiled", recording):
+        job(network)
+    code = compiled_for_a100(partial(getattr(module, name), **calls[0][1]), *calls[0][0])
+    program = hlo.Module(code.as_text())
+    found = figures(code, program.whole(), steps := program.longest_loop() if loop else 1, calls=len(calls))
+    return found | {"scatters": found["atomics"] // steps, "atomics": None}
+
+
 def plan(network: bpjax.Network, steps: int, sweep: dict) -> dict:
     """The CPU runs the search in a GPU's tiles. A sweep takes the longer of its launches and its traffic."""
     tiles, run, every = [], Solver.run, device.sweeps_between_tests()
@@ -154,6 +180,10 @@ def main() -> int:
         "stack-of-s1": stack,
         "gradient": lambda: gradient(s3()),
         "simulation": lambda: simulation(s3()),
+        "week": lambda: week(takeover, "round_of_sleeps", False, partial(bpjax.schedule, check=False, **POLICY)),
+        "sleep-rule": lambda: week(
+            sleep_rule, "replay", True, partial(bpjax.verify, sleep_below=0.5, wake_above=0.6, margin=False, **POLICY)
+        ),
         "s3-plan": lambda: plan(s3(), 13, found.get("s3") or cases["s3"]()),
     }
     flags.add_argument("--quick", action="store_true", help="a small solve with long polynomials, and a simulation")

@@ -91,7 +91,7 @@ def build(
         distances: A row for each pair of user and unit, or a matrix, in place of coordinates.
         sessions: A log with a start and an end on each row, in place of `users`.
         history: Counts by time and place, long or wide. The places are the users, or without `users` the units. It may
-            be several paths, or a pattern such as "exports/*.csv".
+            be several paths, or a pattern such as `exports/*.csv`.
         neighbours: A row for each unit and each neighbour that can take its traffic, with handovers, a signal or
             neither. It needs `units` and a `history` by unit, and no coordinates.
         recipe: The build.toml of an earlier build. It gives every argument that is not given here.

@@ -170,7 +170,10 @@ def build(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a network from places, distances, measured signal, counters and neighbours, or a log of sessions."""
+    """Make a network from your own files.
+
+    They may hold places, distances, measured signal, counters and neighbours, or a log of sessions.
+    """
     from bpjax.build import build_steps, recipe_file
     from bpjax.build.recipe import OPTIONS
     from bpjax.store.folder import FILES

@@ -25,7 +25,7 @@ def next_step(
         return _command("plan", folder, "--max-loss", "1%")
     kind = "plan" if isinstance(result, Plan) else "schedule"
     if saved is None:
-        return f"add -o {kind}.json to save it for bpjax verify, --report {kind}.html for a page, or --verbose."
+        return f"add -o {kind}.json to save it, so that bpjax verify can test it."
     verify = _command("verify", folder, f"--{kind}", str(saved))
     if result.recorded is None or network.history is None:
         return f"{verify} --failures"
@@ -39,7 +39,7 @@ def _after_verdict(verdict: Verification) -> str:
         return "plan again with --cover 1, so that every place keeps a running unit."
     if not verdict.holds:
         more = "on these weeks too, or with more --headroom" if verdict.recorded else "with --headroom"
-        return f"plan again, {more}. --report verdict.html shows where it breaks."
+        return f"plan again, {more}."
     if verdict.periods_unjudged:
         return "verify on times that cover the periods that were not judged, before you load the timetable."
     if verdict.periods_over:

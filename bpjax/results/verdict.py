@@ -116,11 +116,10 @@ class Verdict:
             if f"{self.loss_over_all_times:z.2%}" != f"{self.loss:z.2%}":
                 text += f" while units sleep, and {self.loss_over_all_times:z.2%} over all times"
             lines.append(f"{text}.")
-        worst = [
-            f"The worst {name} is {row[name]}, {_figure_of(row, settings)}."
-            for name, row in (("period", self.worst_period), ("day", self.worst_day))
-            if row is not None
-        ]
+        rows = {name: row for name, row in (("period", self.worst_period), ("day", self.worst_day)) if row is not None}
+        worst = [f"The worst {name} is {row[name]}, {_figure_of(row, settings)}." for name, row in rows.items()]
+        if rows and by_load(settings) and all(row.get("pushed") == 0 for row in rows.values()):
+            worst = [f"There is no worst {' or '.join(rows)}, because no unit is ever pushed."]
         return [*lines, *([" ".join(worst)] if worst else []), self._unserved()]
 
     def _unserved(self) -> str:

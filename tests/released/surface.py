@@ -40,10 +40,30 @@ def with_history(network):
     return network.replace(history=counts, watts_idle=130, watts_full=224, watts_asleep=75)
 
 
+def from_neighbours():
+    """Three cells with two weeks of counters, at two hours of the night."""
+    units = pd.DataFrame({"cell": ["low", "mid", "high"], "site": "A", "band": [800, 1800, 2600], "capacity": 100})
+    pairs = pd.DataFrame({"cell": ["mid", "high", "high", "low"], "neighbour": ["low", "mid", "low", "mid"]})
+    times = pd.date_range("2026-03-02", periods=14 * 24, freq="h")
+    counters = pd.DataFrame({"time": times, "low": 20.5, "mid": times.day % 5 * 9, "high": 7})[times.hour.isin([2, 3])]
+    watts = {"watts_idle": 130, "watts_full": 224, "watts_asleep": 75}
+    return bpjax.build(units=units, history=counters, neighbours=pairs, **watts)
+
+
+def operators_results():
+    cells, policy = from_neighbours(), {"keep": "band=800", "order": "band=2600,1800", "within": "site"}
+    rules = bpjax.schedule(cells, thresholds=True, max_sleeps=1, skip="2026-03-04", **policy)
+    return {
+        "operator's plan": bpjax.plan(cells, **policy),
+        "rules": rules,
+        "verify rules": bpjax.verify(cells, rules, failures=True, margin=False),
+    }
+
+
 def results(network):
     recorded, times = with_history(network), {"max_loss": "20%", "samples": 64, "price": 0.25}
     week = bpjax.schedule(recorded, before="2026-03-09", min_off=0, **times)
-    return {
+    return operators_results() | {
         "recorded plan": (plan := bpjax.plan(recorded, compare=False, **times)),
         "week": week,
         "verify": bpjax.verify(recorded, plan, failures=True),
@@ -75,6 +95,8 @@ def surface(found):
         words[f"Evaluation.{table}"] = list(getattr(found["evaluate"], table)())
     for table in ("by_hour", "windows"):
         words[f"Schedule.{table}"] = list(getattr(found["week"], table)())
+    for table in ("units", "states"):
+        words[f"Verification.{table}"] = list(getattr(found["verify rules"], table)())
     words["evaluate_many"] += list(bpjax.evaluate_many(found["evaluate"].network, [[True] * 3]))
     words["relaxed_totals"] += RelaxedTotals._fields
     return words | {"Plan.to_frame": list(found["plan"].to_frame())}
@@ -92,6 +114,9 @@ def store(folder):
     bpjax.save_plan(found["recorded plan"], folder / "recorded-plan.json")
     bpjax.save_schedule(found["schedule"], folder / "day.json")
     bpjax.save_schedule(found["week"], folder / "week.json")
+    bpjax.save(from_neighbours(), folder / "format-4")
+    bpjax.save_plan(found["operator's plan"], folder / "operators-plan.json")
+    bpjax.save_schedule(found["rules"], folder / "rules.json")
     bpjax.export(found["evaluate"], folder / "units.geojson", table="units")
     (folder / "sweep.toml").write_text(SWEEP)
     bpjax.sweep(folder / "sweep.toml", folder / "sweep")

@@ -69,6 +69,16 @@ def test_histories_and_timetables_open_whole(week):
     assert len(timetable.windows()) and verdict.holds and verdict.times == 14
 
 
+@pytest.mark.parametrize("rules", sorted(Path(__file__).parent.glob("*/rules.json")), ids=lambda path: path.parent.name)
+def test_an_operators_network_and_rules_open_whole(rules):
+    network = bpjax.load(rules.with_name("format-4"))
+    assert network.from_neighbours and network.history.counts[0, 0] == 20.5
+    for name, load in (("rules", bpjax.load_schedule), ("operators-plan", bpjax.load_plan)):
+        found = load(path := rules.with_stem(name))
+        assert_kept(json.loads(path.read_text()), found.to_dict())
+        assert found.fingerprint == network.fingerprint and bpjax.verify(network, found, margin=False).holds
+
+
 @pytest.mark.slow
 def test_users_programs_still_run(shared, tmp_path):
     programs = sorted(shutil.copytree(shared / "released", tmp_path / "released").glob("*/program.py"))
