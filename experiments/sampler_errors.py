@@ -44,7 +44,7 @@ def tiny(quick: bool) -> None:
 
 def s1(quick: bool) -> None:
     scores, samples = [], 100 if quick else 2000
-    for seed in range(1 if quick else 20):
+    for seed in range(100, 101 if quick else 120):  # the sampler was tuned on lower seeds
         network = bpjax.generate("s1", seed).replace(presence=1)
         use = bpjax.evaluate(network, method="exact").link_use
         drawn = (bpjax.sample_equilibria(network, True, samples)[:, network.link_user] == network.link_unit).mean(0)

@@ -21,8 +21,8 @@ from bpjax.fixed_points.tiles import Solver
 from bpjax.network.game import Game
 
 PARTICLES = 256
-_SOFTENING = 1e-3
-"""Added to every message, so that the guide rules out no state that is possible."""
+_SOFTENING = 0.01
+"""Added to every message. On short loops a message can rule out a state that is common, and particles must reach it."""
 _MOST_GUIDE_CELLS, _BYTES_AT_ONCE = 2**27, 2**27
 _ATTEMPTS = 5
 """A run in which every particle meets a dead end is repeated with four times as many."""

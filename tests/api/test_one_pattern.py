@@ -67,6 +67,14 @@ def test_draws_have_the_distribution_of_brute_force(seed, beta, padded_like_smal
     assert chisquare([seen[each] for each in chances], 3000 * np.array(list(chances.values()))).pvalue > 0.01
 
 
+def test_draws_reach_equilibria_that_belief_propagation_rules_out():
+    network = bpjax.generate("s1", 3).replace(presence=1)
+    exact = bpjax.evaluate(network, method="exact").link_use
+    assert abs(bpjax.solve(network).link_use - exact).max() > 0.3
+    drawn = bpjax.sample_equilibria(network, True, 1000)[:, network.link_user] == network.link_unit
+    assert drawn.mean(0) == pytest.approx(exact, abs=4 * 0.5 / 1000**0.5)  # four standard errors
+
+
 def test_draws_of_100_users_have_the_marginals_of_belief_propagation_and_lie_between_the_extremes(small):
     present, game = np.random.default_rng(0).random(100) < small.presence, small.game
     draws = bpjax.sample_equilibria(small, present, 200, off=["7"])
