@@ -44,7 +44,7 @@ def against_sampled(network: bpjax.Network, rng: np.random.Generator, most_off: 
 
 def congested(quick: bool) -> list:
     cases = []
-    for seed in range(FIRST_SEED, FIRST_SEED + (1 if quick else 200)):
+    for seed in range(FIRST_SEED, FIRST_SEED + (1 if quick else 100)):
         rng = np.random.default_rng(seed)
         sizes = {"users": 100, "units": int(rng.integers(6, 13)), "capacity": int(rng.integers(17, 21))}
         network = common.s3(0, quick) if quick else bpjax.generate("s3", seed, **sizes)

@@ -186,12 +186,15 @@ def main() -> int:
         ),
         "s3-plan": lambda: plan(s3(), 13, found.get("s3") or cases["s3"]()),
     }
-    flags.add_argument("--quick", action="store_true", help="a small solve with long polynomials, and a simulation")
+    flags.add_argument(
+        "--quick", action="store_true", help="a small solve with long polynomials, a gradient, a simulation"
+    )
     flags.add_argument("--only", nargs="+", choices=cases, help="the cases to run")
     arguments = flags.parse_args()
     if arguments.quick:
         cases = {
             "capacity-60": lambda: solve(s3(users=60, units=2, nearest=2, capacity=60, max_load=4), STARTS),
+            "gradient": lambda: gradient(bpjax.generate("s1", 0, units=4, nearest=2, capacity=5)),
             "simulation": lambda: simulation(s3(users=100, units=12)),
         }
     found = {}
