@@ -190,7 +190,9 @@ def _remarks(table: Table, network: Network) -> Iterator[Remark]:
     ]
     if unused:
         yield Remark.warning("unused_columns", f"These columns of {table.name} are not used: {some(unused, 8)}.")
-    if table.find(*_DAYS) is None:
+    if not len(table):
+        yield Remark.warning("no_sleeps", f"{table.name} has no rows, so no unit ever sleeps.")
+    elif table.find(*_DAYS) is None:
         yield Remark.assumption("every_day", f"{table.name} has no column of days, so each row is for every day.")
     yield Remark.note("limits_not_stored", "A table holds no limits, so they are those that you give, or the defaults.")
 

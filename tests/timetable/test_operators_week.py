@@ -57,6 +57,12 @@ def test_a_bad_row_is_named(row, message, tmp_path):
     assert "rows.csv" in str(error.value) and "row 3" in str(error.value)
 
 
+def test_a_table_with_no_rows_is_pointed_out(tmp_path):
+    (tmp_path / "rows.csv").write_text("unit,days,from,to\n")
+    verdict = bpjax.verify(random_network(0), schedule=tmp_path / "rows.csv", margin=False)
+    assert "no_sleeps" in [remark.code for remark in verdict.remarks] and not verdict.off
+
+
 def test_the_timetable_is_tested_on_days_that_it_was_not_planned_on(week):
     earlier = bpjax.schedule(week.network, before=week.backtest.since, check=False)
     later = bpjax.verify(week.network, earlier, since=week.backtest.since, margin=False)
