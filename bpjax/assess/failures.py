@@ -5,16 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
 from bpjax.assess.assessment import Assessment
 from bpjax.assess.assessor import Assessor
 from bpjax.assess.period import Period
 from bpjax.estimate.estimator import each_off
+from bpjax.limits.ceiling import as_utilisation
 from bpjax.limits.cover import Cover
 from bpjax.limits.loss import relative_loss
 from bpjax.limits.measurement import Measurement
+from bpjax.network.game import ranked_links
+from bpjax.results.verdict import by_load
+from bpjax.task import Task
 
 Units = Bool[np.ndarray, " units"]
 _TRIALS, _LEAST_EACH = 2048, 4
@@ -34,7 +38,7 @@ def failures(assessment: Assessment) -> list[dict[str, Any]]:
         for row in _in_period(period.assessor, period.on, np.flatnonzero(worst == index), cover):
             row |= {"unit": ids[row["unit"]], "wake": None if row["wake"] is None else ids[row["wake"]]}
             rows.append(row | {"period": period.name} if assessment.is_timetable else row)
-    return sorted(rows, key=lambda row: (row["converged"], -np.nan_to_num(row["loss"])))
+    return sorted(rows, key=lambda row: (row["converged"], row["holds"], -np.nan_to_num(row["loss"])))
 
 
 def _stranded_by_failure(cover: Cover, on: Units) -> Int[np.ndarray, " units"]:
@@ -51,13 +55,45 @@ def _losses(assessor: Assessor, on: Units, rows: Bool[np.ndarray, "rows units"],
 
 
 def _worst_periods(periods: Sequence[Period], cover: Cover) -> Int[np.ndarray, " units"]:
-    """For each unit, the period in which its failure is worst, or -1. Stranding a place is worse than any loss."""
+    """For each unit, the period in which its failure is worst, or -1.
+
+    Stranding a place is worst, and pushing a neighbour over the ceiling comes next. After that the loss decides, or
+    the neighbours' utilisation if there is no limit on the loss.
+    """
     harm = np.where([period.on for period in periods], 0.0, -np.inf)
     for row, period in zip(harm, periods, strict=True):
-        if len(periods) > 1 and len(units := np.flatnonzero(period.on)):
-            losses = _losses(period.assessor, period.on, each_off(period.on, units), np.inf)
-            row[units] = np.arctan(losses) + 4 * (_stranded_by_failure(cover, period.on)[units] > 0)
+        if len(periods) == 1 or not len(units := np.flatnonzero(period.on)):
+            continue
+        task, ceiling = period.assessor.task, period.assessor.settings.max_utilisation
+        level = np.zeros(len(units)) if ceiling is None else _fullest_neighbour(task, period.on)[units]
+        if by_load(task.settings):
+            figure = level
+        else:
+            figure = _losses(period.assessor, period.on, each_off(period.on, units), np.inf)
+        stranding = _stranded_by_failure(cover, period.on)[units] > 0
+        row[units] = np.arctan(figure) + 4 * (level > (ceiling or np.inf)) + 8 * stranding
     return np.where(harm.max(axis=0) > -np.inf, harm.argmax(axis=0), -1)
+
+
+def _fullest_neighbour(task: Task, on: Units) -> Float[np.ndarray, " units"]:
+    """For each unit's failure, the highest utilisation that a unit which takes its traffic has too often.
+
+    Each user's traffic is taken to go whole to its best running unit, which is exact under handover.
+    """
+    game, size = task.fine_game, len(on) + 1
+    counts = game.expected[None] if task.network.history is None else task.recorded_counts
+    links, users, load = ranked_links(game), np.arange(game.num_users), np.append(game.load, 0)
+    unit = np.append(game.unit, len(on))
+    running = np.argsort(~np.append(on, True)[unit[links]], axis=1, kind="stable")
+    now, then = (links[users, running[:, rank]] for rank in (0, 1))
+    moves, move = np.unique(unit[now] * size + unit[then], return_inverse=True)
+    failed, taker = np.divmod(moves, size)
+    loads = sparse.csr_array((load[now], (unit[now], users)), (size, len(users))) @ counts.T
+    moved = sparse.csr_array((load[then], (move, users)), (len(moves), len(users))) @ counts.T
+    after = as_utilisation(np.where(moved > 0, loads[taker] + moved, 0).T, np.append(task.network.capacity, 0)[taker])
+    level = np.zeros(size)
+    np.maximum.at(level, failed, np.sort(after, axis=0)[-1 - int(task.settings.pushed_share * len(after) + 1e-9)])
+    return level[:-1]
 
 
 def _in_period(assessor: Assessor, on: Units, units: np.ndarray, cover: Cover) -> Iterator[dict[str, Any]]:

@@ -15,7 +15,7 @@ from bpjax.results.display import WithRemarks
 from bpjax.results.effect_figures import Distance, Power
 from bpjax.results.figures import Figures, json_ready
 from bpjax.results.timetable_tables import with_unit_columns
-from bpjax.results.verdict import Records, Verdict, span_in_words
+from bpjax.results.verdict import Records, Verdict, by_load, span_in_words
 from bpjax.settings import Settings
 
 if TYPE_CHECKING:
@@ -197,13 +197,14 @@ class Verification(WithRemarks):
         lines = []
         for row in self.failures or ():
             when = f" in its worst period, {row['period']}" if "period" in row else ""
-            text = f"If {row['unit']} fails{when}, the loss is {row['loss']:z.2%}"
-            text += "" if row["converged"] else " (not converged)"
-            text += f" and {counted(row['stranded'], 'place')} lose all service" if row["stranded"] else ""
-            remedy = (
-                f"wake {row['wake']} for {row['loss_after_waking']:z.2%}" if row["wake"] else "no sleeping unit helps"
-            )
-            lines.append(f"{text}; {remedy}.")
+            effects, remedy = [f"the loss is {row['loss']:z.2%}"], f", for a loss of {row['loss_after_waking']:z.2%}"
+            if by_load(self._settings):
+                effects, remedy = ["the limits still hold" if row["holds"] else "a limit breaks"], ""
+            if stranded := row["stranded"]:
+                effects.append(f"{counted(stranded, 'place')} {'loses' if stranded == 1 else 'lose'} all service")
+            text = f"If {row['unit']} fails{when}, {' and '.join(effects)}"
+            text += "." if row["converged"] else " (not converged)."
+            lines.append(f"{text} Wake {row['wake']}{remedy}." if row["wake"] else f"{text} No sleeping unit helps.")
         return lines
 
     def _notes(self) -> list[str]:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bpjax
-from tests.assess.plain_replay import UNITS, loss, random_network, table_of
+from tests.assess.plain_replay import UNITS, loss, pushed, random_network, table_of
 
 
 def counts_of(network):
@@ -112,3 +112,20 @@ def test_each_failure_gets_its_worst_period_and_the_sleeper_that_helps_most():
             woken = network.unit_ids.index(row["wake"])
             assert asleep[hour, woken] and row["loss_after_waking"] == pytest.approx(lost(hour, unit, woken), abs=1e-5)
     assert any(row["wake"] for row in found.failures)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_failure_breaks_the_ceiling_if_it_does_so_in_any_period(seed):
+    """The loss is a share, so it can be highest in a quiet hour, while the neighbours fill up in a busy one."""
+    network, asleep = random_network(seed, hours=(5, 12), busiest=55, days=5), np.zeros((24, UNITS), bool)
+    asleep[5, 0] = True
+    found = bpjax.verify(network, schedule=table_of(network, asleep), failures=True, margin=False)
+
+    def breaks(hour, failed):
+        part = network.replace(history=counts_of(network).at_time(f"{hour}:00"))
+        on = np.tile(~asleep[hour] & (np.arange(UNITS) != failed), (5, 1))
+        return pushed(part, on, 0.8).any()
+
+    expected = {name: not (breaks(5, unit) or breaks(12, unit)) for unit, name in enumerate(network.unit_ids)}
+    assert {row["unit"]: row["holds"] for row in found.failures} == expected
+    assert [row["holds"] for row in found.failures] == sorted(expected.values())
