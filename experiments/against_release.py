@@ -66,8 +66,9 @@ def gradient_search(release: Path, cities: Path | None) -> None:
                 for side in sides if seed == 0 else ():
                     side()
                 plans, seconds = zip(*(side() for side in sides), strict=True)
-            rows.append(_row(f"seed {seed}", *seconds, *(f"{plan['loss']:.2%}" for plan in plans)))
-    _table("plan --search gradient --steps 13", rows, "loss, theirs", "ours")
+            rows.append(_row(f"seed {seed}", *seconds, *(f"{plan['seconds']:.1f}" for plan in plans)))
+            rows[-1] += [f"{plan['loss']:.2%}" for plan in plans]
+    _table("plan --search gradient --steps 13", rows, "search, theirs", "ours", "loss, theirs", "ours")
 
 
 def derivatives(release: Path, cities: Path) -> None:
