@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy.sparse import csr_array
 
 from bpjax.network.game import Game, usable
 
@@ -200,7 +200,9 @@ def _count(
         memory.spend(states * halves * len(chance))
         budget.spend(len(layer.source) * len(chance) / 2)
         row = layer.target * halves + (random[layer.user] & (layer.choice != ABSENT))
-        edges = csr_array((weights[layer.choice], (row, layer.source)), shape=(states * halves, len(paths)))
+        edges = scipy.sparse.csr_array(
+            (weights[layer.choice], (row, layer.source)), shape=(states * halves, len(paths))
+        )
         steps.append((layer, row, edges, paths))
         paths = (edges @ paths).reshape(states, -1)
         if random[layer.user]:

@@ -3,8 +3,8 @@
 from functools import cached_property
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy import sparse
 
 from bpjax.errors import InputError
 from bpjax.estimate.estimator import Estimate, Estimator, Merit, Scores
@@ -113,7 +113,9 @@ class Handover(Estimator):
     ) -> Float[np.ndarray, "3 cells samples"]:
         """The satisfaction, load and traffic that these users bring to each cell, if all of it were served."""
         worths, shape = (self._satisfaction[link], self._load[link], np.ones(len(link))), (cells, self.game.num_users)
-        return np.array([sparse.csr_array((sign * worth, (cell, user)), shape) @ self._counts.T for worth in worths])
+        return np.array(
+            [scipy.sparse.csr_array((sign * worth, (cell, user)), shape) @ self._counts.T for worth in worths]
+        )
 
     def _totals(self, sums: Float[np.ndarray, "3 cells samples"], units: np.ndarray) -> Float[np.ndarray, "3 cells"]:
         share = self._served(np.maximum(sums[1], 0), units[:, None])

@@ -8,8 +8,8 @@ if it converges as a whole and the rule of `choice` prefers it.
 from functools import cached_property
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy import sparse
 
 from bpjax.fixed_points.choice import apart, standing, verified
 from bpjax.fixed_points.problems import Messages, Problems, Solutions
@@ -36,10 +36,10 @@ class Regions:
         return Neighbours(self.solver.game, self._on)
 
     @cached_property
-    def _homes(self) -> sparse.csr_array:
+    def _homes(self) -> "scipy.sparse.csr_array":
         home, size = self._neighbours.home, (self.solver.shape.users, self.solver.game.num_units)
         users = np.flatnonzero(home >= 0)
-        return sparse.csr_array((np.ones(len(users)), (users, home[users])), shape=size)
+        return scipy.sparse.csr_array((np.ones(len(users)), (users, home[users])), shape=size)
 
     def entropy(self, lanes: Solutions) -> Float[np.ndarray, "lanes units"]:
         """A user's term goes to its home."""

@@ -11,9 +11,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.sharding import PartitionSpec
 from jaxtyping import Float
-from scipy import sparse
 
 from bpjax.bp import device
 from bpjax.bp.anderson import Pace
@@ -167,10 +167,12 @@ class Solver:
         return np.take(messages.astype(self.dtype), self.layout.link_unit, axis=-1)
 
     @functools.cached_property
-    def unit_mean(self) -> sparse.csr_array:
+    def unit_mean(self) -> "scipy.sparse.csr_array":
         """Takes values by position to their mean over each unit's links."""
         unit, size = self.game.unit, (self.layout.link_unit.size, self.game.num_units)
-        return sparse.csr_array(((1 / np.bincount(unit)[unit]).astype(self.dtype), (self.position, unit)), shape=size)
+        return scipy.sparse.csr_array(
+            ((1 / np.bincount(unit)[unit]).astype(self.dtype), (self.position, unit)), shape=size
+        )
 
     @functools.cached_property
     def possible(self) -> np.ndarray:

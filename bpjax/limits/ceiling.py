@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import sparse
 
 from bpjax.limits.limit import Limit, Place, Reading, Record
 from bpjax.limits.measurement import Change, Evidence
@@ -69,9 +69,9 @@ class MaxUtilisation(Limit):
     def search_figures(self, change: Change) -> Float[np.ndarray, " units"]:
         return np.zeros(len(self._capacity)) if change.after.unit_loads is None else self._levels([change])
 
-    def users_behind(self, change: Change) -> sparse.csr_array:
+    def users_behind(self, change: Change) -> "scipy.sparse.csr_array":
         game, gained = change.game, np.maximum(change.after.link_use - change.before.link_use, 0)
-        return sparse.csr_array((gained, (game.unit, game.user)), (game.num_units, game.num_users))
+        return scipy.sparse.csr_array((gained, (game.unit, game.user)), (game.num_units, game.num_users))
 
     def read(self, evidence: Evidence) -> list[Reading]:
         """A reading for the worst unit, and for each other unit that breaks the limit."""

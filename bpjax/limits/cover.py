@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Int
-from scipy.sparse import csr_array
 
 from bpjax.limits.limit import Record, Rule
 from bpjax.remarks import counted
@@ -35,7 +35,9 @@ class Cover(Rule):
     name = "cover"
 
     def __init__(self, user: Int[np.ndarray, " links"], unit: Int[np.ndarray, " links"], units: int, least: int):
-        self.reach = csr_array((np.ones(len(user), np.int32), (unit, user)), (units, user.max(initial=0) + 1))
+        self.reach = scipy.sparse.csr_array(
+            (np.ones(len(user), np.int32), (unit, user)), (units, user.max(initial=0) + 1)
+        )
         """Units against users."""
         has = self.reach.sum(axis=0)
         self.least, self.needs = least, np.minimum(has, min(least, units))
@@ -54,14 +56,14 @@ class Cover(Rule):
         links = in_reach(network)
         return cls(network.link_user[links], network.link_unit[links], network.num_units, least)
 
-    def constraints(self) -> tuple[csr_array, np.ndarray]:
+    def constraints(self) -> "tuple[scipy.sparse.csr_array, np.ndarray]":
         return self.reach.T.tocsr(), self.needs
 
     def holds(self, on: Bool[np.ndarray, "batch units"]) -> Bool[np.ndarray, " batch"]:
         # The rows of a batch differ in a few units, so what they share is counted once.
         shared = ~on.any(axis=0)
         spare = self._spare - shared.astype(np.int32) @ self.reach
-        lost = (csr_array(~on & ~shared, dtype=np.int32) @ self.reach).tocoo()
+        lost = (scipy.sparse.csr_array(~on & ~shared, dtype=np.int32) @ self.reach).tocoo()
         short = np.bincount(lost.row, lost.data > spare[lost.col], len(on))
         return (short == 0) & (spare >= 0).all()
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy import sparse
 
 from bpjax.limits.measurement import Change, Evidence
 from bpjax.remarks import Remark
@@ -112,7 +112,7 @@ class Limit(ABC):
     def exceeded(self, outcomes: Outcomes) -> Bool[np.ndarray, " places"]:
         return ~(outcomes.full.get(self.name, np.zeros(0)) <= self.value + ROUNDING)
 
-    def users_behind(self, change: Change) -> sparse.csr_array | None:
+    def users_behind(self, change: Change) -> "scipy.sparse.csr_array | None":
         """Places against users: how much each user adds to a place's value. None if the limit has no places.
 
         When a place exceeds the limit, the units that these users had before are the first to be woken.
@@ -152,7 +152,7 @@ class Rule(Limit):
     value = 0
 
     @abstractmethod
-    def constraints(self) -> tuple[sparse.csr_array, np.ndarray]: ...
+    def constraints(self) -> "tuple[scipy.sparse.csr_array, np.ndarray]": ...
 
     @abstractmethod
     def holds(self, on: Bool[np.ndarray, "batch units"]) -> Bool[np.ndarray, " batch"]: ...

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy import sparse
 
 from bpjax.errors import InputError
 from bpjax.estimate.estimator import Estimate, Scores, Totals
@@ -87,9 +87,11 @@ class MaxAreaLoss(MaxLoss):
     def search_figures(self, change: Change) -> Float[np.ndarray, " areas"]:
         return losses_by_area(self._areas, change, self._penalty)
 
-    def users_behind(self, change: Change) -> sparse.csr_array:
+    def users_behind(self, change: Change) -> "scipy.sparse.csr_array":
         area = self._areas.of_row[change.game.user_row]
-        return sparse.csr_array((np.ones(len(area)), (area, np.arange(len(area)))), (len(self._areas.names), len(area)))
+        return scipy.sparse.csr_array(
+            (np.ones(len(area)), (area, np.arange(len(area)))), (len(self._areas.names), len(area))
+        )
 
     def read(self, evidence: Evidence) -> list[Reading]:
         return [

@@ -6,8 +6,8 @@ from itertools import pairwise, product
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Int
-from scipy import sparse
 
 from bpjax.errors import InputError
 from bpjax.limits.limit import Record, Rule
@@ -50,8 +50,10 @@ class Keep(Rule):
         units[network.unit_indices(settings.keep, "--keep")] = True
         return cls(units)
 
-    def constraints(self) -> tuple[sparse.csr_array, np.ndarray]:
-        return sparse.eye_array(len(self.units), format="csr")[np.flatnonzero(self.units)], np.ones(self.units.sum())
+    def constraints(self) -> "tuple[scipy.sparse.csr_array, np.ndarray]":
+        return scipy.sparse.eye_array(len(self.units), format="csr")[np.flatnonzero(self.units)], np.ones(
+            self.units.sum()
+        )
 
     def holds(self, on: Bool[np.ndarray, "batch units"]) -> Bool[np.ndarray, " batch"]:
         return np.logical_and.reduce(on[:, self.units], axis=1)
@@ -78,8 +80,8 @@ class Dependence(Rule):
         self.first, self.second = np.array(pairs, int).reshape(-1, 2).T
         self._units = units
 
-    def constraints(self) -> tuple[sparse.csr_array, np.ndarray]:
-        each = sparse.eye_array(self._units, format="csr")
+    def constraints(self) -> "tuple[scipy.sparse.csr_array, np.ndarray]":
+        each = scipy.sparse.eye_array(self._units, format="csr")
         return each[self.second] - each[self.first], np.zeros(len(self.first))
 
     def holds(self, on: Bool[np.ndarray, "batch units"]) -> Bool[np.ndarray, " batch"]:
@@ -148,7 +150,7 @@ class Together(Dependence):
 
     def whole_groups(self, units: Bool[np.ndarray, "*batch units"]) -> Bool[np.ndarray, "*batch units"]:
         """The given units, and all others in their groups."""
-        members = sparse.csr_array((np.ones(len(self.group)), (np.arange(len(self.group)), self.group)))
+        members = scipy.sparse.csr_array((np.ones(len(self.group)), (np.arange(len(self.group)), self.group)))
         return (units.astype(float) @ members > 0)[..., self.group]
 
     @classmethod

@@ -3,8 +3,8 @@
 from functools import cached_property
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Int
-from scipy import sparse
 
 from bpjax.network.game import Game
 
@@ -24,9 +24,9 @@ class Neighbours:
         self.home[users] = game.unit[links[first]]
         pairs = self.home[game.user[links]], game.unit[links]
         size = game.num_units
-        one_way = sparse.csr_array((np.ones(len(links)), pairs), shape=(size, size))
+        one_way = scipy.sparse.csr_array((np.ones(len(links)), pairs), shape=(size, size))
         self._shared = one_way + one_way.T
-        self.adjacent = self._shared.astype(bool) + sparse.eye_array(size, dtype=bool, format="csr")
+        self.adjacent = self._shared.astype(bool) + scipy.sparse.eye_array(size, dtype=bool, format="csr")
 
     def around(self, units: Bool[np.ndarray, " units"], hops: int) -> Bool[np.ndarray, " units"]:
         """The units within `hops` of the given ones."""
@@ -55,7 +55,7 @@ class Neighbours:
 
     def nearest(self, units: Int[np.ndarray, " n"]) -> Int[np.ndarray, " units"]:
         """For every unit, the position in `units` of the one that is fewest hops away, or -1."""
-        *_, source = sparse.csgraph.dijkstra(
+        *_, source = scipy.sparse.csgraph.dijkstra(
             self.adjacent, indices=units, unweighted=True, min_only=True, return_predecessors=True
         )
         position = np.full(len(source), -1)
@@ -63,14 +63,14 @@ class Neighbours:
         return np.where(source >= 0, position[np.maximum(source, 0)], -1)
 
     @cached_property
-    def _lengths(self) -> sparse.csr_array:
+    def _lengths(self) -> "scipy.sparse.csr_array":
         lengths = self._shared.copy()
         lengths.data = 1 + lengths.data**-0.5
         return lengths
 
     def closest(self, units: Bool[np.ndarray, " units"], first: int) -> Int[np.ndarray, " _"]:
         """The units that can be reached, from `first` and the given ones outwards. Shared users shorten a hop."""
-        distance = sparse.csgraph.dijkstra(self._lengths, indices=np.flatnonzero(units), min_only=True)
+        distance = scipy.sparse.csgraph.dijkstra(self._lengths, indices=np.flatnonzero(units), min_only=True)
         distance[first] = -1
         return np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+import scipy
 
 from bpjax.network.areas import Areas, area_losses
 from bpjax.network.network import Network
@@ -30,7 +30,7 @@ def present(side: Uses) -> np.ndarray:
     return np.bincount(side.network.link_user, side.link_use, side.network.num_users) + side.user_unserved
 
 
-def flows_between(network: Network, use: np.ndarray, unserved: np.ndarray) -> coo_array:
+def flows_between(network: Network, use: np.ndarray, unserved: np.ndarray) -> "scipy.sparse.coo_array":
     """From unit to unit, given the changes. What a user's links lose goes to its links that gain, in proportion.
 
     Being unserved counts as one more link, to a unit after the last.
@@ -42,7 +42,7 @@ def flows_between(network: Network, use: np.ndarray, unserved: np.ndarray) -> co
     lost, gained = np.maximum(-change, 0), np.maximum(change, 0)
     total = np.bincount(user, gained, users)
     shares = gained / np.where(total > 0, total, 1)[user]
-    leaving, joining = (csr_array((values, (user, unit)), (users, units + 1)) for values in (lost, shares))
+    leaving, joining = (scipy.sparse.csr_array((values, (user, unit)), (users, units + 1)) for values in (lost, shares))
     return (leaving.T @ joining).tocoo()
 
 

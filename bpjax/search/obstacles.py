@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from bpjax.estimate.estimator import each_off
 from bpjax.limits.limit import Limit
@@ -20,7 +20,7 @@ def suspects(limit: Limit, change: Change, places: np.ndarray, units: Sequence[i
         return []
     game, links = change.game, np.flatnonzero(np.isin(change.game.unit, units))
     ends, shape = (game.user[links], game.unit[links]), (game.num_users, game.num_units)
-    use = users[np.arange(users.shape[0])[places]] @ sparse.csr_array(
+    use = users[np.arange(users.shape[0])[places]] @ scipy.sparse.csr_array(
         (change.before.link_use[links] + 1e-12, ends), shape
     )
     rows = zip(np.split(use.indices, use.indptr[1:-1]), np.split(use.data, use.indptr[1:-1]), strict=True)

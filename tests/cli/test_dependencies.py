@@ -28,3 +28,9 @@ def test_a_command_loads_its_compiled_code_in_silence(small, tmp_path):
     first, second = (subprocess.run(command, env=environment, capture_output=True, text=True) for _ in range(2))
     assert any((tmp_path / "cache").iterdir())
     assert (first.returncode, second.returncode, first.stderr, second.stderr) == (0, 0, "", "")
+
+
+def test_the_functions_load_without_sparse_matrices():
+    """`evaluate` seldom needs them, and they are slow to import. `import scipy` loads them on first use."""
+    script = "import sys, bpjax; bpjax.evaluate, bpjax.load; print('scipy.sparse' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
