@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the words for failures that a user can mend."""
+"""The one error that bad input raises, and the words for failures that a user can fix."""
 
 import errno
 import re

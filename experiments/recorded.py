@@ -51,7 +51,7 @@ def footfall(cities: Path, sensors: list[str] | None = None) -> bpjax.Network:
 
 def later(network: bpjax.Network, plan: bpjax.Plan, **times) -> str:
     verdict = bpjax.verify(network, plan, margin=False, **times)
-    return f"{len(plan.off)} off, {verdict.loss:.2%}" + " (breaks)" * (not verdict.holds)
+    return f"{len(plan.off)} off, {verdict.loss:.2%}" + ("" if verdict.holds else " (breaks)")
 
 
 def headroom(arguments) -> None:

@@ -24,7 +24,7 @@ Table: TypeAlias = "files.PathLike | DataFrame"
 
 
 def as_hours(value: float | str | None, name: str, default: float = 0.0) -> float:
-    return default if value is None else as_number("spell", value, name)
+    return default if value is None else as_number("min_duration", value, name)
 
 
 def skipped_days(skip: Days) -> Any:

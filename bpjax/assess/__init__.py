@@ -1,1 +1,1 @@
-"""Makes the one assessment of some units that are off, on patterns that did not steer the search."""
+"""Makes the one assessment of some units that are off, on patterns that did not guide the search."""

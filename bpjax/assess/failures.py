@@ -87,10 +87,12 @@ def _fullest_neighbour(task: Task, on: Units) -> Float[np.ndarray, " units"]:
     running = np.argsort(~np.append(on, True)[unit[links]], axis=1, kind="stable")
     now, then = (links[users, running[:, rank]] for rank in (0, 1))
     moves, move = np.unique(unit[now] * size + unit[then], return_inverse=True)
-    failed, taker = np.divmod(moves, size)
+    failed, receiver = np.divmod(moves, size)
     loads = sparse.csr_array((load[now], (unit[now], users)), (size, len(users))) @ counts.T
     moved = sparse.csr_array((load[then], (move, users)), (len(moves), len(users))) @ counts.T
-    after = as_utilisation(np.where(moved > 0, loads[taker] + moved, 0).T, np.append(task.network.capacity, 0)[taker])
+    after = as_utilisation(
+        np.where(moved > 0, loads[receiver] + moved, 0).T, np.append(task.network.capacity, 0)[receiver]
+    )
     level = np.zeros(size)
     np.maximum.at(level, failed, np.sort(after, axis=0)[-1 - int(task.settings.pushed_share * len(after) + 1e-9)])
     return level[:-1]

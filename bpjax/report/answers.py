@@ -7,7 +7,7 @@ from bpjax.network.areas import Areas
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Plan
 
-_TAKERS, _FEW = 3, 0.005
+_RECEIVERS, _FEW = 3, 0.005
 """The most units named for each that goes off, and the users below which a figure reads as 0."""
 _WORST_AREAS, _TO_WAKE = 10, 3
 
@@ -17,14 +17,14 @@ def handovers(before: Evaluation, after: Evaluation) -> list[dict[str, Any]]:
     network, flows = after.network, after.handovers(before)
     served = dict(zip(network.unit_ids, before.units()["served"], strict=True))
     rows: dict[str, dict[str, Any]] = {
-        unit: {"unit": unit, "served": served[unit], "takers": [], "others": 0, "unserved": 0} for unit in after.off
+        unit: {"unit": unit, "served": served[unit], "receivers": [], "others": 0, "unserved": 0} for unit in after.off
     }
     for flow in flows[flows["from_off"]].to_dict("records"):
         row = rows[flow["from"]]
         if flow["to"] not in served:
             row["unserved"] = flow["users"]
-        elif len(row["takers"]) < _TAKERS and flow["users"] >= _FEW:
-            row["takers"].append(flow)
+        elif len(row["receivers"]) < _RECEIVERS and flow["users"] >= _FEW:
+            row["receivers"].append(flow)
         else:
             row["others"] += flow["users"]
     return sorted(rows.values(), key=lambda row: -row["served"])

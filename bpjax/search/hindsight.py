@@ -11,7 +11,7 @@ from bpjax.search.scorer import Scored, Scorer
 _WORTH_A_LOOK = 3e-3
 """In loss."""
 _STEPS_A_RETURN = 16
-"""Going back is dear, so it happens twice, and once more for every so many steps."""
+"""Going back is expensive, so it happens twice, and once more for every so many steps."""
 
 
 class Hindsight:

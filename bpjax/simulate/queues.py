@@ -21,7 +21,7 @@ SLICES = (30, 60, 120, 240)
 _FEW_STEPS = 2000
 """A sample may take this many steps for the sake of finer slices."""
 _WORTH_SLICING = 1.5
-"""A step of parties is dearer than a step of persons by about this factor."""
+"""A step of parties is more expensive than a step of persons by about this factor."""
 _FEW_PEOPLE = 500
 """With no more than these expected, nothing is gained by slices."""
 _SHORT_RUN = 8

@@ -237,7 +237,7 @@ def _plan(data: dict[str, Any]) -> Plan:
         bound=None if data.get("bound") is None else Bound(float(data["bound"]["saved"])),
         stopped_by=typed(data, "stopped_by", list, str) if "stopped_by" in data else (),
         names={unit: typed(data["names"], unit, str) for unit in data.get("names", {})},
-        covered_by={unit: _numbers(takers, *takers) for unit, takers in data.get("covered_by", {}).items()},
+        covered_by={unit: _numbers(receivers, *receivers) for unit, receivers in data.get("covered_by", {}).items()},
         recorded=span_from(data.get("recorded")),
         without_headroom=None if data.get("without_headroom") is None else _check(data["without_headroom"]),
         backtest=backtest_from(data.get("backtest")),

@@ -49,7 +49,7 @@ RULES = {
     "scale": _AMOUNT._replace(percent=True),
     "load": _POSITIVE,
     "hours": _POSITIVE._replace(remedy="Give a length above 0, such as 7.5 or 7:30"),
-    "spell": _AMOUNT._replace(remedy="Give a length in hours, such as 2h or 1:30"),
+    "min_duration": _AMOUNT._replace(remedy="Give a length in hours, such as 2h or 1:30"),
     "resolution": _POSITIVE,
     "count": Rule(0, MAX_USERS, f"Give a whole number from 0 to {MAX_USERS:,}", whole=True),
     "recorded": Rule(0, MAX_USERS, f"Give a count from 0 to {MAX_USERS:,}, or leave it empty where none was taken"),
@@ -116,7 +116,7 @@ def spelled(quantity: str, text: str, name: str) -> float:
     from bpjax.tables import spelling  # Arrow is slow to import
 
     rule, percent = RULES[quantity], "%" in text
-    if quantity in ("hours", "spell") and (hours := spelling.hours(text)) is not None:
+    if quantity in ("hours", "min_duration") and (hours := spelling.hours(text)) is not None:
         return hours
     if not (readings := spelling.readings(text)):
         raise InputError(f"{name} is {quote(text)}. {rule.remedy}, with no other text.")
