@@ -24,6 +24,12 @@ _HOPS, _APART = 3, 2
 """Switches that share a lane are more than `_HOPS` from each other, and those that are taken together than `_APART`."""
 _SETTLED = 0.02
 """The search ends once the sleeps that should still fit would add less than this share to the saving."""
+_MOST_ROUNDS = 60
+_EXCHANGE = 8.0
+"""A sleeper makes way for others if its loss for the cost saved is this multiple of theirs.
+
+A smaller multiple would save more, but the plans of similar hours would differ more, and units would switch more often.
+"""
 _TRUSTED = 0.85
 """A waking counts with this share of its predicted gain, because the best of many predictions tend to be too high."""
 
@@ -55,20 +61,21 @@ class Rounds:
 
     def adapted(self, units: Sequence[int]) -> tuple[list[int], Totals]:
         """Starts with `units` off. Gives the units that are off in the end, and their predicted totals."""
-        goal, order, slept, done = self._goal, list(units), False, False
+        goal, order, slept = self._goal, list(units), False
         on = obeying(goal.rules, ~np.isin(np.arange(len(goal.cost)), units))
-        while not done:
+        for _ in range(_MOST_ROUNDS):
             running = np.flatnonzero(on & ~goal.keep & (goal.cost > 0))
             now = self._round(on, np.r_[running[goal.obeys_rules(each_off(on, running))], np.flatnonzero(~on)])
             if self._allowed(now, np.zeros(0, int))[0]:
-                taken = now.far_apart(fitting := self._sleeps(now))
+                taken = now.far_apart(fitting := self._exchange(now))
                 left = goal.cost[now.moves.first[np.setdiff1d(fitting, taken)]].sum()
                 order += now.moves.first[taken].tolist()
                 slept, done = True, left <= _SETTLED * goal.saved(on)
             else:
                 taken, done = self._wakings(now), slept
             on = obeying(goal.rules, now.moves.pick(taken).applied(on))
-            done |= bool((on == now.on).all())
+            if done or (on == now.on).all():
+                break
         totals = Totals(*(now.totals + now.changes[:, taken].sum(axis=1)).tolist())
         return [unit for unit in dict.fromkeys(order) if not on[unit]], totals
 
@@ -96,16 +103,22 @@ class Rounds:
         on = np.broadcast_to(now.on, (len(loss), len(now.on)))
         return self._on_service.allows(Outcomes(on, loss, np.asarray(totals.unserved)))
 
-    def _ranked(self, now: Round, among: Bool[np.ndarray, " moves"]) -> Positions:
-        """These moves, from the one that adds the least loss for its unit's cost."""
+    def _rates(self, now: Round) -> Float[np.ndarray, " moves"]:
+        """The fall in payoff that each move brings, for each unit of its unit's cost."""
         cost, (satisfaction, _, unserved) = self._goal.cost, now.changes
-        rate = (self._penalty * unserved - satisfaction) / cost[now.moves.first].clip(1e-9 * (cost.mean() or 1))
-        return np.flatnonzero(among)[np.argsort(rate[among], kind="stable")]
+        return (self._penalty * unserved - satisfaction) / cost[now.moves.first].clip(1e-9 * (cost.mean() or 1))
 
-    def _sleeps(self, now: Round) -> Positions:
-        """The best sleeps, as far as they would fit within the limits if none affected another."""
-        ranked = self._ranked(now, now.on[now.moves.first])
-        return ranked[np.logical_and.accumulate(self._allowed(now, ranked)[1:])]
+    def _ranked(self, now: Round, among: Bool[np.ndarray, " moves"]) -> Positions:
+        return np.flatnonzero(among)[np.argsort(self._rates(now)[among], kind="stable")]
+
+    def _exchange(self, now: Round) -> Positions:
+        """Some expensive sleepers to wake, and then the best sleeps that would fit if no move affected another."""
+        running, rates = now.on[now.moves.first], self._rates(now)
+        sleeps = self._ranked(now, running)
+        price = rates[sleeps[~self._allowed(now, sleeps)[1:]]].min(initial=np.inf)
+        wakings = now.far_apart(self._ranked(now, ~running & (-rates > _EXCHANGE * max(price, 0))))
+        moves = np.r_[wakings, sleeps]
+        return moves[np.logical_and.accumulate(self._allowed(now, moves)[1:])]
 
     def _wakings(self, now: Round) -> Positions:
         helps = ~now.on[now.moves.first] & ((now.changes[0] > 0) | (now.changes[2] < 0))

@@ -96,13 +96,22 @@ class PeriodPlans:
         for name in sorted(tasks, key=lambda name: -tasks[name].crowd):
             if (task := tasks[name]) not in known:
                 began, scorer = time.perf_counter(), self.periods.wider.get(name, task).scorer()
+                if in_rounds := scorer.large_simulation is not None:
+                    units = self._asleep_beside(name) or units
                 found = nearer_the_smallest_cover(scorer, goal, going_on_from(scorer, goal, units))
                 seconds, self._assessors[task] = time.perf_counter() - began, assessor_after(task, scorer)
-                held = best_that_holds(self.assessor(name), goal, found, in_rounds=scorer.large_simulation is not None)
+                held = best_that_holds(self.assessor(name), goal, found, in_rounds=in_rounds)
                 stops = held.broken or self._stops(scorer, held.found)
                 known[task] = Draft(held.units, stops, seconds, tuple(on_search(self.assessor(name), scorer, held)))
             self.drafts[name], units = known[task], known[task].units
             progress(len(self.drafts) / len(tasks))
+
+    def _asleep_beside(self, name: str) -> list[int]:
+        """The units that sleep in the hour before or after. Their sleeps grow longer, and so cost no more switches."""
+        names, period = list(self.periods.hours), self.periods.cycle.period
+        slots = np.flatnonzero(period == names.index(name))
+        beside = (names[period[(slots[-1] + step) % len(period)]] for step in (-1, 1))
+        return list(dict.fromkeys(unit for other in beside for unit in self.drafts.get(other, Draft([])).units))
 
     def _stops(self, scorer: Scorer, found: Found) -> tuple[str, ...]:
         """On a large network it would take another search step to tell which of the limits is in the way."""
