@@ -26,6 +26,12 @@ from bpjax.task import Task, with_default_limits
 
 _LIMITS = {"the loss": ("max_loss", "max_area_loss"), "utilisation": ("max_utilisation",), "cover": ("cover",)}
 
+_FROM_FEWER_STARTS = Remark.note(
+    "fewer_starts",
+    "Under mirror, the margin and the failures are solved from fewer starts than the verdict, so they can miss "
+    "congestion and look better than they are. Confirm a figure that matters with --demand or --off.",
+)
+
 
 class Extras(NamedTuple):
     """What a verdict may be asked for beyond the limits."""
@@ -125,6 +131,8 @@ def verified(
         if unsound := sum(not row["converged"] for row in rows):
             text = f"The loss of {counted(unsound, 'failure')} did not converge, and is no answer."
             remarks.append(Remark.warning("failures_not_converged", text))
+    if found.converged and (extras.margin or extras.failures) and task.kinds[0].solves_mean_day:
+        remarks.append(_FROM_FEWER_STARTS)
     return replace(found, remarks=once(remarks))
 
 

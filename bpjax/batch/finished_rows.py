@@ -28,7 +28,7 @@ class Store:
         self._database = database
 
     def done(self, key: bytes) -> bool:
-        """A run that failed is not done: its cause may have been mended."""
+        """A run that failed is not done: its cause may have been fixed."""
         return bool(self._database.execute("SELECT 1 FROM rows WHERE key = ? AND NOT failed", [key]).fetchone())
 
     def row(self, key: bytes) -> Row:

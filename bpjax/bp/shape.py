@@ -148,7 +148,7 @@ def pack(game: Game, block_chunks: int, into: Shape | None = None) -> Packing:
     needed = max((np.bincount(block[unit], c).max(initial=1) - 1) * 2**level + 1 for level, c in enumerate(counts))
     needed = round_up(needed, (48, 96, 192, 320), fine=fine)
     padded_capacity = round_up(span - 1, (12, 16, 20, 24))
-    # Without spare levels the largest group alone would decide the shape. They are dear at a large capacity, and
+    # Without spare levels the largest group alone would decide the shape. They are expensive at a large capacity, and
     # to compile, which is most of a small game's time.
     depth = len(counts) - 1
     if padded_capacity <= MAX_SINGLE_CAPACITY:

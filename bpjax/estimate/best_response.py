@@ -12,7 +12,7 @@ from bpjax.simulate.walk import NO_LINK, Held
 
 MAX_ROUNDS = 200
 _LANES = (1, 64)
-"""Every lane keeps a link for each person, so spare lanes are dear."""
+"""Every lane keeps a link for each person, so spare lanes are expensive."""
 
 
 class BestResponse(Simulation):

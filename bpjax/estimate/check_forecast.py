@@ -1,4 +1,4 @@
-"""Mirror's estimate, with an outlook: what the mean over patterns is likely to be. It steers a search."""
+"""Mirror's estimate, with an outlook: what the mean over patterns is likely to be. It guides a search."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from bpjax.estimate.mirror import Mirror
 from bpjax.fixed_points import starts
 from bpjax.fixed_points.choice import COLLAPSED, FixedPoints, apart
 from bpjax.fixed_points.problems import Problems, Solutions
-from bpjax.fixed_points.trials import LONG_GLANCE, ROUGH, explore
+from bpjax.fixed_points.trials import LONG_TRIAL, ROUGH, explore
 
 _SPREADS, _MEAN = np.array([-1, 0, 1, 2]), 1
 """A quiet day, the mean day and two busy ones, in standard deviations."""
@@ -49,7 +49,7 @@ class CheckForecast:
         solver, mean_day = self._mirror.solver, self._mirror.estimate(on)
         known = mean_day.state
         fresh = starts.for_trials(solver, known.x, known.x, starts.STARTS - 1)
-        days = explore(solver, self._days(known.x, known.messages), fresh, *known.rivals, glance=LONG_GLANCE).best
+        days = explore(solver, self._days(known.x, known.messages), fresh, *known.rivals, trial_sweeps=LONG_TRIAL).best
         totals = solver.totals(days).T
         return mean_day, days, as_totals(mean_day) + _SHARES @ (totals - totals[_MEAN])
 

@@ -14,7 +14,7 @@ from bpjax.fixed_points.problems import Solutions
 from bpjax.fixed_points.slopes import Tracker
 from bpjax.fixed_points.survey import survey
 from bpjax.fixed_points.tiles import Solver
-from bpjax.fixed_points.trials import LONG_GLANCE, explore
+from bpjax.fixed_points.trials import LONG_TRIAL, explore
 from bpjax.network.neighbours import Neighbours
 from bpjax.remarks import Remark
 
@@ -52,7 +52,7 @@ class Mirror(Estimator):
             known = near.state
             problems = starts.warm(solver.presence, x[None], known.messages)
             fresh = starts.for_trials(solver, x, known.x, _TRIALS)
-            found = explore(solver, problems, fresh, *known.rivals, glance=LONG_GLANCE)
+            found = explore(solver, problems, fresh, *known.rivals, trial_sweeps=LONG_TRIAL)
             if found.best.converged()[0]:
                 others = found.others.messages[np.argsort(-found.others.entropy, kind="stable")]
                 ranked = np.concatenate([found.best.messages, others])

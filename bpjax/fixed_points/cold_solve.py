@@ -53,7 +53,7 @@ def _all_met(solver: Solver, problems: Problems, lanes: Solutions) -> bool:
 
 
 def find(solver: Solver, presence: Float[np.ndarray, " users"], x: Float[np.ndarray, " units"]) -> FixedPoints:
-    """At a large capacity lanes are dear, so half of the starts run only if the others do not meet."""
+    """At a large capacity lanes are expensive, so half of the starts run only if the others do not meet."""
     problems, half = cold(solver, presence, x), STARTS // 2
     if solver.shape.capacity <= MAX_SINGLE_CAPACITY or solver.room(half) >= STARTS:
         return best_of(solver, presence, x, solver.run(problems, STARTS, rivals=True))

@@ -8,10 +8,10 @@ from bpjax.fixed_points.problems import Messages, Problems, Solutions
 from bpjax.fixed_points.regions import Regions
 from bpjax.fixed_points.starts import BLOCKED, HALF_BLOCKED, OPEN, RANDOM, STARTS
 from bpjax.fixed_points.tiles import Solver
-from bpjax.fixed_points.trials import CALM, GLANCE, ROUGH, SMALL, explore
+from bpjax.fixed_points.trials import CALM, ROUGH, SHORT_TRIAL, SMALL, explore
 
-_FIRST, _THOROUGH = ((BLOCKED,), GLANCE), (range(STARTS), 64)
-_SECOND, _SECOND_IF_SMALL = ((HALF_BLOCKED, RANDOM[0]), GLANCE), ((HALF_BLOCKED, *RANDOM[:5]), 32)
+_FIRST, _THOROUGH = ((BLOCKED,), SHORT_TRIAL), (range(STARTS), 64)
+_SECOND, _SECOND_IF_SMALL = ((HALF_BLOCKED, RANDOM[0]), SHORT_TRIAL), ((HALF_BLOCKED, *RANDOM[:5]), 32)
 """The starts of a round, and their sweeps before any is peeled."""
 _WINNERS = 3
 _COMMON = 0.15
@@ -44,23 +44,23 @@ def solve(
         problems = problems._replace(start=near[0].messages, accelerate_below=CALM)
     if quick:
         problems = problems._replace(tolerance=ROUGH)
-    first = explore(solver, problems, standard.pick(_FIRST[0]), glance=_FIRST[1])
+    first = explore(solver, problems, standard.pick(_FIRST[0]), trial_sweeps=_FIRST[1])
     best, several = first.best, first.several | (near is not None and near[1])
 
-    def improve(fresh: starts.Starts | None, *others: Messages, glance: int) -> None:
+    def improve(fresh: starts.Starts | None, *others: Messages, trial_sweeps: int) -> None:
         doubtful = several | ~best.converged(problems.tolerance)
         if len(lanes := np.flatnonzero(doubtful | (doubtful.mean() >= _COMMON))):
             again = problems.pick(lanes)._replace(start=best.messages[lanes])
-            found = explore(solver, again, fresh, *others, glance=glance)
+            found = explore(solver, again, fresh, *others, trial_sweeps=trial_sweeps)
             best.put(lanes, found.best)
             several[lanes] |= found.several
 
-    which, glance = _SECOND_IF_SMALL if solver.game.num_links <= SMALL else _SECOND
-    improve(standard.pick(which), glance=glance)
+    which, trial_sweeps = _SECOND_IF_SMALL if solver.game.num_links <= SMALL else _SECOND
+    improve(standard.pick(which), trial_sweeps=trial_sweeps)
     if not quick:
-        improve(standard.pick(_THOROUGH[0]), glance=_THOROUGH[1])
+        improve(standard.pick(_THOROUGH[0]), trial_sweeps=_THOROUGH[1])
     if several.any():
-        improve(None, *_winners(solver, best.messages[several]), glance=GLANCE)
+        improve(None, *_winners(solver, best.messages[several]), trial_sweeps=SHORT_TRIAL)
     return _with_fallback(solver, problems, best), several
 
 

@@ -18,7 +18,7 @@ from bpjax.fixed_points.regions import GRAFTABLE, Owners, Regions
 from bpjax.fixed_points.starts import Starts
 from bpjax.fixed_points.tiles import Solver
 
-GLANCE, LONG_GLANCE = 12, 24
+SHORT_TRIAL, LONG_TRIAL = 12, 24
 """The sweeps of a trial before it is first compared with its base."""
 ROUGH = 1e-3
 """The residual at which fixed points can be told apart, and their totals are good to about 0.01%."""
@@ -28,8 +28,8 @@ CALM = 0.05
 """The residual that acceleration waits for. Further out it throws messages onto the floor, and upsets the entropy."""
 _LEGS = (8, 8, 8, 12, 16)
 _BASE_SWEEPS = 48
-_GRAFT_GLANCES = 5
-"""A graft has this many times the sweeps of a glance to converge in."""
+_GRAFT_TRIALS = 5
+"""A graft has this many times the sweeps of a trial to converge in."""
 _HOPELESS = -3.0
 """A region that gains less entropy than this is peeled."""
 _WORST, _RESTLESS = 0.3, 0.06
@@ -49,7 +49,7 @@ class Explored(NamedTuple):
 
 
 def explore(
-    solver: Solver, problems: Problems, fresh: Starts | None, *others: Messages, glance: int = GLANCE
+    solver: Solver, problems: Problems, fresh: Starts | None, *others: Messages, trial_sweeps: int = SHORT_TRIAL
 ) -> Explored:
     """Each lane's best fixed point.
 
@@ -65,21 +65,23 @@ def explore(
         groups.append((lanes_of[differ], messages[differ], problems.damping, CALM))
     if fresh is not None:
         for messages, damping, below in zip(solver.spread(fresh.messages), *fresh[1:], strict=True):
-            groups.append((lanes_of, np.broadcast_to(messages, shape), damping, below if glance > GLANCE else CALM))
+            groups.append(
+                (lanes_of, np.broadcast_to(messages, shape), damping, below if trial_sweeps > SHORT_TRIAL else CALM)
+            )
     owners, messages, *paces = zip(*groups, strict=True)
     owner, start = np.concatenate(owners), np.concatenate(messages)
     damping, below = np.repeat(paces, list(map(len, owners)), axis=1)
     first = problems.pick(owner)._replace(start=start, damping=damping, accelerate_below=below)
     # The bases go on beside the trials, or a core would wait for them afterwards.
     is_base = np.arange(len(owner)) < count
-    longer = np.maximum(glance, np.minimum(first.max_sweeps, _BASE_SWEEPS))
-    sweeps = np.where(is_base & (not districts.applies(solver.game)), longer, glance)
+    longer = np.maximum(trial_sweeps, np.minimum(first.max_sweeps, _BASE_SWEEPS))
+    sweeps = np.where(is_base & (not districts.applies(solver.game)), longer, trial_sweeps)
     first = first._replace(tolerance=np.where(is_base, first.tolerance, ROUGH), max_sweeps=sweeps)
     lanes = solver.run(first, len(owner))
     best = _finished(solver, problems, lanes.pick(slice(count)))
     trials, owner = _settled(regions, problems, best, lanes.pick(slice(count, None)), owner[count:])
     if len(owner):
-        beaten, whose = regions.graft(problems._replace(max_sweeps=_GRAFT_GLANCES * glance), best, trials, owner)
+        beaten, whose = regions.graft(problems._replace(max_sweeps=_GRAFT_TRIALS * trial_sweeps), best, trials, owner)
         trials, owner = joined([trials, beaten]), np.concatenate([owner, whose])
     return Explored(best, trials, owner)
 
@@ -123,7 +125,7 @@ def _settled(
 def _peel(regions: Regions, differs: np.ndarray, restless: np.ndarray, gain: np.ndarray) -> Bool[np.ndarray, " units"]:
     """Of one trial: the units that go back to the base."""
     back = np.zeros_like(differs)
-    # Finding the regions is dear, and seldom needed.
+    # Finding the regions is expensive, and seldom needed.
     if np.minimum(gain[differs], 0).sum() > _HOPELESS:
         return back
     parts = regions.split(differs)
