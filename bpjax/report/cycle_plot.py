@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bpjax.network.history import DAYS
 from bpjax.report.style import BLUE, ORANGE, PALE_BLUE, PALE_ORANGE, key_below, limit_line, loss_axis, pushed_axis, tidy
 from bpjax.report.svg import across_the_page
-from bpjax.report.trials import without_headroom
+from bpjax.report.tests_on_days import without_headroom
 from bpjax.results.schedule_result import Schedule
 from bpjax.results.verdict import Verdict, by_load
 from bpjax.settings import Settings

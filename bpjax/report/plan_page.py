@@ -13,8 +13,8 @@ from bpjax.report.plots import plot_map
 from bpjax.report.site_map import site_map
 from bpjax.report.svg import inline_svg
 from bpjax.report.templating import result_page
+from bpjax.report.tests_on_days import trials_of_plan
 from bpjax.report.time_plot import over_time
-from bpjax.report.trials import trials_of_plan
 from bpjax.results.evaluation import Evaluation
 from bpjax.results.plan_result import Plan
 from bpjax.settings import Settings

@@ -6,7 +6,7 @@ from bpjax.report import first_lines
 from bpjax.report.cycle_plot import through_the_cycle
 from bpjax.report.heat_map import cover_by_period, heat_map
 from bpjax.report.templating import result_page
-from bpjax.report.trials import trials_of_schedule, without_headroom
+from bpjax.report.tests_on_days import trials_of_schedule, without_headroom
 from bpjax.results.schedule_result import Schedule
 from bpjax.results.verdict import by_load
 

@@ -69,7 +69,7 @@ def test_flags_take_numbers_as_tables_do(quantity, text, value):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("60,000", "Write 60000 or 60"), ("5%", "no percentage"), ("7:30", "no other text")]
+    ("text", "message"), [("60,000", "Write 60000 or 60"), ("5%", "cannot be a percentage"), ("7:30", "no other text")]
 )
 def test_flags_refuse_what_tables_refuse(run, text, message):
     status, _, err = run("evaluate", "anywhere", "--penalty", text)
