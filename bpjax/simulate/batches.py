@@ -7,7 +7,9 @@ changes no figure. A CPU walks a chunk on each core. A GPU walks as many chunks 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from threading import Lock
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -23,6 +25,8 @@ _TALLY_STEPS = 1024
 """Float32 sums no more steps than these, so that rounding does not grow with the network."""
 _KEPT_CELLS = 1 << 25
 """Queues are kept between calls up to this size. The rest are drawn again."""
+_KEPT_IN_ALL = 4 * _KEPT_CELLS
+"""A week has about a hundred simulations. Those that were used longest ago give up their queues beyond this size."""
 _BYTES_PER_CELL = 40
 """While a queue is drawn."""
 _SHARES = 8
@@ -30,6 +34,9 @@ _SHARES = 8
 _GPU_LANES = (64, 256, 1024)
 
 _T = TypeVar("_T")
+_users_of_memory: "WeakKeyDictionary[Batches, None]" = WeakKeyDictionary()
+"""From the least to the most recently used."""
+_memory_lock = Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +129,20 @@ class Batches:
                     self._kept[start] = batch
                 return job(batch)
 
+        self._make_room()
         with ThreadPoolExecutor(self._workers) as pool:
             # In waves, so that results do not pile up unread, and Ctrl-C waits for little.
             for first in range(0, len(starts), 4 * self._workers):
                 yield from pool.map(placed, starts[first : first + 4 * self._workers])
+
+    def _make_room(self) -> None:
+        with _memory_lock:
+            _users_of_memory.pop(self, None)
+            kept = 0
+            for other in reversed(list(_users_of_memory)):
+                if (kept := kept + len(other._kept) * other.starts.step * other._cells) > _KEPT_IN_ALL:
+                    other._kept.clear()
+            _users_of_memory[self] = None
 
     def _draw(self, start: int, table: Table) -> Batch:
         game, queues, chunks = self.queues.game, self.queues, []

@@ -45,3 +45,13 @@ def test_on_a_cpu_the_walk_is_one_function_that_never_copies_the_room(monkeypatc
     code = walk.compiled().lower(*arguments).compile().as_text()
     assert 'xla_cpu_small_call="true"' in code
     assert not re.search(r"u8\[64,64\]\S* copy\(", code)
+
+
+def test_old_simulations_give_up_their_queues_and_draw_the_same_again(small, monkeypatch):
+    monkeypatch.setattr("bpjax.simulate.batches._KEPT_IN_ALL", 0)
+    first, second = (Arrivals(small.fine_game, seed=seed) for seed in (0, 1))
+    on = np.arange(small.num_units) > 2
+    before = first.estimate(on).satisfaction
+    assert first.batches._kept
+    second.estimate(on)
+    assert not first.batches._kept and first.estimate(on).satisfaction == before
