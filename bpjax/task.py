@@ -10,7 +10,7 @@ from bpjax import size_limits
 from bpjax.bp.user import MOST_CONTRAST
 from bpjax.errors import InputError
 from bpjax.estimate.check_forecast import CheckForecast
-from bpjax.estimate.estimator import Estimator
+from bpjax.estimate.estimator import Estimator, all_but
 from bpjax.estimate.exact import Exact
 from bpjax.estimate.methods import METHODS, replaying_method
 from bpjax.estimate.mirror import Mirror
@@ -309,9 +309,7 @@ class Task:
 
     def without(self, units: list[int]) -> Bool[np.ndarray, " units"]:
         """The on/off vector in which these units are off."""
-        on = np.ones(self.network.num_units, bool)
-        on[units] = False
-        return on
+        return all_but(units, self.network.num_units)
 
     def goal(self, satisfaction: float = 1.0) -> Goal:
         """`satisfaction` is that with all units on, which only alpha needs."""

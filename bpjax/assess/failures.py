@@ -12,7 +12,7 @@ from bpjax.assess.assessment import Assessment
 from bpjax.assess.assessor import Assessor
 from bpjax.assess.period import Period
 from bpjax.estimate.estimator import each_off
-from bpjax.limits.ceiling import as_utilisation
+from bpjax.limits.ceiling import as_utilisation, pushes_allowed
 from bpjax.limits.cover import Cover
 from bpjax.limits.loss import relative_loss
 from bpjax.limits.measurement import Measurement
@@ -94,7 +94,7 @@ def _fullest_neighbour(task: Task, on: Units) -> Float[np.ndarray, " units"]:
         np.where(moved > 0, loads[receiver] + moved, 0).T, np.append(task.network.capacity, 0)[receiver]
     )
     level = np.zeros(size)
-    np.maximum.at(level, failed, np.sort(after, axis=0)[-1 - int(task.settings.pushed_share * len(after) + 1e-9)])
+    np.maximum.at(level, failed, np.sort(after, axis=0)[-1 - pushes_allowed(task.settings.pushed_share, len(after))])
     return level[:-1]
 
 

@@ -1,7 +1,7 @@
 """The question that every estimator answers, and the types of its answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -79,6 +79,13 @@ class Chances(NamedTuple):
     working: Float[np.ndarray, " units"]
     together: Float[np.ndarray, " links"]
     """At most so many of the link's people are present while its unit works."""
+
+
+def all_but(units: Sequence[int], count: int) -> Bool[np.ndarray, " units"]:
+    """The on/off vector of `count` units in which these are off."""
+    on = np.ones(count, bool)
+    on[list(units)] = False
+    return on
 
 
 def each_off(on: Bool[np.ndarray, " units"], units: Int[np.ndarray, " batch"]) -> Bool[np.ndarray, "batch units"]:

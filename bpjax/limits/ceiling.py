@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import scipy
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from bpjax.limits.limit import Limit, Place, Reading, Record
 from bpjax.limits.measurement import Change, Evidence
@@ -35,6 +35,11 @@ def raised_utilisation(change: Change, capacity: Float[np.ndarray, " units"]) ->
     return np.where(after > before * (1 + NOISE), as_utilisation(after, capacity) * (1 - NOISE), 0)
 
 
+def pushes_allowed(share: float, times: int | np.ndarray) -> Int[np.ndarray, "..."]:
+    """At how many of so many times a unit may be pushed."""
+    return np.asarray(share * times + 1e-9).astype(np.int32)
+
+
 class MaxUtilisation(Limit):
     name = "max_utilisation"
     local = needs_unit_loads = needs_full_estimate = True
@@ -57,7 +62,7 @@ class MaxUtilisation(Limit):
         units = np.flatnonzero(np.any([part.any(axis=0) for part in parts], axis=0))
         raised, levels = np.concatenate([part[:, units] for part in parts]).T, np.zeros(len(self._capacity))
         if np.allclose(weights, weights[0]):
-            rank = len(weights) - 1 - int(self.share * len(weights) + 1e-9)
+            rank = len(weights) - 1 - int(pushes_allowed(self.share, len(weights)))
             levels[units] = np.partition(raised, rank, axis=1)[:, rank]
         else:
             order = np.argsort(-raised, axis=1)

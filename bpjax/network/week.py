@@ -13,6 +13,12 @@ from bpjax.network.history import DAYS
 from bpjax.remarks import quote
 
 USUAL_GROUPS = "mon-fri;sat-sun"
+DAY_MINUTES = 24 * 60
+
+
+def on_the_clock(minutes: int) -> str:
+    """Minutes from midnight, written as 06:30. The end of the day is 24:00."""
+    return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
 class Hour(NamedTuple):

@@ -10,7 +10,7 @@ from jaxtyping import Bool
 
 from bpjax.network.columns import Columns
 from bpjax.network.history import DAYS
-from bpjax.network.week import Cycle, named_days
+from bpjax.network.week import DAY_MINUTES, Cycle, named_days, on_the_clock
 from bpjax.remarks import joined_list
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 On = Bool[np.ndarray, "periods units"]
 Flows = Mapping[str, float]
 """The units that take a sleeper's users, and how many each takes."""
-_DAY = 24 * 60
-"""The minutes of a day."""
 _MOST, _NAMED = 0.8, 3
 """The units that are named as cover take this share of a sleeper's users, or are this many."""
 _COLUMNS = ("unit", "days", "from", "to", "covered_by", "hours", "hours_in_row")
@@ -68,7 +66,9 @@ def windows(week: Cycle, on: On, ids: Sequence[str], flows: Sequence[Mapping[str
                     days[begin, end, minutes, whole, cover].append(day)
         for key in sorted(days, key=lambda key: (min(days[key]), key)):
             begin, end, minutes, whole, cover = key
-            rows.append((name, named_days(days[key]), _clock(begin), _clock(end), cover, whole / 60, minutes / 60))
+            rows.append(
+                (name, named_days(days[key]), on_the_clock(begin), on_the_clock(end), cover, whole / 60, minutes / 60)
+            )
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -103,10 +103,10 @@ def _cover(slots: np.ndarray, flows: Sequence[Flows], awake: Mapping[str, np.nda
 def _pieces(start: int, minutes: int) -> Iterator[tuple[int, int, int, int]]:
     """The day, the start and the end on its clock, and the length. A piece of less than a day may end on the next."""
     end = start + minutes
-    cuts = [start, *range(start - start % _DAY + _DAY, end, _DAY), end] if minutes >= _DAY else [start, end]
+    cuts = (
+        [start, *range(start - start % DAY_MINUTES + DAY_MINUTES, end, DAY_MINUTES), end]
+        if minutes >= DAY_MINUTES
+        else [start, end]
+    )
     for first, last in pairwise(cuts):
-        yield first // _DAY % len(DAYS), first % _DAY, last % _DAY or _DAY, last - first
-
-
-def _clock(minutes: int) -> str:
-    return f"{minutes // 60:02}:{minutes % 60:02}"
+        yield first // DAY_MINUTES % len(DAYS), first % DAY_MINUTES, last % DAY_MINUTES or DAY_MINUTES, last - first

@@ -32,9 +32,7 @@ _POLISHING_ROUNDS, _MOST_ROUNDS = 12, 250
 
 
 def applies(scorer: Scorer) -> bool:
-    """A lane of a simulation gives only totals, and a move switches no whole group."""
-    alone = len(scorer.estimators) == 1 and isinstance(scorer.estimators[0], Simulation)
-    return alone and not scorer.guarded and scorer.together is None
+    return scorer.simulation is not None
 
 
 def polished(scorer: Scorer, goal: Goal, found: Found, seed: int) -> Iterator[Found]:

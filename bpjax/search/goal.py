@@ -24,6 +24,11 @@ class Goal:
     def rules(self) -> tuple[Rule, ...]:
         return tuple(limit for limit in self.limits if isinstance(limit, Rule))
 
+    @cached_property
+    def nonzero_cost(self) -> Float[np.ndarray, " units"]:
+        """The cost to divide by, in which a free unit counts as very cheap."""
+        return np.maximum(self.cost, 1e-9 * (self.cost.mean() or 1))
+
     @property
     def loss_limit(self) -> float | None:
         return min((limit.loss_bound for limit in self.limits if limit.loss_bound is not None), default=None)

@@ -100,7 +100,7 @@ class _Descent:
 
 def _price(goal: Goal, x: Batch, worth: Batch, loss: np.ndarray) -> Float[np.ndarray, " starts"]:
     """For each start, the loss per cost below which a unit should go off, so that the stops just hold."""
-    rates = np.where(goal.keep, np.inf, worth / np.maximum(goal.cost, 1e-9 * (goal.cost.mean() or 1)))
+    rates = np.where(goal.keep, np.inf, worth / goal.nonzero_cost)
     order = np.argsort(rates, axis=1)
     rates, worth, x = (np.take_along_axis(array, order, 1) for array in (rates, worth, x))
     count = np.full(len(x), goal.most_off)

@@ -6,10 +6,11 @@ Its time grows in proportion to the network, because no candidate is scored on t
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.limits.ceiling import MaxUtilisation
+from bpjax.limits.ceiling import MaxUtilisation, pushes_allowed
 from bpjax.limits.cover import Cover
 from bpjax.limits.policy import Order, Together
 from bpjax.network.game import Game, ranked_links
@@ -130,8 +131,8 @@ def _rounds(
 ) -> Int[np.ndarray, "periods units"]:
     """In each phase, rounds follow each other until none of that phase's units can go to sleep."""
     (limit,) = (limit for limit in goal.limits if isinstance(limit, MaxUtilisation))
-    allowed = (limit.share * lengths + 1e-9).astype(np.int32)
-    one_round, on_device = takeover.compiled_round(), takeover.placed((layout.choices, counts))
+    allowed = pushes_allowed(limit.share, lengths)
+    one_round, on_device = takeover.compiled_round(), jax.device_put((layout.choices, counts))
     order, rounds = np.zeros((len(counts), len(layout.choices.priority)), int), 0
     for units in phases:
         may_sleep = layout.of_all(units)

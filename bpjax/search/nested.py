@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bpjax.estimate.estimator import all_but
 from bpjax.limits.limit import obeying
 from bpjax.search.found import Found
 from bpjax.search.goal import Goal
@@ -16,10 +17,10 @@ def woken_until_allowed(scorer: Scorer, goal: Goal, units: Sequence[int]) -> Sco
     """Switch `units` off, and then wake those that are missed most until the limits hold."""
     now = scorer.baseline
     if units:
-        now = scorer.estimate(obeying(goal.rules, ~np.isin(np.arange(len(now.on)), units)), now)
+        now = scorer.estimate(obeying(goal.rules, all_but(units, len(now.on))), now)
     while len(off := np.flatnonzero(~now.on)) and not (now.converged and goal.allows(now.outcome)[0]):
         woken = scorer.compare(now.on | (np.arange(len(now.on)) == off[:, None]), now)[0]
-        gain = np.nan_to_num(now.outcome.loss - woken.loss) / np.maximum(goal.cost[off], 1e-9 * (goal.cost.mean() or 1))
+        gain = np.nan_to_num(now.outcome.loss - woken.loss) / goal.nonzero_cost[off]
         now = scorer.estimate(obeying(goal.rules, woken.on[gain.argmax()]), now)
     return now
 
@@ -30,7 +31,7 @@ def going_on_from(scorer: Scorer, goal: Goal, units: Sequence[int]) -> Found:
         return Found(scorer.baseline)
     if (simulation := scorer.large_simulation) is not None:
         order, totals = Rounds(simulation, scorer.baseline.estimates[0], scorer.penalty, goal).adapted(units)
-        on = ~np.isin(np.arange(scorer.game.num_units), order)
+        on = all_but(order, scorer.game.num_units)
         return Found(scorer.from_totals(on, totals), order=tuple(order))
     start = Found(woken_until_allowed(scorer, goal, units))
     *_, found = start, *descend(scorer, goal, start, one_at_a_time=False)

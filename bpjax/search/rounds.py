@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from bpjax.estimate.estimator import Estimate, Totals, each_off
+from bpjax.estimate.estimator import Estimate, Totals, all_but, each_off
 from bpjax.estimate.simulation import Moves, Simulation
 from bpjax.limits.limit import Outcomes, obeying
 from bpjax.limits.loss import relative_loss
@@ -62,7 +62,7 @@ class Rounds:
     def adapted(self, units: Sequence[int]) -> tuple[list[int], Totals]:
         """Starts with `units` off. Gives the units that are off in the end, and their predicted totals."""
         goal, order, slept = self._goal, list(units), False
-        on = obeying(goal.rules, ~np.isin(np.arange(len(goal.cost)), units))
+        on = obeying(goal.rules, all_but(units, len(goal.cost)))
         for _ in range(_MOST_ROUNDS):
             running = np.flatnonzero(on & ~goal.keep & (goal.cost > 0))
             now = self._round(on, np.r_[running[goal.obeys_rules(each_off(on, running))], np.flatnonzero(~on)])
@@ -105,8 +105,8 @@ class Rounds:
 
     def _rates(self, now: Round) -> Float[np.ndarray, " moves"]:
         """The fall in payoff that each move brings, for each unit of its unit's cost."""
-        cost, (satisfaction, _, unserved) = self._goal.cost, now.changes
-        return (self._penalty * unserved - satisfaction) / cost[now.moves.first].clip(1e-9 * (cost.mean() or 1))
+        satisfaction, _, unserved = now.changes
+        return (self._penalty * unserved - satisfaction) / self._goal.nonzero_cost[now.moves.first]
 
     def _ranked(self, now: Round, among: Bool[np.ndarray, " moves"]) -> Positions:
         return np.flatnonzero(among)[np.argsort(self._rates(now)[among], kind="stable")]

@@ -75,11 +75,17 @@ class Scorer:
         self.baseline = self._scored(all_on, self._before)
 
     @property
-    def large_simulation(self) -> Simulation | None:
-        """The only estimator, if it can score the switches of a large network side by side and its totals suffice."""
+    def simulation(self) -> Simulation | None:
+        """The only estimator, if it can score many moves side by side.
+
+        A lane of a simulation gives only totals, and a move switches no whole group.
+        """
         (first, *others), plain = self.estimators, not self.guarded and self.together is None
-        large = self.game.num_units >= LARGE
-        return first if plain and large and not others and isinstance(first, Simulation) else None
+        return first if plain and not others and isinstance(first, Simulation) else None
+
+    @property
+    def large_simulation(self) -> Simulation | None:
+        return self.simulation if self.game.num_units >= LARGE else None
 
     def _outcomes(self, on: np.ndarray, answers: Sequence[Estimate | Scores], near: Estimate) -> Outcomes:
         """The outlook of the answers is taken to lie as far from them as that of `near` does."""

@@ -9,7 +9,7 @@ The arrays have one more unit and one more group than the network. It is always 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from bpjax.bp import device
 
-SCATTER_OPTIONS: dict[str, Any] = {}
 _NOISE = 5e-7
 """A load counts as raised if it grows by more than this share."""
 
@@ -128,9 +127,4 @@ def round_of_sleeps(
 
 
 def compiled_round() -> Callable[..., Array]:
-    return device.compiled(round_of_sleeps, **SCATTER_OPTIONS)
-
-
-def placed(arrays: Any) -> Any:
-    """Copies arrays to the device once, for the calls that follow."""
-    return jax.device_put(arrays)
+    return device.compiled(round_of_sleeps)

@@ -12,7 +12,6 @@ from bpjax.network.history import HOUR, History
 from bpjax.network.week import Cycle
 from bpjax.search.neighbourhoods import laid_out
 from bpjax.simulate import sleep_rule
-from bpjax.simulate.takeover import SCATTER_OPTIONS
 from bpjax.task import Task
 from bpjax.timetable.clock import pieces_of
 
@@ -89,7 +88,7 @@ class RuleReplay:
             )
         judged, new_day = np.isin(np.arange(len(history)), self._judged), history.dates != np.roll(history.dates, -1)
         times: list[Any] = [history.counts, judged, may_sleep, may_fall_asleep, new_day]
-        found = device.compiled(sleep_rule.replay, **SCATTER_OPTIONS)(
+        found = device.compiled(sleep_rule.replay)(
             layout.choices,
             sleep_rule.Times(*times),
             np.array([self._by_group(each.sleep_below) for each in rules]),

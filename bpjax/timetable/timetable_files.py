@@ -11,7 +11,7 @@ from bpjax.errors import InputError
 from bpjax.network.chosen_times import days_in
 from bpjax.network.history import DAYS
 from bpjax.network.network import Network
-from bpjax.network.week import Cycle, named_days
+from bpjax.network.week import DAY_MINUTES, Cycle, named_days, on_the_clock
 from bpjax.remarks import Remark, quote, some, suggest
 from bpjax.tables.files import PathLike
 from bpjax.tables.table import Table
@@ -22,9 +22,7 @@ from bpjax.timetable.sleep_times import Timetable
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_DAY = 24 * 60
-"""The minutes of a day."""
-_WEEK = len(DAYS) * _DAY
+_WEEK = len(DAYS) * DAY_MINUTES
 _UNIT, _DAYS = ("unit", "id", "cell", "ap", "name"), ("days", "day", "weekday", "weekdays")
 _FROM, _TO = ("from", "start", "start time", "begin"), ("to", "end", "end time", "until")
 _YES, _NO = ("1", "1.0", "1,0", "true", "yes", "on", "wahr"), ("0", "0.0", "0,0", "false", "no", "off", "falsch")
@@ -50,7 +48,7 @@ def read_timetable(source: "PathLike | DataFrame", network: Network) -> Timetabl
     if by_hour:
         column = table.require("hour")
         start, length = _minutes(table, column), np.full(len(table), 60)
-        table.refuse((start % 60 > 0) | (start == _DAY), column, "Give a whole hour from 0 to 23")
+        table.refuse((start % 60 > 0) | (start == DAY_MINUTES), column, "Give a whole hour from 0 to 23")
         asleep = ~_switches(
             table, table.require("on", remedy="Add it, with 1 for a unit that runs and 0 for one that sleeps")
         )
@@ -58,18 +56,18 @@ def read_timetable(source: "PathLike | DataFrame", network: Network) -> Timetabl
         remedy = "A timetable has the columns unit, days, from and to, or else day, hour, unit and on"
         first, last = table.require(*_FROM, remedy=remedy), table.require(*_TO, remedy=remedy)
         start, end, asleep = _minutes(table, first), _minutes(table, last), np.ones(len(table), bool)
-        table.refuse(start == _DAY, first, "Write 00:00, with the day on which the sleep begins")
+        table.refuse(start == DAY_MINUTES, first, "Write 00:00, with the day on which the sleep begins")
         # A spreadsheet shows 24:00 as 00:00.
         table.refuse(
             (start == end) & (start > 0),
             last,
             "A sleep cannot end when it begins. For a whole day write 00:00 to 24:00",
         )
-        length = (end - start - 1) % _DAY + 1
+        length = (end - start - 1) % DAY_MINUTES + 1
     row, day = _days(table)
-    sleeps = Sleeps(row, day * _DAY + start[row], length[row])
+    sleeps = Sleeps(row, day * DAY_MINUTES + start[row], length[row])
     _refuse_overlaps(table, network, unit, sleeps)
-    cuts = np.union1d(np.arange(0, _DAY, 60), np.r_[start, start + length] % _DAY)
+    cuts = np.union1d(np.arange(0, DAY_MINUTES, 60), np.r_[start, start + length] % DAY_MINUTES)
     on = _states(Sleeps(*(each[asleep[row]] for each in sleeps)), unit, cuts, network.num_units)
     rule = _rule(table, unit, network.num_units)
     return _in_periods(on, cuts, rule, (*table.remarks, *_remarks(table, network)))
@@ -135,7 +133,7 @@ def _refuse_overlaps(table: Table, network: Network, unit: np.ndarray, sleeps: S
     row, start, end = row[order], start[order], (start + np.tile(sleeps.length, 2))[order]
     for at in np.flatnonzero((unit[row[1:]] == unit[row[:-1]]) & (start[1:] < end[:-1]))[:1]:
         first, second = sorted(row[at : at + 2])
-        moment = f"{DAYS[start[at + 1] // _DAY % len(DAYS)]} {_clock(start[at + 1] % _DAY)}"
+        moment = f"{DAYS[start[at + 1] // DAY_MINUTES % len(DAYS)]} {on_the_clock(start[at + 1] % DAY_MINUTES)}"
         raise InputError(
             f"{table.row(second)} overlaps {table.row_word} {table.frame.index[first]}: both are for unit "
             f"{quote(network.unit_ids[unit[first]])} at {moment}. Merge the two, or delete one."
@@ -143,7 +141,7 @@ def _refuse_overlaps(table: Table, network: Network, unit: np.ndarray, sleeps: S
 
 
 def _states(sleeps: Sleeps, unit: np.ndarray, cuts: np.ndarray, units: int) -> Bool[np.ndarray, "days slots units"]:
-    edges = (_DAY * np.arange(2 * len(DAYS))[:, None] + cuts).ravel()
+    edges = (DAY_MINUTES * np.arange(2 * len(DAYS))[:, None] + cuts).ravel()
     steps = np.zeros((len(edges), units), np.int8)
     np.add.at(steps, (np.searchsorted(edges, sleeps.start), unit[sleeps.row]), 1)
     np.add.at(steps, (np.searchsorted(edges, sleeps.start + sleeps.length), unit[sleeps.row]), -1)
@@ -156,11 +154,12 @@ def _in_periods(on: np.ndarray, cuts: np.ndarray, rule: SleepRule | None, remark
     groups: dict[tuple[bool, bytes], list[int]] = {}
     for day, states in enumerate(on):
         groups.setdefault((day >= 5, states.tobytes()), []).append(day)
-    lengths, period, hours = np.diff(cuts, append=_DAY) / 60, np.zeros(on.shape[:2], int), dict[str, float]()
+    lengths, period, hours = np.diff(cuts, append=DAY_MINUTES) / 60, np.zeros(on.shape[:2], int), dict[str, float]()
     for days in groups.values():
         period[days] = len(hours) + np.arange(len(cuts))
         hours |= {
-            f"{named_days(days)} {_clock(cut)}": len(days) * float(n) for cut, n in zip(cuts, lengths, strict=True)
+            f"{named_days(days)} {on_the_clock(cut)}": len(days) * float(n)
+            for cut, n in zip(cuts, lengths, strict=True)
         }
     states = np.concatenate([on[days[0]] for days in groups.values()])
     return Timetable(hours, Cycle(period.ravel(), np.tile(lengths, len(DAYS))), states, rule, remarks=remarks)
@@ -195,7 +194,3 @@ def _remarks(table: Table, network: Network) -> Iterator[Remark]:
     elif table.find(*_DAYS) is None:
         yield Remark.assumption("every_day", f"{table.name} has no column of days, so each row is for every day.")
     yield Remark.note("limits_not_stored", "A table holds no limits, so they are those that you give, or the defaults.")
-
-
-def _clock(minutes: int) -> str:
-    return f"{minutes // 60:02}:{minutes % 60:02}"
